@@ -1,0 +1,1 @@
+"""The localizer: records in, estimates out. It knows neither ROS nor bags."""

@@ -1,0 +1,1 @@
+"""From ROS messages to records. Duck-typed, so rclpy and rosbags objects both work."""

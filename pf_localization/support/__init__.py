@@ -1,0 +1,1 @@
+"""Errors, files and setting declarations. Nothing here imports NumPy, so it loads at once."""
