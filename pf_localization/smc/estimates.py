@@ -1,0 +1,46 @@
+"""Weighted moments of an (N, d) cloud, in which the columns listed in `angles` are radians."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from .arrays import Floats
+
+Angle = TypeVar("Angle", float, Floats)
+
+
+def wrap(angle: Angle) -> Angle:
+    """Return the same direction within [-pi, pi]."""
+    if isinstance(angle, np.ndarray):
+        return angle - math.tau * np.rint(angle * (1 / math.tau))
+    return math.remainder(angle, math.tau)
+
+
+def mean(particles: Floats, weights: Floats, angles: Sequence[int] = ()) -> Floats:
+    """Return the (d,) mean, circular for angles."""
+    centre = weights @ particles
+    for column in angles:
+        values = particles[:, column]
+        centre[column] = math.atan2(weights @ np.sin(values), weights @ np.cos(values))
+    return centre
+
+
+def deviations(particles: Floats, centre: Floats, angles: Sequence[int] = ()) -> Floats:
+    """Return each particle less `centre`, the short way round for angles, as (d, N)."""
+    offsets = particles.T - centre[:, None]
+    for column in angles:
+        offsets[column] = wrap(offsets[column])
+    return offsets
+
+
+def covariance(
+    particles: Floats, weights: Floats, centre: Floats, angles: Sequence[int] = ()
+) -> Floats:
+    """Return the (d, d) second moment about `centre`."""
+    offsets = deviations(particles, centre, angles)
+    moment = (offsets * weights) @ offsets.T
+    return 0.5 * (moment + moment.T)

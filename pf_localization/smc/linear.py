@@ -1,0 +1,50 @@
+"""Linear models with Gaussian noise: the case in which a Kalman filter is exact."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Floats
+from .noise import Gaussian
+
+
+class LinearMotion:
+    """x' = F x + u + noise of covariance Q. Q may be singular, and `u` may be None."""
+
+    def __init__(self, F: ArrayLike, Q: ArrayLike) -> None:  # noqa: N803
+        self._transition, self._noise = _matrix_and_noise(F, Q, "F", "Q")
+
+    def __call__(self, particles: Floats, u: ArrayLike | None, rng: np.random.Generator) -> Floats:
+        """Return the (N, d) particles one step later."""
+        moved = (self._transition @ particles.T).T
+        moved += self._noise.sample(len(particles), rng)
+        if u is not None:
+            moved += np.asarray(u, dtype=float)
+        return moved
+
+
+class LinearSensor:
+    """z = H x + noise of covariance R."""
+
+    def __init__(self, H: ArrayLike, R: ArrayLike) -> None:  # noqa: N803
+        self._observation, self._noise = _matrix_and_noise(H, R, "H", "R")
+
+    def __call__(self, particles: Floats, z: ArrayLike) -> Floats:
+        """Return the (N,) log likelihoods of `z`."""
+        measured = np.asarray(z, dtype=float).reshape(-1, 1)
+        if len(measured) != len(self._observation):
+            raise ValueError(f"z has {len(measured)} values, but H has {len(self._observation)} rows")
+        return self._noise.log_density((measured - self._observation @ particles.T).T)
+
+
+def _matrix_and_noise(
+    matrix: ArrayLike, covariance: ArrayLike, matrix_name: str, covariance_name: str
+) -> tuple[Floats, Gaussian]:
+    array, noise = np.atleast_2d(np.asarray(matrix, dtype=float)), Gaussian(covariance)
+    if len(array) != len(noise.covariance):
+        raise ValueError(
+            f"{matrix_name} has {len(array)} rows, "
+            f"but {covariance_name} has {len(noise.covariance)}"
+        )
+    return array, noise

@@ -1,0 +1,59 @@
+"""Gaussian noise with a full covariance, factored once."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Floats
+
+
+def standard_normal(rows: int, count: int, rng: np.random.Generator) -> Floats:
+    """Return (rows, count) standard normals in antithetic pairs.
+
+    The second half mirrors the first. That halves the cost, and cancels the error of the mean.
+    """
+    half = rng.standard_normal((rows, (count + 1) // 2))
+    return np.concatenate([half, -half[:, : count // 2]], axis=1)
+
+
+class Gaussian:
+    """Zero-mean noise of a (d, d) covariance. A singular one can be sampled, but has no density."""
+
+    def __init__(self, covariance: ArrayLike) -> None:
+        matrix = np.atleast_2d(np.asarray(covariance, dtype=float))
+        if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+            raise ValueError(f"a covariance must be a square matrix, not of shape {matrix.shape}")
+        if not np.isfinite(matrix).all():
+            raise ValueError("a covariance must be finite")
+        # Factoring the correlations keeps axes in very different units from hiding each other.
+        scale = np.sqrt(np.abs(matrix.diagonal()))
+        scale[scale == 0] = 1.0
+        correlation = matrix / np.outer(scale, scale)
+        variances, axes = np.linalg.eigh(correlation)
+        if not np.allclose(correlation, correlation.T) or variances[0] < -1e-9:
+            raise ValueError("a covariance must be symmetric and positive semi-definite")
+        used = variances > 1e-12
+        self.covariance = matrix
+        self._root = scale[:, None] * axes[:, used] * np.sqrt(variances[used])
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        """Return (count, d) draws."""
+        return (self._root @ standard_normal(self._root.shape[1], count, rng)).T
+
+    def log_density(self, residuals: Floats) -> Floats:
+        """Return the (N,) log densities of (N, d) residuals."""
+        whitener, log_peak = self._density_factors
+        white = whitener @ residuals.T
+        return log_peak - 0.5 * np.einsum("in,in->n", white, white)
+
+    @cached_property
+    def _density_factors(self) -> tuple[Floats, float]:
+        size, rank = self._root.shape
+        if rank < size:
+            raise ValueError("a singular covariance has no density: give every axis some noise")
+        log_volume = float(np.linalg.slogdet(self._root)[1])
+        return np.linalg.inv(self._root), -0.5 * size * math.log(2 * math.pi) - log_volume
