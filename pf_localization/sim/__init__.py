@@ -1,0 +1,40 @@
+"""A simulated robot with imperfect odometry and sensors, and its ground truth.
+
+    scenario = Scenario(duration=60.0, sensors=(Gnss("gps", outliers=0.05), Imu("gyro")))
+    for stamp, topic, typename, message in simulate(scenario):
+        ...
+    parameters(scenario)   # flat localizer parameters that fit it
+    true_pose(scenario, t)  # where the robot is, t seconds after the start
+
+The geometry and geodesy here share no code with `models`, so that each checks the other.
+"""
+
+from pf_localization.sim.geometry import Pose
+from pf_localization.sim.messages import Message, convert
+from pf_localization.sim.odometry import Odometry
+from pf_localization.sim.route import Carry, Route
+from pf_localization.sim.scenario import DEMO, Scenario, parameters
+from pf_localization.sim.sensors import Gnss, Imu, Landmarks, PoseFix, PositionFix, Ranges
+from pf_localization.sim.simulator import TRUTH_TOPIC, Event, simulate, true_pose
+
+__all__ = [
+    "DEMO",
+    "TRUTH_TOPIC",
+    "Carry",
+    "Event",
+    "Gnss",
+    "Imu",
+    "Landmarks",
+    "Message",
+    "Odometry",
+    "Pose",
+    "PoseFix",
+    "PositionFix",
+    "Ranges",
+    "Route",
+    "Scenario",
+    "convert",
+    "parameters",
+    "simulate",
+    "true_pose",
+]

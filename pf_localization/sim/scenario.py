@@ -1,0 +1,67 @@
+"""A whole simulated run, and the localizer parameters that fit it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from pf_localization.sim.odometry import Odometry
+from pf_localization.sim.route import Route
+from pf_localization.sim.sensors import Gnss, Landmarks, Ranges, Sensor
+from pf_localization.sim.world import World
+
+
+@dataclass(frozen=True)
+class Scenario(World):
+    """A robot in a world. Without odometry it is a tag."""
+
+    odometry: Odometry | None = field(default_factory=Odometry)
+    sensors: tuple[Sensor, ...] = ()
+    truth_rate: float = 10.0  # Hz
+    seed: int = 0
+
+
+def parameters(scenario: Scenario, *, known_start: bool = False) -> dict[str, Any]:
+    """Return localizer parameters under dotted keys: the site and the data sheets.
+
+    They hold none of the biases and scale errors, which the localizer has to find for itself.
+    """
+    values: dict[str, Any] = {
+        "odom_frame": scenario.frame("odom"),
+        "base_frame": scenario.frame("base_link"),
+    }
+    flying = scenario.route.drive == "flying"
+    if scenario.odometry is None:
+        values["motion.model"] = "constant_velocity"
+    else:
+        values["motion.model"] = "spatial" if flying else "planar"
+        values["motion.topic"] = scenario.odometry.topic
+    if known_start:
+        start = scenario.route.pose(0.0)
+        x, y, z = start.position
+        pose = {"x": x, "y": y, "yaw": start.yaw} | ({"z": z} if flying else {})
+        values |= _under("initial_pose", pose)
+    for sensor in scenario.sensors:
+        values |= _under(f"sensors.{sensor.name}", sensor.settings())
+        if isinstance(sensor, Gnss):
+            values["datum"] = list(scenario.datum)
+        if isinstance(sensor, Ranges | Landmarks):
+            values |= _under("beacons", {name: list(at) for name, at in scenario.beacons.items()})
+    return values
+
+
+def _under(section: str, values: dict[str, Any]) -> dict[str, Any]:
+    return {f"{section}.{key}": value for key, value in values.items()}
+
+
+# Two laps of a yard on worn wheels, with a GPS that fails for a while and radios at one end.
+DEMO = Scenario(
+    route=Route(radius=15.0, parked=((100.0, 106.0),)),
+    duration=180.0,
+    beacons={"gate": (18.0, 8.0, 2.5), "shed": (17.0, -9.0, 2.0), "mast": (4.0, 9.0, 3.0)},
+    odometry=Odometry(scale=1.04, turn_scale=0.98, drift=0.003, slips=0.02),
+    sensors=(
+        Gnss("gps", offset=(0.3, 0.0, 0.6), bias=0.4, outliers=0.04, dropouts=((55.0, 75.0),)),
+        Ranges("uwb", rate=6.0, offset=(0.0, 0.0, 0.4), reach=16.0, scale=1.03, blocked=0.1),
+    ),
+)
