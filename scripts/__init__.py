@@ -1,0 +1,1 @@
+"""Set-up of a development environment. Standard library only."""
