@@ -12,7 +12,7 @@ ECCENTRICITY_SQUARED = FLATTENING * (2 - FLATTENING)
 
 
 def geodetic(datum: Vector, point: Vector) -> Vector:
-    """Return latitude, longitude (degrees) and altitude of a point east, north and up of `datum`."""
+    """Return degrees of latitude and longitude, and the altitude, of a point about `datum`."""
     x, y, z = _tangent_plane(datum).apply(point)
     from_axis = math.hypot(x, y)
     latitude = math.atan2(z, from_axis * (1 - ECCENTRICITY_SQUARED))
