@@ -53,6 +53,10 @@ class ParticleFilter:
             raise ValueError("particles must be finite")
         if resampling not in SCHEMES:
             raise ValueError(f"resampling must be one of {', '.join(SCHEMES)}, not {resampling!r}")
+        if not set(angles) <= set(range(self.particles.shape[1])):
+            raise ValueError(f"angles must be columns of the particles, not {angles}")
+        if not 0 <= ess_threshold <= 1:
+            raise ValueError(f"ess_threshold is a share of N from 0 to 1, not {ess_threshold}")
         if not isinstance(seed, np.random.Generator):
             seed = np.random.Generator(np.random.SFC64(seed))
         self._rng = seed
@@ -74,6 +78,8 @@ class ParticleFilter:
         With `min_ess`, a share of N, a sharp likelihood is tempered: applied in fractions that
         keep the ESS above that share, with resampling in between. That needs a regulariser.
         """
+        if not 0 <= min_ess < 1:
+            raise ValueError(f"min_ess is a share of N from 0 to below 1, not {min_ess}")
         if z is None:
             return 0.0
         evidence, remaining = 0.0, 1.0
@@ -107,6 +113,8 @@ class ParticleFilter:
     def resample(self, count: int | None = None) -> None:
         """Draw `count` particles (by default N) in proportion to the weights, and level those."""
         count = len(self.particles) if count is None else count
+        if count < 1:
+            raise ValueError(f"count must be at least 1, not {count}")
         parents = self._scheme(self.weights, count, self._rng)
         if self._regulariser is None:
             self.particles = self.particles.T.take(parents, axis=1).T

@@ -12,12 +12,14 @@ from .noise import Gaussian
 class LinearMotion:
     """x' = F x + u + noise of covariance Q. Q may be singular, and `u` may be None."""
 
-    def __init__(self, F: ArrayLike, Q: ArrayLike) -> None:  # noqa: N803
+    def __init__(self, F: ArrayLike, Q: ArrayLike) -> None:
         self._transition, self._noise = _matrix_and_noise(F, Q, "F", "Q")
+        if self._transition.shape != self._noise.covariance.shape:
+            raise ValueError(f"F must be square, not of shape {self._transition.shape}")
 
     def __call__(self, particles: Floats, u: ArrayLike | None, rng: np.random.Generator) -> Floats:
         """Return the (N, d) particles one step later."""
-        moved = (self._transition @ particles.T).T
+        moved = _product(self._transition, particles, "F").T
         moved += self._noise.sample(len(particles), rng)
         if u is not None:
             moved += np.asarray(u, dtype=float)
@@ -27,21 +29,36 @@ class LinearMotion:
 class LinearSensor:
     """z = H x + noise of covariance R."""
 
-    def __init__(self, H: ArrayLike, R: ArrayLike) -> None:  # noqa: N803
+    def __init__(self, H: ArrayLike, R: ArrayLike) -> None:
         self._observation, self._noise = _matrix_and_noise(H, R, "H", "R")
 
     def __call__(self, particles: Floats, z: ArrayLike) -> Floats:
         """Return the (N,) log likelihoods of `z`."""
         measured = np.asarray(z, dtype=float).reshape(-1, 1)
         if len(measured) != len(self._observation):
-            raise ValueError(f"z has {len(measured)} values, but H has {len(self._observation)} rows")
-        return self._noise.log_density((measured - self._observation @ particles.T).T)
+            raise ValueError(
+                f"z has {len(measured)} values, but H has {len(self._observation)} rows"
+            )
+        residuals = _product(self._observation, particles, "H")
+        residuals -= measured
+        return self._noise.log_density(residuals.T)
+
+
+def _product(matrix: Floats, particles: Floats, name: str) -> Floats:
+    """Return an (m, d) matrix times each of (N, d) particles, as (m, N)."""
+    if matrix.shape[1] != particles.shape[1]:
+        raise ValueError(
+            f"{name} has {matrix.shape[1]} columns, but the particles have {particles.shape[1]}"
+        )
+    return matrix @ particles.T
 
 
 def _matrix_and_noise(
     matrix: ArrayLike, covariance: ArrayLike, matrix_name: str, covariance_name: str
 ) -> tuple[Floats, Gaussian]:
     array, noise = np.atleast_2d(np.asarray(matrix, dtype=float)), Gaussian(covariance)
+    if array.ndim != 2 or not np.isfinite(array).all():
+        raise ValueError(f"{matrix_name} must be a finite matrix")
     if len(array) != len(noise.covariance):
         raise ValueError(
             f"{matrix_name} has {len(array)} rows, "

@@ -21,6 +21,7 @@ _LEAST_VARIANCE_SHARE = 0.25  # a cut must explain this much, or a few strays wo
 _MOST_BIMODALITY = 0.52  # Sarle's coefficient: 1/3 if Gaussian, 5/9 if flat, 1 for two points
 _WIDEST_ANGLE = 0.6  # radians of standard deviation, beyond which a circle is not locally a line
 _SMALLEST_ESS = 40.0  # fewer particles show no shape
+_SMALLEST_PEAK = 20.0  # particles in one bin, beside which a valley is no accident
 _MOST_PARTS = 64
 
 _Cut = Callable[[Floats, Floats, Sequence[int]], "Indices | None"]
@@ -45,13 +46,27 @@ def _divide(particles: Floats, weights: Floats, angles: Sequence[int], cut: _Cut
         whole = len(members) == len(weights)
         share = weights if whole else weights[members] / weights[members].sum()
         part = particles if whole else particles.T.take(members, axis=1).T
-        offsets = estimates.deviations(part, estimates.mean(part, share, angles), angles)
-        side = cut(offsets, share, angles)
+        side = cut(_offsets(part, share, angles), share, angles)
         if side is None or not (share[side].any() and share[~side].any()):
             done.append(members)
         else:
             waiting += [members[side], members[~side]]
     return done + waiting
+
+
+def _offsets(particles: Floats, weights: Floats, angles: Sequence[int]) -> Floats:
+    """Return (d, N) offsets from the mean, with each circle opened where it is emptiest.
+
+    Opening it opposite the mean would tear apart a second peak that faces the other way.
+    """
+    offsets = estimates.deviations(particles, estimates.mean(particles, weights, angles), angles)
+    for column in angles:
+        if np.abs(offsets[column]).max() > 2.0:
+            mass, edges = np.histogram(offsets[column], _BINS, (-np.pi, np.pi), weights=weights)
+            emptiest = (np.roll(mass, 1) + np.roll(mass, -1) + 2 * mass).argmin()
+            unrolled = (offsets[column] - edges[emptiest] - np.pi / _BINS) % (2 * np.pi)
+            offsets[column] = unrolled - weights @ unrolled
+    return offsets
 
 
 def _cut_at_valley(offsets: Floats, weights: Floats, angles: Sequence[int]) -> Indices | None:
@@ -68,7 +83,8 @@ def _cut_unless_gaussian(offsets: Floats, weights: Floats, angles: Sequence[int]
             return offsets[column] > 0
     squares = views * views
     skewness, kurtosis = (squares * views) @ weights, (squares * squares) @ weights
-    bimodality = np.where(kurtosis > 0, skewness**2 + 1, 0) / np.maximum(kurtosis, 1)
+    varies = kurtosis > 0.5  # At least 1 in any view but that of a constant column.
+    bimodality = np.where(varies, skewness**2 + 1, 0) / np.maximum(kurtosis, 1)
     return views[-1] > 0 if bimodality.max() > _MOST_BIMODALITY else None
 
 
@@ -96,8 +112,11 @@ def _valley(views: Floats, weights: Floats) -> Indices | None:
     below = mass.cumsum(axis=1)
     moment = np.array([np.bincount(bins[i], weights * views[i], _BINS) for i in range(count)])
     explained = moment.cumsum(axis=1) ** 2 / np.maximum(below * (1 - below), 1e-300)
-    if 1 / (weights @ weights) < _SMALLEST_ESS:  # sparse bins are empty by chance
+    # Sparse bins are empty by chance: all in a small cloud, and the tails of a large one.
+    ess = 1 / (weights @ weights)
+    if ess < _SMALLEST_ESS:
         deep &= explained > 0.9
+    deep &= (explained > 0.6) | (lower_peak * ess > _SMALLEST_PEAK)
     score = np.where(deep & (explained > _LEAST_VARIANCE_SHARE), explained - mass, -np.inf)
     view, last_bin = np.unravel_index(score.argmax(), score.shape)
     return bins[view] > last_bin if np.isfinite(score[view, last_bin]) else None

@@ -48,7 +48,10 @@ class Gaussian:
         """Return the (N,) log densities of (N, d) residuals."""
         whitener, log_peak = self._density_factors
         white = whitener @ residuals.T
-        return log_peak - 0.5 * np.einsum("in,in->n", white, white)
+        log = np.einsum("in,in->n", white, white)
+        log *= -0.5  # In place, as a new array costs more than the arithmetic.
+        log += log_peak
+        return log
 
     @cached_property
     def _density_factors(self) -> tuple[Floats, float]:

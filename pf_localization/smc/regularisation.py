@@ -78,7 +78,7 @@ class Regulariser:
         loadings = offsets @ (white * weights).T
         before = white.take(parents, axis=1)
         after = math.sqrt(1 - self.bandwidth**2) * before
-        after += self.bandwidth * standard_normal(*before.shape, rng)
+        after += self.bandwidth * standard_normal(len(before), len(parents), rng)
         if self.bandwidth > 0 and len(parents) > 10 * len(white) > 0:
             # Exact moments: else sampling error adds up to a random walk in constant states.
             after -= after.mean(axis=1, keepdims=True)

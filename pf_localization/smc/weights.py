@@ -16,12 +16,14 @@ class Weights:
 
     def __init__(self, log: Floats) -> None:
         """Normalise (N,) log weights, of which at least one is finite and none is NaN."""
-        top = log.max()
-        values = np.exp(log - top)
-        total = values.sum()
+        top = float(log.max())
+        log = log - top
+        values = np.exp(log)
+        total = float(values.sum())
         values *= 1.0 / total
-        self.log_total = float(top) + math.log(total)
-        self.log: Floats = log - self.log_total
+        log -= math.log(total)  # Apart from `top`, beside which it could vanish in rounding.
+        self.log_total = top + math.log(total)
+        self.log: Floats = log
         self.values: Floats = values
         self.ess = 1.0 / float(values @ values)
 
