@@ -15,12 +15,16 @@ from pf_localization.support.text import UNREADABLE, quote, read_text, require_r
 
 METRES = {
     **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0),
-    **{"cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048},
+    "cm": 0.01,
+    "mm": 0.001,
+    "km": 1000.0,
+    "ft": 0.3048,
 }
 DEGREES = dict.fromkeys(("deg", "degrees", "dd", "wgs84", "\N{DEGREE SIGN}", UNREADABLE), 1.0)
 SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 
 _DELIMITERS = "\t;,| "
+_OPEN_QUOTE = "\0"  # No text has this, so it can flag a row.
 _TITLE_ROWS = 50  # how far down the header may be
 _BRACKETS = re.compile(r"(.*?)\s*[(\[]\s*(.*?)\s*[)\]]")
 _PLAIN = re.compile(r"[-+]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?")
@@ -133,6 +137,7 @@ def read_table(
     """
     path = str(path)
     lines = read_text(path, limit_bytes).split("\n")
+    rows: Iterator[Row]
     for delimiter in _DELIMITERS:
         for line, cells in islice(_rows(lines, delimiter, path), _TITLE_ROWS):
             if delimiter == " " and cells[0] == "#":
@@ -175,13 +180,17 @@ def _rows(lines: Sequence[str], delimiter: str, path: str, after: int = 0) -> It
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
     try:
         for raw in reader:
+            # A quote that is never closed swallows the rows below it, and the last line end.
+            if reader.line_num == len(lines) - after and raw and raw[-1].endswith("\n"):
+                raw.append(_OPEN_QUOTE)
             cells = [cell.strip() for cell in raw]
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
                 yield after + reader.line_num, cells
     except csv.Error as error:
-        raise InputError(f"{path}:{after + reader.line_num}: not a table: {error}") from error
+        where = f"{path}:{after + reader.line_num}"
+        raise InputError(f"{where}: {error}; is a quote never closed?") from error
 
 
 def _recognise(cell: str, columns: Mapping[str, Column]) -> tuple[str, str, str] | None:
@@ -237,7 +246,9 @@ def _collect(
 ) -> Table:
     table = Table(path, delimiter, [], {name: [] for name in places}, factors)
     for line, cells in rows:
-        # "#3,1.0,2.0" is a row that is switched off, or a beacon called #3: numbers tell neither.
+        if cells[-1] == _OPEN_QUOTE:
+            raise InputError(f"{path}: a quote in the row of {quote(cells[0])} is never closed")
+        # "#3,1.0,2.0" is a row that is switched off, or a beacon called #3.
         if cells[0].startswith("#"):
             if places.get("id") == 0 and re.fullmatch(r"#\d+", cells[0]):
                 raise InputError(

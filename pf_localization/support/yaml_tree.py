@@ -97,6 +97,8 @@ def parse_yaml(text: str, source: str) -> Node | None:
         documents = _compose(yaml.parse(text.replace("\t", " "), _LOADER), source)
     except yaml.MarkedYAMLError as error:
         number = min(error.problem_mark.line + 1 if error.problem_mark else 1, len(lines))
+        if "nesting" in str(error.problem):  # libyaml looks ahead, and may meet its own limit first
+            raise _too_deep(source, number) from error
         start = f" ({error.context} from line {m.line + 1})" if (m := error.context_mark) else ""
         raise InputError(
             f"{source}:{number}: not valid YAML at {quote(lines[number - 1].strip())}: "
@@ -112,6 +114,10 @@ def parse_yaml(text: str, source: str) -> Node | None:
     return documents[0] if documents else None
 
 
+def _too_deep(source: str, line: int) -> InputError:
+    return InputError(f"{source}:{line}: nested deeper than the limit of {MAX_DEPTH}")
+
+
 def _compose(events: Iterator[Any], source: str) -> list[Node]:
     stream = Node("list", 0)
     open_nodes: list[tuple[Node, str | None]] = [(stream, None)]
@@ -120,7 +126,7 @@ def _compose(events: Iterator[Any], source: str) -> list[Node]:
         line = event.start_mark.line + 1
         if isinstance(event, yaml.CollectionStartEvent):
             if len(open_nodes) > MAX_DEPTH:
-                raise InputError(f"{source}:{line}: nested deeper than the limit of {MAX_DEPTH}")
+                raise _too_deep(source, line)
             kind = "mapping" if isinstance(event, yaml.MappingStartEvent) else "list"
             open_nodes.append((Node(kind, line), event.anchor))
             continue

@@ -1,0 +1,1 @@
+"""Everything that works on recorded bags: replay, scoring, reports and tuning. Needs no ROS."""
