@@ -1,0 +1,198 @@
+"""Turn flat, dotted parameters into checked `Settings`, and back."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import MISSING
+from pathlib import Path
+from typing import Any, NoReturn
+
+from ..models.settings import SENSOR_SETTINGS, BeaconSensorSettings, SensorSettings
+from ..support.declaration import Declaration, declarations
+from ..support.errors import InputError, suggest
+from ..support.plugins import load_plugin, plugin_names
+from .settings import BEACON, MOST_BEACONS, MOST_SENSORS, Settings
+
+_ROS_KEYS = (
+    "use_sim_time",
+    "qos_overrides",
+    "start_type_description_service",
+    "bond_disable_heartbeat_timeout",
+)
+_FRAMES = ("map_frame", "odom_frame", "base_frame")
+_RESERVED_NAMES = ("odometry", "initialpose", "tf_static")
+
+
+def settings_from(values: Mapping[str, Any], origins: Mapping[str, str] | None = None) -> Settings:
+    """Check every key and value. `origins` gives "file:line" for the keys that have one.
+
+    Raises InputError, which names the key and what is expected.
+    """
+    return _Loader(values, origins or {}).settings()
+
+
+def described(settings: Settings) -> Iterator[tuple[str, Any, Declaration]]:
+    """Yield each dotted key with its value (None if left out) and its declaration."""
+    yield from _described(settings, "")
+    for name, sensor in settings.sensors.items():
+        yield from _described(sensor, f"sensors.{name}.")
+    for name, position in settings.beacons.items():
+        yield f"beacons.{name}", position, BEACON
+
+
+def flatten(settings: Settings) -> dict[str, Any]:
+    """Return the values from which `settings_from` would make `settings` again."""
+    return {
+        key: list(value) if isinstance(value, tuple) else value
+        for key, value, _ in described(settings)
+        if value is not None
+    }
+
+
+def _described(group: Any, prefix: str) -> Iterator[tuple[str, Any, Declaration]]:
+    for name, declaration in declarations(type(group)).items():
+        value = getattr(group, name)
+        if not declaration.is_group:
+            yield prefix + name, value, declaration
+        elif value is not None:
+            yield from _described(value, f"{prefix}{name}.")
+
+
+def _keys(group: type, prefix: str) -> Iterator[str]:
+    for name, declaration in declarations(group).items():
+        if declaration.is_group:
+            yield from _keys(declaration.kind, f"{prefix}{name}.")
+        else:
+            yield prefix + name
+
+
+class _Loader:
+    def __init__(self, values: Mapping[str, Any], origins: Mapping[str, str]) -> None:
+        self._values = {k: v for k, v in values.items() if k.split(".")[0] not in _ROS_KEYS}
+        self._origins = origins
+
+    def settings(self) -> Settings:
+        classes = {name: self._sensor_class(name) for name in self._sensor_names()}
+        self._refuse_unknown_keys(classes)
+        sensors = {name: self._group(group, f"sensors.{name}.") for name, group in classes.items()}
+        settings: Settings = self._group(Settings, "", sensors=sensors, beacons=self._beacons())
+        frames: dict[str, Any] = {key: getattr(settings, key).lstrip("/") for key in _FRAMES}
+        settings = dataclasses.replace(settings, beacons_file=self._beacons_file(settings), **frames)
+        self._check_whole(settings)
+        for name, sensor in sensors.items():
+            self._check_sensor(f"sensors.{name}.", sensor, settings)
+        return settings
+
+    def _fail(self, key: str, problem: str) -> NoReturn:
+        origin = self._origins.get(key) or self._origins.get(key.rpartition(".")[0] + ".type")
+        raise InputError(f"{origin + ': ' if origin else ''}parameter '{key:.200}' {problem}")
+
+    def _sensor_names(self) -> list[str]:
+        keys = [key.split(".") for key in self._values if key.startswith("sensors.")]
+        names = sorted({parts[1] for parts in keys if len(parts) > 2})
+        if len(names) > MOST_SENSORS:
+            self._fail("sensors", f"has {len(names)} sensors; the limit is {MOST_SENSORS}.")
+        for name in names:
+            if name in _RESERVED_NAMES:
+                self._fail(f"sensors.{name}.type", f"uses '{name}', which names another input.")
+        return names
+
+    def _sensor_class(self, name: str) -> type[SensorSettings]:
+        key = f"sensors.{name}.type"
+        kind = self._values.get(key)
+        if isinstance(kind, str) and kind in SENSOR_SETTINGS:
+            return SENSOR_SETTINGS[kind]
+        known = (*SENSOR_SETTINGS, *plugin_names())
+        if kind is None:
+            given = [other for other in self._values if other.startswith(f"sensors.{name}.")]
+            possible = {k for c in SENSOR_SETTINGS.values() for k in _keys(c, f"sensors.{name}.")}
+            self._refuse(given, possible)
+            self._fail(given[0], f"needs '{key}' beside it: one of {', '.join(known)}.")
+        group: type[SensorSettings]
+        group = load_plugin(self._accept(key, Declaration("", choices=known))).settings
+        return group
+
+    def _refuse_unknown_keys(self, sensors: Mapping[str, type]) -> None:
+        valid = set(_keys(Settings, ""))
+        for name, group in sensors.items():
+            valid.update(_keys(group, f"sensors.{name}."))
+        self._refuse((key for key in self._values if not key.startswith("beacons.")), valid)
+
+    def _refuse(self, keys: Iterable[str], valid: set[str]) -> None:
+        for key in keys:
+            if key in valid:
+                continue
+            head, dot, rest = key.partition(".")
+            inside = sorted(other for other in valid if other.startswith(key + "."))
+            if inside or key in ("sensors", "beacons") or (head == "sensors" and "." not in rest):
+                example = f", such as '{inside[0]}'" if inside else ""
+                self._fail(key, f"is a group: it takes keys{example}, not a value.")
+            near = [*valid, *_ROS_KEYS, f"beacons{dot}{rest}"]
+            if head != "sensors":
+                near.append(f"sensors{dot}{rest}")
+            self._fail(key, f"is unknown.{suggest(key, sorted(near))}")
+
+    def _accept(self, key: str, declaration: Declaration) -> Any:
+        try:
+            return declaration.accept(self._values[key])
+        except ValueError as error:
+            problem = str(error)
+        self._fail(key, problem)
+
+    def _group(self, group: type, prefix: str, **found: Any) -> Any:
+        for name, declaration in declarations(group).items():
+            key = prefix + name
+            if declaration.is_group:
+                if any(other in self._values for other in _keys(declaration.kind, key + ".")):
+                    found[name] = self._group(declaration.kind, key + ".")
+            elif key in self._values:
+                found[name] = self._accept(key, declaration)
+            elif declaration.default is MISSING:
+                self._fail(key, f"is missing. {declaration.meaning}")
+        return group(**found)
+
+    def _beacons(self) -> dict[str, Any]:
+        keys = sorted(key for key in self._values if key.startswith("beacons."))
+        if len(keys) > MOST_BEACONS:
+            self._fail("beacons", f"has {len(keys)} beacons; the limit is {MOST_BEACONS}.")
+        return {key.removeprefix("beacons.").lstrip("/"): self._accept(key, BEACON) for key in keys}
+
+    def _beacons_file(self, settings: Settings) -> str:
+        """Look for a relative path beside the parameter file that names it, then where we run."""
+        origin = self._origins.get("beacons_file", "").rpartition(":")[0]
+        beside = Path(origin).parent / settings.beacons_file
+        if origin and settings.beacons_file and os.path.isfile(beside):
+            return str(beside.resolve())
+        return settings.beacons_file
+
+    def _check_whole(self, settings: Settings) -> None:
+        frames = [getattr(settings, key) for key in _FRAMES]
+        for key, frame in zip(_FRAMES, frames, strict=True):
+            if not frame or frames.count(frame) > 1:
+                self._fail(key, f"must name a frame of its own, not {frame!r}.")
+        if (settings.min_particles or 0) > settings.particles:
+            self._fail("min_particles", f"must be at most particles ({settings.particles}).")
+        if settings.search_particles < settings.particles:
+            self._fail("max_particles", f"must be at least particles ({settings.particles}).")
+        if settings.datum and not all(
+            abs(value) <= limit for value, limit in zip(settings.datum, (90, 180, 1e5), strict=True)
+        ):
+            self._fail("datum", "must be latitude (±90°), longitude (±180°) and altitude (m).")
+        self._check_topic("motion.topic", settings.motion.topic)
+
+    def _check_sensor(self, prefix: str, sensor: SensorSettings, settings: Settings) -> None:
+        self._check_topic(prefix + "topic", sensor.topic)
+        if conflict := sensor.conflict():
+            self._fail(prefix + conflict[0], conflict[1])
+        if isinstance(sensor, BeaconSensorSettings) and not settings.beacons_file:
+            if not settings.beacons:
+                self._fail(prefix + "type", "needs positions in 'beacons' or 'beacons_file'.")
+            if sensor.beacon and sensor.beacon not in settings.beacons:
+                near = suggest(sensor.beacon, settings.beacons)
+                self._fail(prefix + "beacon", f"names a beacon that is not in 'beacons'.{near}")
+
+    def _check_topic(self, key: str, topic: str) -> None:
+        if not topic.strip("/ "):
+            self._fail(key, "must name a topic.")

@@ -1,0 +1,99 @@
+"""A tag or a phone without odometry: it keeps its velocity, but for white acceleration."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...smc.arrays import Floats
+from ...smc.noise import standard_normal
+from ..geometry import Transform, Vector, about_z, add, conjugate, multiply, rotate, scaled
+from ..poses import LevelPoses, Poses
+from ..settings import ImuSettings, MotionSettings
+from ..state import Layout
+from .base import NOISE_LEVEL_TIME, MotionModel, Step, Twist
+
+_START_SPEEDS = (0.2, 15.0)  # m/s; every order of magnitude between them is as likely
+_LONGEST_COAST = 30.0  # seconds after which the last velocity says nothing
+
+
+class ConstantVelocityMotion(MotionModel):
+    """Columns: the position (2 or 3), yaw, and the velocity in the map (2 or 3).
+
+    Unless a sensor sees the heading, yaw is the direction of travel.
+    """
+
+    def __init__(
+        self,
+        settings: MotionSettings,
+        layout: Layout,
+        gyros: Sequence[ImuSettings],
+        heading_is_seen: bool,
+    ) -> None:
+        axes = self._axes = settings.dimensions
+        super().__init__(settings, layout, gyros, columns=2 * axes + 1)
+        self.shape = axes + heading_is_seen
+        self.angles = (axes,)
+        self.heading = axes if heading_is_seen else None
+        self._velocity = slice(axes + 1, 2 * axes + 1)
+        self._level = layout.calibration(
+            "acceleration_noise_log", 0.0, settings.noise_level_sigma, lasts=NOISE_LEVEL_TIME
+        )
+
+    def __call__(self, particles: Floats, step: Step, rng: np.random.Generator) -> Floats:
+        """Move the (N, d) particles, with noise, in place."""
+        axes, seconds = self._axes, min(step.seconds, _LONGEST_COAST)
+        draws = standard_normal(2 * axes + 1, len(particles), rng)
+        kick = self.settings.acceleration_noise * math.sqrt(seconds)
+        kicks = kick * np.exp(self._level.of(particles)) * draws[:-1]
+        position, velocity = particles[:, :axes].T, particles[:, self._velocity].T
+        # The exact integral of white acceleration, so that the measurement rate does not matter.
+        position += seconds * (velocity + kicks[:axes] / 2 + kicks[axes:] / math.sqrt(12))
+        velocity += kicks[:axes]
+        unsensed = max(seconds - step.gyro_seconds, 0.0)
+        spread = math.sqrt(self.settings.heading_noise**2 * unsensed + self._gyro_variance(step))
+        self._head(particles, particles[:, axes] + self._turn(particles, step) + spread * draws[-1])
+        return particles
+
+    def place(self, particles: Floats, poses: Poses, rng: np.random.Generator) -> None:
+        """Write the poses with which a cloud starts into its particles, at unknown speeds."""
+        self._height = float(np.mean(poses.position[2]))
+        for axis in range(self._axes):
+            particles[:, axis] = poses.position[axis]
+        speeds = np.exp(rng.uniform(*np.log(_START_SPEEDS), len(particles)))
+        particles[:, self._velocity] = (speeds * standard_normal(self._axes, len(particles), rng)).T
+        particles[:, self._axes] = poses.yaw
+
+    def poses(self, particles: Floats, step: Step, shift: tuple[Twist, Any] | None = None) -> Poses:
+        """Return where each particle would be after `step`, without noise."""
+        seconds = step.seconds if shift is None else step.seconds + shift[1]
+        moved = particles[:, : self._axes].T + seconds * particles[:, self._velocity].T
+        z = moved[2] if self._axes == 3 else np.full(len(particles), self._height)
+        yaw = particles[:, self._axes] + self._turn(particles, step)
+        return LevelPoses((moved[0], moved[1], z), yaw)
+
+    def carry_on(self, pose: Transform, state: Floats, step: Step) -> Transform:
+        """Return `pose` after `step`, at one (d,) state's velocity."""
+        coasted = scaled(self._velocity_of(state), min(step.seconds, _LONGEST_COAST))
+        turn = about_z(self._turn(state, step))
+        return Transform(add(pose.position, coasted), multiply(pose.orientation, turn))
+
+    def twist(self, state: Floats, pose: Transform, sensed: Twist) -> Twist:
+        """Return the estimated velocity in the base frame."""
+        return Twist(rotate(conjugate(pose.orientation), self._velocity_of(state)), sensed.angular)
+
+    def _velocity_of(self, state: Floats) -> Vector:
+        x, y, z, *_ = *state[self._velocity].tolist(), 0.0
+        return x, y, z
+
+    def _turn(self, state: Floats, step: Step) -> Any:
+        if self.heading is None:
+            return 0.0
+        return step.delta.yaw - self.gyro_bias.of(state) * step.gyro_seconds
+
+    def _head(self, particles: Floats, yaw: Floats) -> None:
+        east, north = particles[:, self._velocity].T[:2]
+        particles[:, self._axes] = np.arctan2(north, east) if self.heading is None else yaw

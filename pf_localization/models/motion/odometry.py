@@ -1,0 +1,93 @@
+"""The calibration and the noise of odometry, in the plane and in space alike."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...smc.arrays import Floats
+from ...smc.noise import standard_normal
+from ..geometry import Transform, Vector, about_z, multiply, rotate, scaled, to_rotation_vector
+from ..settings import ImuSettings, MotionSettings
+from ..state import Layout
+from .base import NOISE_LEVEL_TIME, MotionModel, Step, Twist
+
+_GYRO_TURN_NOISE = 0.2  # of `rotation_noise`: a gyro does not slip, but its scale is a little off
+
+
+class OdometryMotion(MotionModel):
+    """Variances grow with distance and turn, not their squares, so the odometry rate is moot."""
+
+    def __init__(
+        self, settings: MotionSettings, layout: Layout, gyros: Sequence[ImuSettings], columns: int
+    ) -> None:
+        super().__init__(settings, layout, gyros, columns)
+        self._scale = layout.calibration("odometry_scale", 1.0, settings.scale_sigma)
+        self._turn_scale = layout.calibration("turn_scale", 1.0, settings.turn_scale_sigma)
+        self._drift = layout.calibration("heading_drift", 0, settings.heading_drift_sigma, "rad/s")
+        self._translation_level, self._rotation_level = (
+            layout.calibration(name, 0.0, settings.noise_level_sigma, lasts=NOISE_LEVEL_TIME)
+            for name in ("translation_noise_log", "rotation_noise_log")
+        )
+
+    def carry_on(self, pose: Transform, state: Floats, step: Step) -> Transform:
+        """Return `pose` after `step`, as one (d,) state's calibration has it."""
+        return pose.then(self._bent(step, *self._corrected(state, step)))
+
+    def twist(self, state: Floats, pose: Transform, sensed: Twist) -> Twist:
+        """Return the sensed velocity with the odometry's scale taken out."""
+        return Twist(scaled(sensed.linear, 1 / max(self._scale.of(state), 0.1)), sensed.angular)
+
+    @staticmethod
+    def _bent(step: Step, translation: Vector, extra_turn: Any) -> Transform:
+        """Return the step with a further turn spread evenly along it."""
+        return Transform(
+            rotate(about_z(extra_turn / 2), translation),
+            multiply(step.delta.orientation, about_z(extra_turn)),
+        )
+
+    def _corrected(self, state: Floats, step: Step) -> tuple[Vector, Any]:
+        """Return the true translation, and the turn to add, for one state or for N particles."""
+        extra_turn = step.wheel_turn * (_inverse(self._turn_scale.of(state)) - 1)
+        extra_turn -= self._drift.of(state) * step.wheel_seconds
+        if step.gyro_seconds:
+            extra_turn -= self.gyro_bias.of(state) * step.gyro_seconds
+        return scaled(step.delta.position, _inverse(self._scale.of(state))), extra_turn
+
+    def _sampled(
+        self, particles: Floats, step: Step, rng: np.random.Generator
+    ) -> tuple[Vector, Floats]:
+        """Return `_corrected` with noise, which lies along and across the direction of travel."""
+        noise, axes = self.settings, 3 if self.settings.is_3d else 2
+        distance, turn = self._extent(step)
+        wheel_share = step.wheel_seconds / ((step.wheel_seconds + step.gyro_seconds) or 1.0)
+        wheel_share = wheel_share if step.gyro_seconds else 1.0
+        slip = noise.translation_noise_from_rotation**2 * turn + step.blind_distance**2
+        along = math.sqrt(noise.translation_noise**2 * distance + slip)
+        across = math.sqrt(noise.sideways_noise**2 * distance + slip)
+        turning = noise.rotation_noise**2 * turn + noise.rotation_noise_from_translation**2 * distance
+        turning *= wheel_share + (1 - wheel_share) * _GYRO_TURN_NOISE**2
+        heading = math.sqrt(turning + self._gyro_variance(step))
+
+        direction = np.array(step.delta.position[:axes]) / (distance or 1.0)
+        root = across * np.eye(axes) + (along - across) * np.outer(direction, direction)
+        draws = standard_normal(axes + 1, len(particles), rng)
+        error = root @ draws[:axes] * np.exp(self._translation_level.of(particles))
+        (x, y, z), extra_turn = self._corrected(particles, step)
+        return (
+            (x + error[0], y + error[1], z + error[2] if axes == 3 else z),
+            extra_turn + heading * draws[axes] * np.exp(self._rotation_level.of(particles)),
+        )
+
+    @staticmethod
+    def _extent(step: Step) -> tuple[float, float]:
+        """Return the metres and the radians of a step."""
+        delta = step.delta
+        return math.hypot(*delta.position), math.hypot(*to_rotation_vector(delta.orientation))
+
+
+def _inverse(scale: Any) -> Any:
+    return 1 / (np.maximum(scale, 0.1) if isinstance(scale, np.ndarray) else max(scale, 0.1))

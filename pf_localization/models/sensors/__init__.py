@@ -1,0 +1,1 @@
+"""Sensor models: each says how far a reading is from what every particle expects."""
