@@ -25,8 +25,10 @@ SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1
 
 _DELIMITERS = "\t;,| "
 _OPEN_QUOTE = "\0"  # No text has this, so it can flag a row.
+_SUMS = ("total", "sum", "average", "mean")
 _TITLE_ROWS = 50  # how far down the header may be
 _BRACKETS = re.compile(r"(.*?)\s*[(\[]\s*(.*?)\s*[)\]]")
+_FAILED_FORMULA = re.compile(r"#(N/[AV]|#+|[A-Z/0]+[!?])")
 _PLAIN = re.compile(r"[-+]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}(?P<by>[.,' ])[0-9]{3}((?P=by)[0-9]{3})*([.,][0-9]+)?")
 _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")  # 1.234: about one, or over a thousand?
@@ -62,6 +64,11 @@ class Table:
         for row, cell in enumerate(self.cells[column]):
             if not require_readable(cell, self.where(row)):
                 raise InputError(f"{self.where(row)}: the {column} is empty")
+            if _FAILED_FORMULA.fullmatch(cell) or cell.lower().rstrip(":") in _SUMS:
+                raise InputError(
+                    f"{self.where(row)}: {quote(cell)} looks like a spreadsheet's sum or error, "
+                    f"not like an {column}. Remove or rename the row"
+                )
         return self.cells[column]
 
     def numbers(self, required: Sequence[str], optional: Sequence[str] = ()) -> list[list[float]]:
@@ -249,7 +256,7 @@ def _collect(
         if cells[-1] == _OPEN_QUOTE:
             raise InputError(f"{path}: a quote in the row of {quote(cells[0])} is never closed")
         # "#3,1.0,2.0" is a row that is switched off, or a beacon called #3.
-        if cells[0].startswith("#"):
+        if cells[0].startswith("#") and not _FAILED_FORMULA.fullmatch(cells[0]):
             if places.get("id") == 0 and re.fullmatch(r"#\d+", cells[0]):
                 raise InputError(
                     f"{path}:{line}: {quote(cells[0])} is ambiguous, a comment or an id. "

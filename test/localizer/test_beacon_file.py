@@ -64,6 +64,8 @@ def test_latitude_and_longitude_go_by_their_headings(read):
         ("id,x,y\na,1\n", "expected a number for y, found an empty cell"),
         ("id,x,y\na,1,#REF!\n", "expected a number for y, found '#REF!'"),
         ("id,x,y\na,1e999,2\n", "expected a number for x"),
+        ("id,x,y\na,1,2\nTotal,1,2\n", "a spreadsheet's sum or error"),
+        ("id,x,y\n#N/A,1,2\nb,1,2\n", "a spreadsheet's sum or error"),
         ("id,x,y\n,1,2\n", "the id is empty"),
         ("id,lat,lon\na,139.7,35.6\n", "expected decimal degrees"),
         ("id,x,y\nTür,1,2\n".encode("cp1252"), "save the file as UTF-8"),
