@@ -69,10 +69,8 @@ def create(sourced: bool) -> None:
         return
     require(importlib.util.find_spec("ensurepip"), "Python's venv module", "python3-venv")
     print("Creating .venv", flush=True)
-    # An activated .venv is about to be cleared, so its own interpreter cannot do this.
-    base = getattr(sys, "_base_executable", sys.executable)
     options = ["--system-site-packages"] if sourced else []
-    subprocess.run([base, "-m", "venv", "--clear", *options, str(VENV)], check=True)
+    subprocess.run([sys.executable, "-m", "venv", "--clear", *options, str(VENV)], check=True)
     (VENV / "COLCON_IGNORE").touch()
     record.write_text(identity)
 
@@ -107,6 +105,10 @@ def main(target: str) -> None:
     """Install what the make target needs."""
     if sys.version_info < (3, 10):  # noqa: UP036
         sys.exit("Python 3.10 or newer is needed. Name one: make PYTHON=python3.12 ...")
+    if Path(sys.prefix).resolve() == VENV:
+        # .venv is activated. What the machine has can only be seen from outside it.
+        base = str(PYTHON.resolve())
+        os.execv(base, [base, *sys.argv])
     sourced = ros_is_sourced()
     with_wheels = target == "test" and not sourced and wheels_exist()
     if with_wheels:

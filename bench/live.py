@@ -1,0 +1,181 @@
+"""CPU, memory and delay of the live node, beside an idle rclpy node: python -m bench.live.
+
+This process plays a simulated robot in real time over DDS on loopback, and subscribes to the
+pose, odometry, TF and cloud. Each node runs as a process of its own, one after the other.
+"""
+
+from __future__ import annotations
+
+import argparse
+import os
+import struct
+import subprocess
+import sys
+import threading
+import time
+from typing import Any, NamedTuple
+
+import numpy as np
+import psutil
+import rclpy
+from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.qos import qos_profile_sensor_data
+from rclpy.serialization import serialize_message
+from tf2_msgs.msg import TFMessage
+
+from pf_localization import sim
+from pf_localization.node.interfaces import LATCHED, message_class
+
+PARTICLES = 2000
+WARM_UP = 10.0  # s, in which the filter finds its heading and settles to its tracking size
+
+
+class Figures(NamedTuple):
+    """What one run measured after its warm-up."""
+
+    cpu: float  # % of one core, all threads
+    other_threads: float  # the part of it outside the main thread
+    memory: float  # MB resident
+    median: float  # ms from publishing odometry to receiving its pose
+    tail: float  # ms, the 99th percentile
+    answered: float  # % of odometry messages that got a pose
+    clouds: int
+
+
+class Driver:
+    """Publishes a scenario as bytes packed beforehand, and notes when each pose comes back."""
+
+    def __init__(self, scenario: sim.Scenario) -> None:
+        self.node = rclpy.create_node("driver")
+        self.sent: dict[tuple[int, int], float] = {}
+        self.received: dict[tuple[int, int], float] = {}
+        self.clouds = 0
+        self.publishers: dict[str, Any] = {}
+        self.queue = []
+        for stamp, topic, typename, message in sim.simulate(scenario):
+            if topic == sim.TRUTH_TOPIC:
+                continue
+            if topic not in self.publishers:
+                qos = LATCHED if topic == "/tf_static" else qos_profile_sensor_data
+                kind = message_class(typename)
+                self.publishers[topic] = self.node.create_publisher(kind, topic, qos)
+            data = serialize_message(sim.convert(message, message_class))
+            self.queue.append((stamp - scenario.epoch, topic, data))
+        for kind, topic, callback in (
+            (PoseWithCovarianceStamped, "pf_localization/pose", self._on_pose),
+            (Odometry, "pf_localization/odometry", lambda _: None),
+            (TFMessage, "/tf", lambda _: None),
+            (PoseArray, "pf_localization/particles", self._on_cloud),
+        ):
+            self.node.create_subscription(kind, topic, callback, 10, raw=True)
+
+    def _on_pose(self, data: bytes) -> None:
+        self.received[struct.unpack_from("<iI", data, 4)] = time.perf_counter()
+
+    def _on_cloud(self, _: bytes) -> None:
+        self.clouds += 1
+
+    def play(self, node: psutil.Process) -> Figures:
+        """Play the scenario to a running node."""
+        deadline = time.monotonic() + 30
+        while not self.publishers["odom"].get_subscription_count():
+            if time.monotonic() > deadline:
+                raise RuntimeError("the node did not subscribe to odometry")
+            time.sleep(0.1)
+        start, before = time.perf_counter(), None
+        for due, topic, data in self.queue:
+            if before is None and due >= WARM_UP:
+                before = _usage(node)
+                self.sent, self.clouds = {}, 0
+            time.sleep(max(0.0, start + due - time.perf_counter()))
+            if topic == "odom":
+                self.sent[struct.unpack_from("<iI", data, 4)] = time.perf_counter()
+            self.publishers[topic].publish(data)
+        elapsed, total, main_thread = _usage(node) - before
+        time.sleep(0.2)
+        delays = [self.received[key] - at for key, at in self.sent.items() if key in self.received]
+        return Figures(
+            100 * total / elapsed,
+            100 * (total - main_thread) / elapsed,
+            node.memory_info().rss / 1e6,
+            *np.percentile(delays, [50, 99]) * 1e3,
+            100 * len(delays) / len(self.sent),
+            self.clouds,
+        )
+
+
+def _usage(process: psutil.Process) -> np.ndarray:
+    """Return the time, and the CPU seconds of a process and of its main thread."""
+    used = {thread.id: thread.user_time + thread.system_time for thread in process.threads()}
+    return np.array([time.perf_counter(), sum(process.cpu_times()[:2]), used[process.pid]])
+
+
+def measure(idle: bool, with_imu: bool, seconds: float, particles: int = PARTICLES) -> Figures:
+    """Start one of the two nodes and drive it."""
+    scenario = sim.Scenario(
+        duration=WARM_UP + seconds,
+        odometry=sim.Odometry(rate=50.0),
+        sensors=(sim.PositionFix("fix", rate=10.0), *[sim.Imu("imu", rate=200.0)] * with_imu),
+        epoch=float(int(time.time())),
+    )
+    command = ["bench.live_idle", *["--imu"] * with_imu]
+    if not idle:
+        command = ["pf_localization", "node", "--ros-args", "--log-level", "error"]
+        for key, value in {**sim.parameters(scenario), "particles": particles}.items():
+            command += ["-p", f"{key}:={value}"]
+    driver = Driver(scenario)
+    executor = SingleThreadedExecutor()
+    executor.add_node(driver.node)
+    done = threading.Event()
+
+    def spin() -> None:
+        while not done.is_set():
+            executor.spin_once()
+
+    thread = threading.Thread(target=spin)
+    thread.start()
+    with subprocess.Popen([sys.executable, "-m", *command], stderr=subprocess.DEVNULL) as child:
+        try:
+            return driver.play(psutil.Process(child.pid))
+        finally:
+            child.terminate()
+            done.set()
+            executor.create_task(lambda: None)  # ends the wait
+            thread.join()
+            driver.node.destroy_node()
+
+
+def main() -> None:
+    """Print a Markdown table."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=float, default=30.0, help="measured in each run")
+    parser.add_argument("--particles", type=int, default=PARTICLES)
+    options = parser.parse_args()
+    os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID="19")
+    if os.environ.get("ROS_DISTRO") == "humble":
+        os.environ["ROS_LOCALHOST_ONLY"] = "1"
+    rclpy.init()
+    print(f"{options.particles} particles, odometry at 50 Hz, fixes at 10 Hz\n")
+    print(
+        "| Node | CPU, % of a core | Times idle | Of it outside the main thread | Memory, MB "
+        "| Delay, median ms | Delay, 99% ms | Odometry answered, % | Clouds a second |"
+    )
+    print("|---|" + "--:|" * 8)
+    for with_imu in (False, True):
+        idle = measure(True, with_imu, options.seconds)
+        ours = measure(False, with_imu, options.seconds, options.particles)
+        for name, row in (("idle", idle), ("pf_localization", ours)):
+            print(
+                f"| {name}{', with a 200 Hz IMU' * with_imu} | {row.cpu:.1f} "
+                f"| {row.cpu / idle.cpu:.2f} | {row.other_threads:.1f} | {row.memory:.0f} "
+                f"| {row.median:.2f} | {row.tail:.2f} | {row.answered:.1f} "
+                f"| {row.clouds / options.seconds:.1f} |",
+                flush=True,
+            )
+    rclpy.shutdown()
+
+
+if __name__ == "__main__":
+    main()

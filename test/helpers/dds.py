@@ -1,0 +1,204 @@
+"""A probe that starts nodes as processes and talks to them over real DDS."""
+
+import itertools
+import math
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+import rclpy
+import yaml
+from diagnostic_msgs.msg import DiagnosticArray
+from lifecycle_msgs.srv import ChangeState, GetState
+from rcl_interfaces.srv import GetParameters, SetParameters
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter, parameter_value_to_python
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+from pf_localization import sim
+from pf_localization.node.interfaces import LATCHED, message_class
+
+BEST_EFFORT = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
+NODE = "/pf_localization"
+PATIENCE = 30.0  # s; only a failing test waits this long
+# A killed node lingers in its domain's graph, so no two tests in a row share one.
+_domains = (20 + (os.getpid() + count) % 80 for count in itertools.count())
+
+
+def wait_for(condition, what="", timeout=PATIENCE):
+    """Return the first true value of `condition()`."""
+    deadline = time.monotonic() + timeout
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"timed out waiting for {what or condition}"
+        time.sleep(0.01)
+    return value
+
+
+def seconds(message):
+    return message.header.stamp.sec + message.header.stamp.nanosec * 1e-9
+
+
+def planar(position, orientation):
+    """Return x, y and yaw."""
+    return position.x, position.y, 2 * math.atan2(orientation.z, orientation.w)
+
+
+def error_of(message, scenario):
+    """Return how far a pose message is from the simulated truth."""
+    truth = sim.true_pose(scenario, seconds(message) - scenario.epoch).position
+    position = message.pose.pose.position
+    return math.dist((position.x, position.y), truth[:2])
+
+
+class Process:
+    """A Python child process whose output goes to a file."""
+
+    def __init__(self, arguments, log_path, environment):
+        self._log_path = log_path
+        with open(log_path, "wb") as log:
+            self.popen = subprocess.Popen(
+                [sys.executable, *map(str, arguments)], stdout=log, stderr=log, env=environment
+            )
+
+    @property
+    def log(self):
+        return self._log_path.read_text()
+
+    def wait_for_log(self, text):
+        wait_for(lambda: text in self.log or self.popen.poll() is not None, f"'{text}' in the log")
+        assert text in self.log
+
+    def wait(self):
+        return self.popen.wait(PATIENCE)
+
+    def stop(self):
+        """Press Ctrl-C, and require a clean exit."""
+        self.popen.send_signal(signal.SIGINT)
+        assert self.wait() == 0, self.log
+        assert "Traceback" not in self.log
+
+
+class Probe:
+    """A node that spins in the background and records what it hears."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.domain = next(_domains)
+        self._context = rclpy.Context()
+        rclpy.init(args=[], context=self._context, domain_id=self.domain)
+        self.node = rclpy.create_node("probe", context=self._context)
+        self._executor = SingleThreadedExecutor(context=self._context)
+        self._executor.add_node(self.node)
+        self._processes, self._publishers, self._clients = [], {}, {}
+        self._spinning = True
+        self._thread = threading.Thread(target=self._spin)
+        self._thread.start()
+
+    def _spin(self):
+        while self._spinning:
+            self._executor.spin_once(timeout_sec=0.05)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        try:
+            for process in self._processes:
+                if process.popen.poll() is None:
+                    process.stop()
+        finally:
+            for process in self._processes:
+                process.popen.kill()
+                print(process.log)
+            self._spinning = False
+            self._thread.join()
+            self.node.destroy_node()
+            self._context.shutdown()
+
+    def run(self, *arguments, **environment):
+        """Start Python with these arguments in the probe's domain."""
+        environment = dict(os.environ, ROS_DOMAIN_ID=str(self.domain), **environment)
+        log = self.folder / f"process_{len(self._processes)}.log"
+        self._processes.append(Process(arguments, log, environment))
+        return self._processes[-1]
+
+    def start(self, parameters, *arguments, ready="Active", **environment):
+        """Start the localizer with a dict of parameters or a file, and wait for a log line."""
+        file = parameters
+        if isinstance(parameters, dict):
+            file = self.folder / f"parameters_{len(self._processes)}.yaml"
+            file.write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters}}))
+        command = ["-m", "pf_localization", "node", "--ros-args", "--params-file", file]
+        process = self.run(*command, *arguments, **environment)
+        process.wait_for_log(ready)
+        return process
+
+    def listen(self, topic, kind, qos=1000):
+        """Return a list that fills with a topic's messages, once its publisher is found."""
+        heard = []
+        self.node.create_subscription(kind, topic, heard.append, qos)
+        wait_for(lambda: self.node.count_publishers(topic), f"a publisher of {topic}")
+        return heard
+
+    def publisher(self, topic, kind, qos=BEST_EFFORT):
+        """Return a publisher that has found a subscriber."""
+        if topic not in self._publishers:
+            self._publishers[topic] = self.node.create_publisher(kind, topic, qos)
+        wait_for(self._publishers[topic].get_subscription_count, f"a subscriber to {topic}")
+        return self._publishers[topic]
+
+    def play(self, events, speed=10.0, namespace=""):
+        """Publish simulated events, but never their ground truth, at a multiple of real time."""
+        queue = []
+        for stamp, topic, typename, message in events:
+            if topic != sim.TRUTH_TOPIC:
+                name = topic if topic.startswith("/") else f"{namespace}/{topic}"
+                qos = LATCHED if name == "/tf_static" else BEST_EFFORT
+                publisher = self.publisher(name, message_class(typename), qos)
+                queue.append((stamp, publisher, sim.convert(message, message_class)))
+        time.sleep(0.2)  # the other side finds a match a moment after this one
+        start = time.monotonic() - queue[0][0] / speed
+        for stamp, publisher, message in queue:
+            # A stall on a busy machine is not made up for by a burst.
+            start = max(start, time.monotonic() - stamp / speed - 0.05)
+            time.sleep(max(0.0, start + stamp / speed - time.monotonic()))
+            publisher.publish(message)
+
+    def call(self, service, kind, **fields):
+        if service not in self._clients:
+            self._clients[service] = self.node.create_client(kind, service)
+            assert self._clients[service].wait_for_service(PATIENCE), f"no service {service}"
+            time.sleep(0.1)  # the way back is matched separately
+        future = self._clients[service].call_async(kind.Request(**fields))
+        wait_for(future.done, f"an answer from {service}")
+        return future.result()
+
+    def state(self):
+        return self.call(f"{NODE}/get_state", GetState).current_state.label
+
+    def transition(self, label):
+        request = ChangeState.Request()
+        request.transition.label = label
+        return self.call(f"{NODE}/change_state", ChangeState, transition=request.transition).success
+
+    def set(self, name, value):
+        parameters = [Parameter(name, value=value).to_parameter_msg()]
+        return self.call(f"{NODE}/set_parameters", SetParameters, parameters=parameters).results[0]
+
+    def get(self, name):
+        values = self.call(f"{NODE}/get_parameters", GetParameters, names=[name]).values
+        return parameter_value_to_python(values[0])
+
+    def diagnostics(self):
+        """Return a function that gives the latest status whose name ends so, with its values."""
+        heard = self.listen("/diagnostics", DiagnosticArray)
+
+        def latest(name):
+            array = wait_for(lambda: heard, "diagnostics")[-1]
+            (status,) = (status for status in array.status if status.name.endswith(name))
+            return status, {pair.key: pair.value for pair in status.values}
+
+        return latest
