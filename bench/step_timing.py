@@ -22,9 +22,9 @@ CONTENDERS: dict[str, Contender] = {
     "plain NumPy loop": contenders.plain_numpy,
     "floor: our random numbers": contenders.random_numbers,
 }
-# Particle counts, each with its number of runs.
-SIDE_BY_SIDE = {500: 101, 5_000: 31, 100_000: 5}
-SCALING = {5_000: 31, 20_000: 15, 100_000: 7, 300_000: 5, 1_000_000: 3}
+SIDE_BY_SIDE = {500: 101, 5_000: 31, 100_000: 5}  # particle counts, and the runs of each
+SCALING = (5_000, 20_000, 100_000, 300_000, 1_000_000)
+SCALING_RUNS = 7
 
 
 def timed_run(contender: Contender, count: int, seed: int) -> tuple[float, float]:
@@ -70,7 +70,11 @@ def side_by_side() -> None:
 
 def scaling() -> None:
     """Print our time a particle as the cloud outgrows the caches."""
-    costs = [medians([OURS], count, runs)[OURS][0] / count for count, runs in SCALING.items()]
+    runs = [
+        [timed_run(contenders.ours, count, seed)[0] / count for count in SCALING]
+        for seed in range(SCALING_RUNS)
+    ]
+    costs = np.median(runs, axis=0)
     row = [OURS, *(f"{cost * 1e9:.1f}" for cost in costs), f"**{max(costs) / min(costs):.2f}**"]
     counts = [f"{count:,}" for count in SCALING]
     print_table(["Nanoseconds a particle and step", *counts, "Most over least"], [row])

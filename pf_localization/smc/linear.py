@@ -19,8 +19,7 @@ class LinearMotion:
 
     def __call__(self, particles: Floats, u: ArrayLike | None, rng: np.random.Generator) -> Floats:
         """Return the (N, d) particles one step later."""
-        moved = _product(self._transition, particles, "F").T
-        moved += self._noise.sample(len(particles), rng)
+        moved = self._noise.add_to(_product(self._transition, particles, "F").T, rng)
         if u is not None:
             moved += np.asarray(u, dtype=float)
         return moved

@@ -42,14 +42,25 @@ class Gaussian:
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         """Return (count, d) draws."""
-        return (self._root @ standard_normal(self._root.shape[1], count, rng)).T
+        return self.add_to(np.zeros((count, len(self._root)), order="F"), rng)
+
+    def add_to(self, states: Floats, rng: np.random.Generator) -> Floats:
+        """Add antithetic draws to (N, d) states in place, and return the states.
+
+        In a cloud too large for the cache, fresh memory costs more than the arithmetic.
+        """
+        pairs, odd = divmod(len(states), 2)
+        draws = self._root @ rng.standard_normal((self._root.shape[1], pairs + odd))
+        states.T[:, : pairs + odd] += draws
+        states.T[:, pairs + odd :] -= draws[:, :pairs]
+        return states
 
     def log_density(self, residuals: Floats) -> Floats:
         """Return the (N,) log densities of (N, d) residuals."""
         whitener, log_peak = self._density_factors
         white = whitener @ residuals.T
         log = np.einsum("in,in->n", white, white)
-        log *= -0.5  # In place, as a new array costs more than the arithmetic.
+        log *= -0.5
         log += log_peak
         return log
 
