@@ -63,7 +63,7 @@ class Sensor(ABC):
         """Return what a user who has read the data sheet would tell the localizer."""
         values: dict[str, Any] = {"type": self.type, "topic": self.name, "sigma": self.sigma}
         if not self.names_its_frame:
-            values["offset"] = list(self.offset)
+            values |= {"offset": list(self.offset), "rotation": list(self.rotation)}
         return values
 
     @abstractmethod
@@ -111,6 +111,10 @@ class PoseFix(PositionFix):
     type = "pose"
 
     angle_sigma: float = 0.05  # rad
+
+    def settings(self) -> dict[str, Any]:
+        """Add the error of the orientation."""
+        return super().settings() | {"angle_sigma": self.angle_sigma}
 
     def _orientation(self, pose: Pose, rng: Random) -> tuple[Pose, float]:
         return Pose.from_turn(ZERO, noise(rng, (self.angle_sigma,) * 3)) @ pose, self.angle_sigma
@@ -210,6 +214,10 @@ class Landmarks(Sensor):
         """The frame of the messages in the base frame."""
         return super().mount @ OPTICAL if self.optical else super().mount
 
+    def settings(self) -> dict[str, Any]:
+        """Add what is measured, and the error of a bearing."""
+        return super().settings() | {"measures": self.measures, "angle_sigma": self.angle_sigma}
+
     def _read(self, world: World, poses: Iterator[tuple[float, Pose]], rng: Random) -> Readings:
         frame_in_body = OPTICAL if self.optical else Pose()
         body_in_frame = frame_in_body.inverse()
@@ -244,6 +252,13 @@ class Imu(Sensor):
     outlier_size: float = 2.0
     bias: float = 0.0  # rad/s about its own z axis
     angle_sigma: float | None = None  # rad
+
+    def settings(self) -> dict[str, Any]:
+        """The localizer's `sigma` is that of the heading, and it takes the gyro's as a density."""
+        values = {"type": self.type, "topic": self.name, "rate_noise": self.sigma / self.rate**0.5}
+        if self.angle_sigma is not None:
+            values |= {"use_heading": True, "sigma": self.angle_sigma}
+        return values
 
     def _read(self, world: World, poses: Iterator[tuple[float, Pose]], rng: Random) -> Readings:
         base_in_imu, period = self.mount.inverse(), 1 / self.rate

@@ -9,6 +9,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from pf_localization import sim
+from pf_localization.localizer.loading import settings_from
 from pf_localization.sim.earth import geodetic
 
 PERFECT = sim.Odometry(translation_noise=0, rotation_noise=0)
@@ -156,6 +157,17 @@ def test_a_tilted_gyro_reads_its_own_turning_plus_the_bias():
         read = (xyz(first.angular_velocity) + xyz(second.angular_velocity)) / 2 - [0, 0, 0.02]
         assert read == pytest.approx((before.inv() * after).as_rotvec() * 50, abs=1e-3)
         assert (rotation(first.orientation).inv() * before).magnitude() < 1e-9
+
+
+@pytest.mark.parametrize("odometry", [PERFECT, None])
+def test_the_localizer_accepts_the_parameters_of_every_sensor(odometry):
+    kinds = (sim.PositionFix, sim.PoseFix, sim.Gnss, sim.Ranges, sim.Landmarks, sim.Imu)
+    sensors = tuple(kind(kind.type, **MOUNT) for kind in kinds)
+    scenario = replace(FLYING, odometry=odometry, sensors=sensors)
+    settings = settings_from(sim.parameters(scenario, known_start=True), {})
+    assert settings.motion.is_3d
+    assert settings.sensors["range"].offset == MOUNT["offset"]
+    assert settings.initial_pose.z == sim.true_pose(scenario, 0).position[2]
 
 
 def test_parameters_give_away_no_error_of_the_robot():
