@@ -5,12 +5,11 @@ from __future__ import annotations
 import dataclasses
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import MISSING
 from pathlib import Path
 from typing import Any, NoReturn
 
 from ..models.settings import SENSOR_SETTINGS, BeaconSensorSettings, SensorSettings
-from ..support.declaration import Declaration, declarations
+from ..support.declaration import REQUIRED, Declaration, declarations
 from ..support.errors import InputError, suggest
 from ..support.plugins import load_plugin, plugin_names
 from .settings import BEACON, MOST_BEACONS, MOST_SENSORS, Settings
@@ -21,6 +20,7 @@ _ROS_KEYS = (
     "start_type_description_service",
     "bond_disable_heartbeat_timeout",
 )
+_GROUPS = ("sensors", "beacons", "motion", "initial_pose", "filter", "recovery")  # may be empty
 _FRAMES = ("map_frame", "odom_frame", "base_frame")
 _RESERVED_NAMES = ("odometry", "initialpose", "tf_static")
 
@@ -70,7 +70,11 @@ def _keys(group: type, prefix: str) -> Iterator[str]:
 
 class _Loader:
     def __init__(self, values: Mapping[str, Any], origins: Mapping[str, str]) -> None:
-        self._values = {k: v for k, v in values.items() if k.split(".")[0] not in _ROS_KEYS}
+        self._values = {
+            key: value
+            for key, value in values.items()
+            if key.split(".")[0] not in _ROS_KEYS and not (value is None and key in _GROUPS)
+        }
         self._origins = origins
 
     def settings(self) -> Settings:
@@ -79,7 +83,9 @@ class _Loader:
         sensors = {name: self._group(group, f"sensors.{name}.") for name, group in classes.items()}
         settings: Settings = self._group(Settings, "", sensors=sensors, beacons=self._beacons())
         frames: dict[str, Any] = {key: getattr(settings, key).lstrip("/") for key in _FRAMES}
-        settings = dataclasses.replace(settings, beacons_file=self._beacons_file(settings), **frames)
+        settings = dataclasses.replace(
+            settings, beacons_file=self._beacons_file(settings), **frames
+        )
         self._check_whole(settings)
         for name, sensor in sensors.items():
             self._check_sensor(f"sensors.{name}.", sensor, settings)
@@ -149,7 +155,7 @@ class _Loader:
                     found[name] = self._group(declaration.kind, key + ".")
             elif key in self._values:
                 found[name] = self._accept(key, declaration)
-            elif declaration.default is MISSING:
+            elif declaration.default is REQUIRED:
                 self._fail(key, f"is missing. {declaration.meaning}")
         return group(**found)
 

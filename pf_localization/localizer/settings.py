@@ -45,7 +45,9 @@ class FilterSettings:
     bandwidth: float = setting(
         0.5, "The noise after resampling, as a share of the cloud's spread.", low=0.01, high=1
     )
-    kld_error: float = setting(0.02, "KLD sampling: less asks for more particles.", low=1e-3, high=1)
+    kld_error: float = setting(
+        0.02, "KLD sampling: less asks for more particles.", low=1e-3, high=1
+    )
     kld_bin: float = setting(0.2, "KLD sampling: the grid's size.", unit="m", low=1e-3, high=1e3)
 
 
@@ -95,7 +97,6 @@ class Settings:
     transform_tolerance: float = setting(
         1.0, "Node: how far that transform is post-dated.", unit="s", low=0, high=60
     )
-    publish_fix: bool = setting(False, "Node: also publish the estimate as a NavSatFix.")
     cloud_rate: float = setting(5.0, "Node: rate of `~/particles`.", unit="Hz", low=0.01, high=100)
     cloud_size: int = setting(2000, "Node: most poses in `~/particles`.", low=1, high=100_000)
     motion: MotionSettings = setting(MotionSettings(), "How the robot moves.")

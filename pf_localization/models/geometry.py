@@ -155,7 +155,9 @@ class Transform(NamedTuple):
 
     def then(self, step: Transform) -> Transform:
         """Return the pose reached by a step that is given in the child frame."""
-        return Transform(self.to_parent(step.position), multiply(self.orientation, step.orientation))
+        return Transform(
+            self.to_parent(step.position), multiply(self.orientation, step.orientation)
+        )
 
     def towards(self, other: Transform) -> Transform:
         """Return the step for which `self.then(step)` is `other`."""
@@ -165,6 +167,15 @@ class Transform(NamedTuple):
     def inverse(self) -> Transform:
         """Return the parent's pose in the child frame."""
         return Transform(self.to_child(ORIGIN), conjugate(self.orientation))
+
+    def bent(self, turn: Any) -> Transform:
+        """Return this step with a further turn about z, spread evenly along it."""
+        position = rotate(about_z(turn / 2), self.position)
+        return Transform(position, multiply(self.orientation, about_z(turn)))
+
+    def extent(self) -> tuple[float, float]:
+        """Return the metres and the radians of one step."""
+        return math.hypot(*self.position), math.hypot(*to_rotation_vector(self.orientation))
 
     def flattened(self) -> Transform:
         """Return x, y and yaw alone."""

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import MISSING, dataclass
+from dataclasses import dataclass
 from typing import Any
 
-from ..support.declaration import setting
+from ..support.declaration import REQUIRED, setting
 
 Vector = tuple[float, float, float]
 
@@ -48,7 +48,9 @@ class MotionSettings:
     rotation_noise: float = _noise(0.05, "Heading error after a turn of 1 rad.", "rad/√rad")
     rotation_noise_from_translation: float = _noise(0.02, "Heading error after 1 m.", "rad/√m")
     tilt_noise: float = _noise(0.005, "`spatial`: roll and pitch error after 1 m or rad.", "rad/√m")
-    acceleration_noise: float = _noise(0.5, "`constant_velocity`: change of speed in 1 s.", "m/s/√s")
+    acceleration_noise: float = _noise(
+        0.5, "`constant_velocity`: change of speed in 1 s.", "m/s/√s"
+    )
     heading_noise: float = _noise(0.5, "`constant_velocity`: change of heading in 1 s.", "rad/√s")
     dimensions: int = setting(2, "`constant_velocity`: 3 also estimates height.", choices=(2, 3))
     noise_level_sigma: float = _prior(0.7, "the logarithm of the noise settings above", high=2)
@@ -74,8 +76,8 @@ class MotionSettings:
 class SensorSettings:
     """What every sensor has."""
 
-    type: str = setting(MISSING, "The kind of sensor.")
-    topic: str = setting(MISSING, "The topic of its messages.")
+    type: str = setting(REQUIRED, "The kind of sensor.")
+    topic: str = setting(REQUIRED, "The topic of its messages.")
     message_type: str = setting("", "Such as `pkg/msg/Name`; else learned from the graph or bag.")
     frame: str = setting("", "The sensor's frame in /tf_static; else the message's.")
     offset: Vector | None = setting(

@@ -13,6 +13,8 @@ from typing import Any
 
 from .errors import suggest
 
+REQUIRED = ...  # in place of a default
+
 _LONGEST_TEXT = 4096
 
 
@@ -29,7 +31,7 @@ class Declaration:
     live: bool = False  # whether it may change while the node runs
     name: str = ""
     kind: type = str  # bool, int, float, str, tuple (of floats), or a dataclass for a group
-    default: Any = MISSING  # None for a setting that may be left out, MISSING for a required one
+    default: Any = REQUIRED  # None for a setting that may be left out
 
     @property
     def is_group(self) -> bool:
@@ -61,7 +63,8 @@ class Declaration:
         if self.kind is bool:
             return value if isinstance(value, bool) else None
         if self.kind is str:
-            text = str(value) if type(value) is int else value  # a beacon may be called 7
+            is_id = isinstance(value, int | float) and type(value) not in (bool, float)
+            text = str(value) if is_id else value  # a beacon may be called 7, or 007
             return text if isinstance(text, str) and len(text) <= _LONGEST_TEXT else None
         if self.kind is tuple:
             return self._vector(value)
@@ -91,7 +94,8 @@ class Declaration:
 def setting(default: Any, meaning: str, **details: Any) -> Any:
     """Declare a field of a frozen dataclass. `details` are fields of `Declaration`."""
     declaration = Declaration(meaning, default=default, **details)
-    return dataclasses.field(default=default, metadata={"declaration": declaration})
+    value: Any = MISSING if default is REQUIRED else default
+    return dataclasses.field(default=value, metadata={"declaration": declaration})
 
 
 @cache

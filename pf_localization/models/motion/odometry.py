@@ -10,7 +10,7 @@ import numpy as np
 
 from ...smc.arrays import Floats
 from ...smc.noise import standard_normal
-from ..geometry import Transform, Vector, about_z, multiply, rotate, scaled, to_rotation_vector
+from ..geometry import Transform, Vector, scaled
 from ..settings import ImuSettings, MotionSettings
 from ..state import Layout
 from .base import NOISE_LEVEL_TIME, MotionModel, Step, Twist
@@ -43,11 +43,7 @@ class OdometryMotion(MotionModel):
 
     @staticmethod
     def _bent(step: Step, translation: Vector, extra_turn: Any) -> Transform:
-        """Return the step with a further turn spread evenly along it."""
-        return Transform(
-            rotate(about_z(extra_turn / 2), translation),
-            multiply(step.delta.orientation, about_z(extra_turn)),
-        )
+        return Transform(translation, step.delta.orientation).bent(extra_turn)
 
     def _corrected(self, state: Floats, step: Step) -> tuple[Vector, Any]:
         """Return the true translation, and the turn to add, for one state or for N particles."""
@@ -62,14 +58,15 @@ class OdometryMotion(MotionModel):
     ) -> tuple[Vector, Floats]:
         """Return `_corrected` with noise, which lies along and across the direction of travel."""
         noise, axes = self.settings, 3 if self.settings.is_3d else 2
-        distance, turn = self._extent(step)
-        wheel_share = step.wheel_seconds / ((step.wheel_seconds + step.gyro_seconds) or 1.0)
-        wheel_share = wheel_share if step.gyro_seconds else 1.0
+        distance, turn = step.delta.extent()
+        gyro_share = step.gyro_seconds / ((step.wheel_seconds + step.gyro_seconds) or 1.0)
         slip = noise.translation_noise_from_rotation**2 * turn + step.blind_distance**2
         along = math.sqrt(noise.translation_noise**2 * distance + slip)
         across = math.sqrt(noise.sideways_noise**2 * distance + slip)
-        turning = noise.rotation_noise**2 * turn + noise.rotation_noise_from_translation**2 * distance
-        turning *= wheel_share + (1 - wheel_share) * _GYRO_TURN_NOISE**2
+        turning = (
+            noise.rotation_noise**2 * turn + noise.rotation_noise_from_translation**2 * distance
+        )
+        turning *= 1 - gyro_share * (1 - _GYRO_TURN_NOISE**2)
         heading = math.sqrt(turning + self._gyro_variance(step))
 
         direction = np.array(step.delta.position[:axes]) / (distance or 1.0)
@@ -81,12 +78,6 @@ class OdometryMotion(MotionModel):
             (x + error[0], y + error[1], z + error[2] if axes == 3 else z),
             extra_turn + heading * draws[axes] * np.exp(self._rotation_level.of(particles)),
         )
-
-    @staticmethod
-    def _extent(step: Step) -> tuple[float, float]:
-        """Return the metres and the radians of a step."""
-        delta = step.delta
-        return math.hypot(*delta.position), math.hypot(*to_rotation_vector(delta.orientation))
 
 
 def _inverse(scale: Any) -> Any:

@@ -35,10 +35,12 @@ class SpatialMotion(OdometryMotion):
 
     def __call__(self, particles: Floats, step: Step, rng: np.random.Generator) -> Floats:
         """Move the (N, d) particles, with noise, in place."""
-        moved = self._standing(particles).then(self._bent(step, *self._sampled(particles, step, rng)))
+        moved = self._standing(particles).then(
+            self._bent(step, *self._sampled(particles, step, rng))
+        )
         self._reference = geometry.normalised(multiply(self._reference, step.delta.orientation))
         self._write(particles, moved)
-        tilt = self.settings.tilt_noise * math.sqrt(sum(self._extent(step)))
+        tilt = self.settings.tilt_noise * math.sqrt(sum(step.delta.extent()))
         level = np.exp(self._rotation_level.of(particles))
         particles[:, 4:6] += (tilt * level * standard_normal(2, len(particles), rng)).T
         return particles
@@ -73,9 +75,13 @@ class SpatialMotion(OdometryMotion):
 
     def _standing(self, particles: Floats) -> Transform:
         x, y, z, yaw, pitch, roll = particles[:, :6].T
-        return Transform((x, y, z), multiply(geometry.from_euler(roll, pitch, yaw), self._reference))
+        return Transform(
+            (x, y, z), multiply(geometry.from_euler(roll, pitch, yaw), self._reference)
+        )
 
     def _write(self, particles: Floats, poses: Poses) -> None:
-        roll, pitch, yaw = geometry.to_euler(multiply(poses.orientation, conjugate(self._reference)))
+        roll, pitch, yaw = geometry.to_euler(
+            multiply(poses.orientation, conjugate(self._reference))
+        )
         for column, values in enumerate((*poses.position, yaw, pitch, roll)):
             particles[:, column] = values

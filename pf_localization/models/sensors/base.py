@@ -54,7 +54,9 @@ class SensorModel(ABC):
         self.site = site
 
     @abstractmethod
-    def residuals(self, reading: Any, mount: Transform, poses: Poses, particles: Floats) -> Residuals:
+    def residuals(
+        self, reading: Any, mount: Transform, poses: Poses, particles: Floats
+    ) -> Residuals:
         """Compare a reading with the base's N `poses`. `mount` is the sensor's pose on the base."""
 
     def seed(self, reading: Any, mount: Transform, poses: Poses, rng: np.random.Generator) -> Poses:

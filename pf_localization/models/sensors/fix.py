@@ -42,7 +42,9 @@ class PositionModel(SensorModel):
         self.components = tuple(AXES[axis] for axis in fix_axes(site.is_3d, self.sees_heading))
         self._dimensions = 3 if site.is_3d else 2
 
-    def residuals(self, reading: Fix, mount: Transform, poses: Poses, particles: Floats) -> Residuals:
+    def residuals(
+        self, reading: Fix, mount: Transform, poses: Poses, particles: Floats
+    ) -> Residuals:
         """Return the differences along each axis, with their correlation taken out."""
         values = np.array(self._differences(reading, mount, poses))
         sigmas = np.sqrt(reading.covariance.diagonal())

@@ -55,7 +55,9 @@ class LandmarkModel(BeaconModel):
             rows.append(np.arctan2(below, np.sqrt(squared)))
             squared += below * below
         if self._has_range:
-            rows.insert(0, np.array(ranges)[:, None] - self._as_measured(np.sqrt(squared), particles))
+            rows.insert(
+                0, np.array(ranges)[:, None] - self._as_measured(np.sqrt(squared), particles)
+            )
         sigmas = np.array([self._sigmas(seen)[self._rows] for seen in reading])
         return Residuals(np.stack(rows, axis=1), sigmas, [seen.beacon for seen in reading])
 

@@ -1,0 +1,265 @@
+"""The localizer: it puts records in time order, starts a belief, and reads estimates off it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..models.geometry import Quaternion, Transform
+from ..models.motion.base import Twist
+from ..models.poses import Poses
+from ..models.state import Learned
+from ..support.errors import Unusable
+from . import seeding
+from .assembly import Assembly, ModelClasses
+from .backlog import Backlog
+from .belief import Belief
+from .clock import Clock
+from .health import Health
+from .outcome import Listener, Outcome
+from .records import ODOMETRY, Cloud, Estimate, Measurement, Odometry, PoseGuess, Record, TurnRate
+from .recovery import Recovery
+from .settings import InitialPose, Settings
+from .track import Track, TrackPoint
+
+_MICROSECOND = 1000  # the finest step between the stamps of two estimates
+
+_BACKWARD = Unusable("stamp goes back", "a stamp is not after the last one. Check its driver.")
+_NO_POSE = Unusable("no pose yet", "measurements are not used until another sensor finds the pose.")
+_OUTLIER = Unusable(
+    "outlier",
+    "a measurement was too far off to count. A few are normal; for many, check sigma and the mount.",
+)
+
+
+class Localizer:
+    """Feed it with `add`, in the order of arrival. No record makes it raise.
+
+    `classes` holds the model of each sensor by name. With a `cpu_share`, measurements are shed
+    when they would take more than that share of real time.
+    """
+
+    def __init__(
+        self, settings: Settings, classes: ModelClasses, health: Health, cpu_share: float | None
+    ) -> None:
+        self.settings = settings
+        self.health = health
+        self.listeners: list[Listener] = []
+        self.outcomes: dict[str, Outcome] = {}  # the latest of each sensor
+        self.recoveries = 0
+        self.segment = 0
+        self._classes = classes
+        self._rng = np.random.Generator(np.random.SFC64(settings.seed))
+        self._models = Assembly(settings, classes)
+        self._clock = Clock(settings.max_delay, health)
+        self._backlog = Backlog(health, len(settings.sensors), cpu_share)
+        self._start_afresh()
+
+    def add(self, record: Record, arrival: int = 0) -> list[Estimate]:
+        """Take one record, and return the estimates that it brings: most often one or none."""
+        record = self._clock.stamped(record, arrival)
+        if isinstance(record, TurnRate):
+            self._add_turn_rate(record)
+        elif isinstance(record, Odometry) or not self.settings.motion.has_odometry:
+            records, jumped_back = self._clock.drive(record)
+            if jumped_back:
+                self.segment += 1
+                self.health.note(record.source, "clock reset", "time jumped back: starting afresh.")
+                self._start_afresh()
+            return [estimate for each in records if (estimate := self._advance(each))]
+        elif self._is_in_time(record):
+            self._backlog.add(record)
+        return []
+
+    def set_pose(self, guess: PoseGuess, calibration: Mapping[str, Learned] = {}) -> list[Estimate]:
+        """Start again about a guess, and return the new estimate if there is a time for one."""
+        keeps = self.belief is not None and not calibration and self.state == "tracking"
+        self._guess = seeding.with_least_spread(guess), self.calibration() if keeps else calibration
+        if self._clock.now is None:
+            return []
+        self._start_from_guess()
+        stamp = self._clock.now
+        if self.estimate is not None:
+            stamp = max(stamp, self.estimate.stamp + _MICROSECOND)
+        return [estimate] if (estimate := self._estimate(stamp)) else []
+
+    def forget_pose(self) -> bool:
+        """Search afresh from the next measurement. Refused, with False, if no sensor could."""
+        if self._models.finds_position:
+            self.belief = self._guess = None
+        return self._models.finds_position
+
+    def retune(self, settings: Settings) -> None:
+        """Take new values of the settings that may change live."""
+        self.settings = settings
+        for belief in (self.belief, self._recovery.challenger):
+            if belief is not None:
+                belief.retune(settings)
+
+    @property
+    def now(self) -> int | None:
+        """The newest stamp of the odometry, or of the measurements where there is none."""
+        return self._clock.now
+
+    @property
+    def state(self) -> str:
+        """One of waiting, dead_reckoning, lost, searching and tracking."""
+        if self.belief is None:
+            return "waiting"
+        if not self._models.finds_position:
+            return "dead_reckoning"
+        if self._recovery.lost:
+            return "lost"
+        return "searching" if self.belief.searching else "tracking"
+
+    def cloud(self) -> Cloud | None:
+        """Return the particles as of now."""
+        return None if self.belief is None else self.belief.cloud(self.track.end)
+
+    def calibration(self) -> dict[str, Learned]:
+        """Return what has been learned, by name. A scale is what is reported over what is true."""
+        return {} if self.belief is None else self.belief.learned()
+
+    def _start_afresh(self) -> None:
+        self.belief: Belief | None = None
+        self.estimate: Estimate | None = None
+        self.track = Track(self.settings.motion, self._clock.max_delay)
+        self.outcomes.clear()
+        self._odometry: Odometry | None = None
+        self._recovery = Recovery(self._belief_from, trusted=False)
+        self._guess: tuple[PoseGuess, Mapping[str, Learned]] | None = None
+        if self.settings.initial_pose is not None:
+            self._guess = seeding.configured(self.settings.initial_pose), {}
+        for tally in self.health.inputs.values():
+            tally.stamps.clear()
+
+    def _is_in_time(self, record: Record) -> bool:
+        try:
+            self._clock.check(record.stamp)
+        except Unusable as fault:
+            self.health.drop(record.source, fault)
+            return False
+        self.health.inputs[record.source].stamps.append(record.stamp)
+        return True
+
+    def _add_turn_rate(self, sample: TurnRate) -> None:
+        if not self._is_in_time(sample):
+            return
+        if self.track.gyros.add(sample):
+            self.health.inputs[sample.source].used += 1
+        else:
+            self.health.drop(sample.source, _BACKWARD)
+
+    def _advance(self, record: Odometry | Measurement) -> Estimate | None:
+        """Take a record that drives the clock, and all measurements up to it."""
+        is_first = self._clock.now is None
+        self._clock.advance(record)
+        now = self._clock.now
+        assert now is not None
+        if isinstance(record, Odometry):
+            if record.stamp < now:
+                self.health.drop(ODOMETRY, _BACKWARD)
+                return None
+            self._add_odometry(record)
+        else:
+            self.track.extend(now, None, self._clock.period)
+            self._backlog.add(record)
+        self.health.inputs[record.source].stamps.append(record.stamp)
+        self._start_from_guess()
+        self._backlog.keep_near(self._clock, also_past=is_first)
+        for measurement in self._backlog.due(now):
+            self._weigh(measurement)
+        if self.belief is not None and (rate := self.track.resting_rate()) is not None:
+            self.belief.weigh_resting_gyro(rate)
+        if self.estimate is not None and now < self.estimate.stamp + _MICROSECOND:
+            return None
+        return self._estimate(now)
+
+    def _add_odometry(self, odometry: Odometry) -> None:
+        self._odometry = odometry
+        self.health.inputs[ODOMETRY].used += 1
+        if not self.track.extend(odometry.stamp, odometry.pose, self._clock.period):
+            advice = "it jumped, as when its driver restarts. The pose in the map stays."
+            self.health.note(ODOMETRY, "jump", advice)
+        if self.belief is None and self._guess is None and not self._models.finds_position:
+            advice = "there is no position sensor, so the pose is dead reckoning and will drift."
+            self.health.warn(ODOMETRY, "dead reckoning", advice)
+            exact = seeding.configured(InitialPose(yaw=0.0, sigma=1e-3, angle_sigma=1e-3))
+            self._guess = exact._replace(pose=odometry.pose), {}
+
+    def _weigh(self, measurement: Measurement) -> None:
+        name = measurement.source
+        try:
+            belief = self.belief
+            if belief is None:
+                if not self._models.sensors[name].finds_position:
+                    raise _NO_POSE
+                belief = self._belief_from(measurement)
+            for listener in self.listeners:
+                listener.weighing(belief, measurement, self.track)
+            outcome = self.outcomes[name] = belief.weigh(measurement, self.track)
+            if self.belief is None:
+                self._adopt(belief, trusted=False)
+            winner = self._recovery.judge(outcome, self.track, self.settings.recovery)
+        except Unusable as fault:
+            self.health.drop(name, fault)
+            return
+        outliers = int(np.count_nonzero(outcome.outliers))
+        self.health.inputs[name].used += len(outcome.outliers) - outliers
+        if outliers:
+            self.health.drop(name, _OUTLIER, outliers)
+        for listener in self.listeners:
+            listener.weighed(outcome)
+        if winner is not None:
+            self.recoveries += 1
+            self.health.note(name, "recovered", "the pose was lost, and has been found again.")
+            self._adopt(winner, trusted=True)
+
+    def _adopt(self, belief: Belief, trusted: bool) -> None:
+        self.belief, belief.listeners = belief, self.listeners
+        self._recovery = Recovery(self._belief_from, trusted)
+
+    def _start_from_guess(self) -> None:
+        if self._guess is None:
+            return
+        (guess, calibration), self._guess = self._guess, None
+        count = self.settings.search_particles if self._models.finds_position else 0
+        poses = seeding.around(guess, count or self.settings.particles, self._attitude(), self._rng)
+        models = Assembly(self.settings, self._classes)
+        self._adopt(self._new_belief(models, poses, self.track.end, calibration), trusted=True)
+
+    def _belief_from(self, measurement: Measurement) -> Belief:
+        _, name, reading, mount = measurement
+        height = self.settings.initial_pose.z if self.settings.initial_pose else 0.0
+        count, rng = self.settings.search_particles, self._rng
+        models, point = Assembly(self.settings, self._classes), self.track.at(measurement.stamp)
+        anywhere = seeding.any_heading(count, height, self._attitude(point), rng)
+        return self._new_belief(
+            models, models.sensors[name].seed(reading, mount, anywhere, rng), point, {}
+        )
+
+    def _new_belief(
+        self, models: Assembly, poses: Poses, point: TrackPoint, calibration: Mapping[str, Learned]
+    ) -> Belief:
+        return Belief(self.settings, models, poses, point, calibration, self._rng)
+
+    def _attitude(self, point: TrackPoint | None = None) -> Quaternion | None:
+        """Return the orientation that 3-D odometry had at a point, whose tilt can be believed."""
+        if self._odometry is None or not self.settings.motion.is_3d:
+            return None
+        back = self.track.end.step_to(point or self.track.end).delta
+        return self._odometry.pose.then(back).orientation
+
+    def _estimate(self, stamp: int) -> Estimate | None:
+        if self.belief is None:
+            return None
+        if (challenger := self._recovery.challenger) is not None:
+            challenger.follow(self.track.end)
+        pose: Transform = self.belief.pose_after(self.belief.follow(self.track.end))
+        _, covariance, state = self.belief.summary()
+        sensed = self._odometry.twist if self._odometry else Twist()
+        twist = self.belief.models.motion.twist(state, pose, sensed)
+        odometry = self._odometry.pose if self._odometry else None
+        self.estimate = Estimate(stamp, pose, covariance, twist, odometry, self.segment)
+        return self.estimate

@@ -1,0 +1,143 @@
+"""Notice being lost, and recover without throwing a good pose away.
+
+When a sensor keeps contradicting the belief, a challenger starts from its measurements, with
+fresh calibration. Both see the same data. The challenger takes over only after it has predicted
+that data better for some time, and if no other sensor speaks against it.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .belief import Belief
+from .outcome import Outcome
+from .records import SECOND, Measurement
+from .settings import RecoverySettings
+from .track import Track
+
+# Recent shares of outliers from one sensor.
+_CALM, _SUSPECT, _LOST = 0.2, 0.42, 0.6
+_DECISIVE = 20.0  # log evidence
+_WARM_UP = 3  # measurements that a new cloud is excused
+_PAUSE = SECOND  # between challengers
+_SILENT = 10 * SECOND  # after which a sensor has no say in being lost
+_ROUGH_FIX = 3.0  # metres of sigma, at which a slow error is given all of its time
+_SLOW_ERROR_REACH = 40.0  # sigmas
+
+
+class _Trouble:
+    """The recent share of outliers from each sensor that finds the position."""
+
+    def __init__(self) -> None:
+        self._shares: dict[str, tuple[float, int]] = {}
+
+    def observe(self, outcome: Outcome) -> float:
+        stamp, name = outcome.measurement[:2]
+        share, then = self._shares.get(name, (0.0, stamp))
+        gain = min(max((stamp - then) / (4 * SECOND), 0.1), 0.25)  # slow sensors count for more
+        share += gain * (np.count_nonzero(outcome.outliers) / len(outcome.outliers) - share)
+        if outcome.model.finds_position:
+            self._shares[name] = share, stamp
+        return share
+
+    def recent(self) -> list[float]:
+        newest = max((stamp for _, stamp in self._shares.values()), default=0)
+        return [share for share, stamp in self._shares.values() if newest - stamp < _SILENT]
+
+
+@dataclass
+class _Trial:
+    challenger: Belief
+    started: int
+    accuser: str
+    trouble: _Trouble = field(default_factory=_Trouble)
+    evidence: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    measurements: int = 0
+
+
+class Recovery:
+    """Watches over one belief. `seed` starts a new one from a measurement."""
+
+    def __init__(self, seed: Callable[[Measurement], Belief], trusted: bool) -> None:
+        self._seed = seed
+        self._trouble = _Trouble()
+        self._trial: _Trial | None = None
+        self._next_trial = 0
+        # A belief that grew from one wild measurement deserves no patience.
+        self._support = math.inf if trusted else 0.0
+
+    @property
+    def lost(self) -> bool:
+        """Whether all sensors contradict the belief, or a challenger is far ahead of it."""
+        losing = self._trial is not None and self._is_ahead(self._trial)
+        return losing or min(self._trouble.recent(), default=0.0) > _LOST
+
+    @property
+    def challenger(self) -> Belief | None:
+        """The belief that is on trial."""
+        return self._trial.challenger if self._trial else None
+
+    def judge(self, outcome: Outcome, track: Track, settings: RecoverySettings) -> Belief | None:
+        """Take the belief's outcome, and return the challenger if that has now won."""
+        measurement, trouble = outcome.measurement, self._trouble.observe(outcome)
+        self._support += outcome.model.finds_position and not outcome.outliers.any()
+        if not settings.enabled:
+            self._trial = None
+        elif self._trial is not None:
+            return self._try(self._trial, outcome, track, settings.patience)
+        elif (
+            outcome.model.finds_position
+            and outcome.outliers.any()
+            and (trouble > _SUSPECT or self._support <= _WARM_UP)
+            and measurement.stamp >= self._next_trial
+        ):
+            self._trial = _Trial(self._seed(measurement), measurement.stamp, measurement.source)
+            self._trial.challenger.weigh(measurement, track)
+        return None
+
+    def _try(self, trial: _Trial, held: Outcome, track: Track, patience: float) -> Belief | None:
+        measurement = held.measurement
+        outcome = trial.challenger.weigh(measurement, track)
+        trial.challenger.summary()  # lets it notice that its search is over
+        own_trouble = trial.trouble.observe(outcome)
+        trial.measurements += 1
+        gain = outcome.log_evidence - held.log_evidence
+        trial.evidence[measurement.source] += (
+            gain if trial.measurements > _WARM_UP else max(gain, 0)
+        )
+        if measurement.source != trial.accuser:
+            seconds_due = None
+        else:
+            seconds_due = 0.0 if self._support <= _WARM_UP else patience + _slow_error_time(held)
+        age = (measurement.stamp - trial.started) / SECOND
+        if seconds_due is not None and age >= seconds_due and self._is_ahead(trial):
+            if trial.measurements >= _WARM_UP and gain > 0:
+                return trial.challenger
+        calm = max(self._trouble.recent()) < _CALM and self._support > _WARM_UP
+        beaten = min(trial.evidence.values()) < -_DECISIVE or own_trouble > _SUSPECT
+        if calm or beaten or age > 4 * patience + 4 * held.model.settings.bias_time:
+            self._trial, self._next_trial = None, measurement.stamp + _PAUSE
+        return None
+
+    @staticmethod
+    def _is_ahead(trial: _Trial) -> bool:
+        evidence = trial.evidence.values()
+        return sum(evidence) > _DECISIVE and min(evidence) > -_DECISIVE
+
+
+def _slow_error_time(outcome: Outcome) -> float:
+    """Return the further seconds for which a slow error, such as multipath, may be to blame.
+
+    A rough fix can be tens of sigmas off for minutes; a precise one that is so far off is right.
+    """
+    model, sigma = outcome.model, float(outcome.sigmas.min())
+    if model.errs_with_place:
+        return 0.0
+    sigmas_off = float(np.abs(outcome.residuals / outcome.sigmas).max())
+    plausible = min(1.0, sigma / _ROUGH_FIX) * min(1.0, (_SLOW_ERROR_REACH / (sigmas_off + 1)) ** 2)
+    return float(2 * model.settings.bias_time * model.settings.bias_share * plausible)

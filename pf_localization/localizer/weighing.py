@@ -1,0 +1,94 @@
+"""One measurement meets one cloud."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..models.motion.base import Step, Twist
+from ..models.sensors.base import Residuals
+from ..models.sensors.errors import Fit
+from ..models.sensors.noise_level import Misfit
+from ..smc import ParticleFilter
+from ..smc.arrays import Floats
+from ..support.errors import Unusable
+from .assembly import Assembly
+from .outcome import Outcome
+from .records import SECOND, Measurement
+
+_OUTLIER_SIGMAS = 4.0
+
+
+class Weighing:
+    """The likelihood of a measurement that was taken one `step` from where the cloud rests.
+
+    `twist` is the velocity at that time, and `age` the clock by which slow errors change.
+    """
+
+    def __init__(
+        self,
+        models: Assembly,
+        cloud: ParticleFilter,
+        measurement: Measurement,
+        step: Step,
+        twist: Twist | None,
+        age: float,
+    ) -> None:
+        self._models, self._cloud, self._measurement = models, cloud, measurement
+        self._step, self._twist = step, twist
+        self._errors = models.errors[measurement.source]
+        self._particles = cloud.particles
+        self._residuals = self._compare(cloud.particles)
+        self._before = self._misfit()
+        if not (np.isfinite(self._before.variance).all() and (self._residuals.sigmas > 0).all()):
+            raise Unusable("not finite", "its model gave a residual or a sigma that is no number.")
+        self._slots = self._errors.prepare(cloud.particles, self._residuals.sources, age)
+        self._fit = self._errors.fit(self._residuals, cloud.particles, self._slots)
+
+    def log_evidence(self) -> float:
+        """Return how well the cloud predicted the measurement, without learning from it."""
+        log = self._fit.log_likelihood
+        return float(log.max() + np.log(self._cloud.weights @ np.exp(log - log.max()) + 1e-300))
+
+    def apply(self, tempering: float, learn_noise: bool) -> Outcome:
+        """Weigh the cloud, and then update its slow errors and the noise level."""
+        cloud, errors, before = self._cloud, self._errors, self._before
+        _, sigmas, sources = self._residuals
+        white, slow = errors.variances()
+        surprise = (before.mean**2 / (before.variance + white + slow)).sum(axis=1)
+        outliers = surprise > _OUTLIER_SIGMAS**2 + 2 * (len(white) - 1)
+        evidence = cloud.update(
+            lambda x, _: self._fit_of(x).log_likelihood, self, min_ess=tempering
+        )
+        fit = self._fit_of(cloud.particles)
+        errors.absorb(fit, sigmas, cloud.particles, cloud.weights, self._slots)
+        if learn_noise and errors.learns:
+            now, slow_rate = (
+                self._measurement.stamp / SECOND,
+                2 * slow / errors.model.settings.bias_time,
+            )
+            errors.level.observe(now, sources, before, self._misfit(), outliers, white, slow_rate)
+        if errors.model.settings.likelihood == "gaussian":
+            outliers[:] = False
+        residuals = before.mean * np.where(np.isfinite(sigmas), sigmas, 0.0)
+        return Outcome(
+            self._measurement, errors.model, sources, residuals, sigmas, outliers, evidence
+        )
+
+    def _fit_of(self, particles: Floats) -> Fit:
+        if particles is not self._particles:  # tempering has resampled
+            self._particles, self._residuals = particles, self._compare(particles)
+            self._fit = self._errors.fit(self._residuals, particles, self._slots)
+        return self._fit
+
+    def _compare(self, particles: Floats) -> Residuals:
+        _, name, reading, mount = self._measurement
+        latency = self._models.latencies[name].of(particles)
+        shift = None if self._twist is None else (self._twist, -latency)
+        poses = self._models.motion.poses(particles, self._step, shift)
+        return self._errors.model.residuals(reading, mount, poses, particles)
+
+    def _misfit(self) -> Misfit:
+        values, sigmas, _ = self._residuals
+        mean = values @ self._cloud.weights
+        variance = np.maximum((values * values) @ self._cloud.weights - mean * mean, 0.0)
+        return Misfit(mean / sigmas, variance / sigmas**2)

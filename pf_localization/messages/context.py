@@ -1,0 +1,51 @@
+"""What all conversions share: the frames, the datum and the tally of faults."""
+
+from __future__ import annotations
+
+from ..localizer.health import Health
+from ..localizer.settings import Settings
+from ..models.geodesy import TangentPlane
+from ..models.geometry import IDENTITY, Transform, from_euler
+from ..models.settings import SensorSettings
+from .frames import StaticFrames
+
+
+class Context:
+    """`plane` is None until the datum is known."""
+
+    def __init__(self, settings: Settings, health: Health, plane: TangentPlane | None) -> None:
+        self.settings = settings
+        self.health = health
+        self.plane = plane
+        self.frames = StaticFrames()
+
+    def mount(self, name: str, sensor: SensorSettings, frame: str) -> Transform:
+        """Return a sensor's pose on the base. `frame` is what its message calls it."""
+        frame, base = sensor.frame.lstrip("/") or frame, self.settings.base_frame
+        found = self.frames.pose(frame or base, base)
+        if found is None and sensor.offset is None and sensor.rotation is None:
+            self.health.note(
+                name,
+                "no mount",
+                f"/tf_static does not join '{frame:.100}' to '{base}', so the sensor is taken to sit "
+                f"at its origin. Publish that transform, or set sensors.{name}.offset and rotation.",
+            )
+        position, orientation = found or IDENTITY
+        if sensor.rotation is not None:
+            orientation = from_euler(*sensor.rotation)
+        return Transform(sensor.offset or position, orientation)
+
+    def into_map(self, name: str, frame: str) -> Transform | None:
+        """Return the transform that takes a fix in `frame` to the map; None if it needs none."""
+        map_frame = self.settings.map_frame
+        if frame in ("", map_frame):
+            return None
+        found = self.frames.pose(frame, map_frame)
+        if found is None:
+            self.health.note(
+                name,
+                "other frame",
+                f"fixes are in '{frame:.100}', which /tf_static does not join to '{map_frame}', so "
+                "the two are taken to be the same. Publish that transform, or set map_frame.",
+            )
+        return found

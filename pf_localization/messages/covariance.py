@@ -1,0 +1,44 @@
+"""Make sense of the covariances that drivers send."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..smc.arrays import Floats
+
+_UNMEASURED = 99_990.0  # from here up, a variance is a driver's way to say "not this axis"
+_LEAST_VARIANCE = 1e-12  # and below this, a rounded zero
+_LEAST_EIGENVALUE = 1e-9  # of the correlations
+
+
+def sound_covariance(claimed: Floats, sigmas: Sequence[float], split: int) -> tuple[Floats, bool]:
+    """Return a usable covariance, and whether all of it is the message's.
+
+    `claimed` holds only the axes in use; the first `split` are position, the rest orientation.
+    Either part that is zero, negative, NaN or not positive definite is unknown, and comes from
+    `sigmas`. An axis that is not measured gets an infinite variance and no correlation.
+    """
+    variances = claimed.diagonal()
+    measured = np.flatnonzero(~(variances >= _UNMEASURED))
+    sound = np.diag(np.where(variances >= _UNMEASURED, np.inf, np.square(sigmas)))
+    if _copy_if_sound(claimed, sound, measured):
+        return sound, True
+    parts = measured[measured < split], measured[measured >= split]
+    return sound, all([_copy_if_sound(claimed, sound, part) for part in parts])  # noqa: C419
+
+
+def _copy_if_sound(claimed: Floats, target: Floats, axes: Floats) -> bool:
+    where = axes[:, None], axes
+    block = claimed[where]
+    variances = block.diagonal()
+    if not ((variances > _LEAST_VARIANCE).all() and (np.abs(block) < _UNMEASURED).all()):
+        return False
+    if np.count_nonzero(block) > len(axes):
+        block = 0.5 * (block + block.T)
+        scale = np.sqrt(variances)
+        if np.linalg.eigvalsh(block / np.outer(scale, scale))[0] < _LEAST_EIGENVALUE:
+            return False
+    target[where] = block
+    return True
