@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from pf_localization.support.errors import InputError
+from pf_localization.support.text import printable
 
 DONE, FAILED, WRONG_INPUT = 0, 1, 2
 
@@ -47,7 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             return FAILED
         if not isinstance(error, InputError):
             raise
-        print(f"error: {error}", file=sys.stderr)
+        print(printable(f"error: {error}"), file=sys.stderr)
         return WRONG_INPUT
     return code or DONE
 

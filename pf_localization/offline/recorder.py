@@ -52,7 +52,7 @@ class Recorder(Listener):
 
     def _current(self) -> _Stretch:
         if self._stretch.segment != self._localizer.segment:
-            # A lone row before a jump was a stray first stamp, which had nothing to be held against.
+            # A lone row before a jump is a stray first stamp, which nothing could yet refute.
             if self._stretch.count > 1:
                 self._runs[self._stretch.segment] = self._stretch.run()
             self._stretch = _Stretch(self._localizer)
