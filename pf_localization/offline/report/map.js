@@ -1,0 +1,201 @@
+// The two views from above: the whole run, and a close-up that follows the cloud.
+
+const ELLIPSE_95 = 5.991; // chi-square with two degrees of freedom
+
+/** Return the half axes and the angle of the 95% ellipse of a moment. */
+function ellipseOf({ var_x, var_y, cov_xy }) {
+  const [mean, excess] = [(var_x + var_y) / 2, Math.hypot((var_x - var_y) / 2, cov_xy)];
+  return {
+    major: Math.sqrt(ELLIPSE_95 * (mean + excess)),
+    minor: Math.sqrt(ELLIPSE_95 * Math.max(mean - excess, 0)),
+    angle: Math.atan2(2 * cov_xy, var_x - var_y) / 2,
+  };
+}
+
+/** Unpack a cloud, as scene.py packs it. A `size` of 1 is the mean weight. */
+function particlesOf({ packed, corner, step, largest }) {
+  const bytes = Uint8Array.from(atob(packed), (character) => character.charCodeAt(0));
+  const view = new DataView(bytes.buffer);
+  return Array.from({ length: bytes.length / 5 }, (_, i) => ({
+    x: corner[0] + step * view.getUint16(5 * i, true),
+    y: corner[1] + step * view.getUint16(5 * i + 2, true),
+    size: (largest * view.getUint8(5 * i + 4)) / 255,
+  }));
+}
+
+class MapView extends LayeredCanvas {
+  /** `hidden` is the set of layers that the reader has turned off. */
+  constructor(canvas, scene, hidden) {
+    super(canvas);
+    Object.assign(this, { scene, hidden, centre: [0, 0], scale: 1 }); // scale in pixels a metre
+  }
+
+  shows(layer) { return !this.hidden.has(layer); }
+
+  at(x, y) {
+    return [
+      this.halfWidth + (x - this.centre[0]) * this.scale,
+      this.halfHeight - (y - this.centre[1]) * this.scale,
+    ];
+  }
+
+  look(centre, scale) {
+    Object.assign(this, { centre, scale: clamp(scale, 1e-6, 1e5), stale: true });
+    Object.assign(this, { halfWidth: this.width / 2, halfHeight: this.height / 2 });
+  }
+
+  fit() {
+    const [left, bottom, right, top] = this.scene.bounds;
+    const scale = Math.min(this.width / (right - left), this.height / (top - bottom));
+    this.look([(left + right) / 2, (bottom + top) / 2], 0.86 * scale);
+  }
+
+  pan(dx, dy) {
+    this.look([this.centre[0] - dx / this.scale, this.centre[1] + dy / this.scale], this.scale);
+  }
+
+  /** Zoom so that the place under the pixel x, y stays there. */
+  zoom(factor, x = this.halfWidth, y = this.halfHeight) {
+    this.pan(this.halfWidth - x, this.halfHeight - y);
+    this.look(this.centre, this.scale * factor);
+    this.pan(x - this.halfWidth, y - this.halfHeight);
+  }
+
+  drawBackground(pen) {
+    this.drawGrid(pen);
+    for (const sensor of this.scene.sensors) this.drawMarks(pen, sensor, 0, sensor.t.length, 1.6);
+    this.drawTracks(pen, -Infinity, Infinity);
+    this.drawBeacons(pen);
+  }
+
+  drawMoment(pen, moment) {
+    for (const sensor of this.scene.sensors) this.drawLatest(pen, sensor, moment);
+    if (this.shows("particles")) {
+      const fill = colour("particles");
+      for (const { x, y, size } of moment.particles) {
+        const radius = clamp(this.particleRadius * size, 0.4, 12);
+        paint(pen, { fill, alpha: 0.4 }, () => circle(pen, ...this.at(x, y), radius));
+      }
+    }
+    if (this.shows("ellipse")) {
+      const { major, minor, angle } = ellipseOf(moment);
+      const shape = [...this.at(moment.x, moment.y), major * this.scale, minor * this.scale];
+      const trace = () => pen.ellipse(...shape, -angle, 0, 2 * Math.PI);
+      paint(pen, { stroke: colour("estimate"), width: 1.5 }, trace);
+    }
+    if (this.shows("truth") && moment.true_x !== null) {
+      const trace = () => circle(pen, ...this.at(moment.true_x, moment.true_y), 4);
+      paint(pen, { fill: colour("truth"), stroke: colour("card"), width: 1.5 }, trace);
+    }
+    if (this.shows("estimate")) this.drawRobot(pen, moment);
+  }
+
+  get particleRadius() { return 1.5; }
+
+  drawGrid(pen) {
+    const step = roundStep(70 / this.scale);
+    const [dx, dy] = [this.halfWidth / this.scale, this.halfHeight / this.scale];
+    const stroke = colour("grid");
+    for (const value of multiples(step, this.centre[0] - dx, this.centre[0] + dx)) {
+      const [x] = this.at(value, 0);
+      paint(pen, { stroke }, () => segment(pen, x, 0, x, this.height));
+      if (x > 40) label(pen, tidy(value, 11), x + 3, this.height - 9, "left");
+    }
+    for (const value of multiples(step, this.centre[1] - dy, this.centre[1] + dy)) {
+      const [, y] = this.at(0, value);
+      paint(pen, { stroke }, () => segment(pen, 0, y, this.width, y));
+      if (y < this.height - 20) label(pen, `${tidy(value, 11)} m`, 4, y - 7, "left");
+    }
+  }
+
+  drawTracks(pen, from, to) {
+    for (const [name, style] of [["truth", { dash: [4, 3] }], ["estimate", { width: 1.8 }]]) {
+      const { t, x, y } = this.scene[name];
+      if (!this.shows(name)) continue;
+      const [first, last] = [Math.max(lastUpTo(t, from), 0), lastUpTo(t, to)];
+      paint(pen, { stroke: colour(name), ...style }, () => {
+        for (let i = first; i <= last; i++) pen.lineTo(...this.at(x[i], y[i]));
+      });
+    }
+  }
+
+  drawBeacons(pen) {
+    if (!this.shows("beacons")) return;
+    const named = [];
+    for (const beacon of this.scene.beacons) {
+      const [x, y] = this.at(beacon.x, beacon.y);
+      if (x < 0 || y < 0 || x > this.width || y > this.height) continue;
+      const corners = [[x, y - 6], [x + 5.5, y + 4], [x - 5.5, y + 4]];
+      paint(pen, { fill: colour("ink") }, () => corners.forEach((p) => pen.lineTo(...p)));
+      if (named.every(([u, v]) => Math.abs(u - x) > 70 || Math.abs(v - y) > 12)) {
+        label(pen, beacon.name.slice(0, 40), x, y - 14, "center", colour("ink"));
+        named.push([x, y]);
+      }
+    }
+  }
+
+  /** Draw where the measurements from index `first` to before `end` put the robot or a beacon. */
+  drawMarks(pen, sensor, first, end, radius) {
+    if (!this.shows(sensor)) return;
+    const [fill, stroke] = [colour(sensor.colour), colour("rejected")];
+    for (let i = first; i < end; i++) {
+      if (sensor.x[i] === null) continue;
+      const point = this.at(sensor.x[i], sensor.y[i]);
+      if (sensor.used[i]) paint(pen, { fill, alpha: 0.6 }, () => circle(pen, ...point, radius));
+      else if (this.shows("rejected")) paint(pen, { stroke }, () => cross(pen, ...point, radius + 1));
+    }
+  }
+
+  /** Draw the newest measurements large, with the circle of a range and the ray of a sighting. */
+  drawLatest(pen, sensor, moment) {
+    if (!this.shows(sensor)) return;
+    const end = lastUpTo(sensor.t, moment.t) + 1;
+    const first = Math.max(lastUpTo(sensor.t, moment.t - this.scene.recent) + 1, end - 12);
+    this.drawMarks(pen, sensor, first, end, 3.5);
+    const drawn = new Set();
+    for (let i = end - 1; i >= first; i--) {
+      const beacon = this.scene.beacons[sensor.beacon[i]];
+      if (!beacon || drawn.has(beacon) || !(sensor.used[i] || this.shows("rejected"))) continue;
+      drawn.add(beacon);
+      const stroke = colour(sensor.used[i] ? sensor.colour : "rejected");
+      const target = this.at(beacon.x, beacon.y);
+      paint(pen, { stroke, alpha: 0.7, dash: sensor.used[i] ? [] : [5, 4] }, () => {
+        if (sensor.radius[i] === null) segment(pen, ...this.at(moment.x, moment.y), ...target);
+        else circle(pen, ...target, sensor.radius[i] * this.scale);
+      });
+    }
+  }
+
+  drawRobot(pen, { x, y, yaw }) {
+    pen.save();
+    pen.translate(...this.at(x, y));
+    pen.rotate(-yaw);
+    paint(pen, { fill: colour("estimate"), stroke: colour("card"), width: 1.5 }, () => {
+      for (const corner of [[10, 0], [-6, 6], [-3, 0], [-6, -6]]) pen.lineTo(...corner);
+      pen.closePath();
+    });
+    pen.restore();
+  }
+}
+
+class CloseUp extends MapView {
+  get particleRadius() { return 2.2; }
+
+  /** Frame most of the cloud and the truth. The scale moves in steps, so that it is mostly still. */
+  draw(moment) {
+    const away = ({ x, y }) => Math.hypot(x - moment.x, y - moment.y);
+    const distances = moment.particles.map(away).sort((a, b) => a - b);
+    const truth = moment.true_x === null ? 0 : away({ x: moment.true_x, y: moment.true_y });
+    const cloud = distances[Math.floor(0.9 * distances.length)] ?? 0;
+    const reach = 1.25 * Math.max(cloud, truth, ellipseOf(moment).major, 0.02);
+    if (!(reach < this.reach && reach > this.reach / 2.5)) this.reach = 1.3 * reach;
+    this.look([moment.x, moment.y], Math.min(this.width, this.height) / (2 * this.reach));
+    super.draw(moment);
+  }
+
+  drawBackground(pen, { t }) {
+    this.drawGrid(pen);
+    this.drawTracks(pen, t - 5 * this.scene.recent, t);
+    this.drawBeacons(pen);
+  }
+}

@@ -1,0 +1,206 @@
+// Builds the page from its data, and keeps every view at the same moment.
+
+const data = JSON.parse(byId("data").textContent);
+const { scene, duration } = data;
+const times = scene.moments.map((moment) => moment.t);
+const hidden = new Set();
+const span = [0, duration];
+const map = new MapView(byId("map"), scene, hidden);
+const charts = [];
+const views = [map, new CloseUp(byId("close-up"), scene, hidden)];
+const player = { time: 0, index: 0, playing: false, lastFrame: 0, frameRequested: false };
+
+function definitions(list, pairs, wrap = false) {
+  const rows = pairs.map(([term, text]) => [element("dt", {}, term), element("dd", {}, text)]);
+  list.replaceChildren(...(wrap ? rows.map((row) => element("div", {}, ...row)) : rows.flat()));
+}
+
+/** Go to a time. The views show the nearest moment of which the cloud was kept. */
+function seek(time) {
+  player.time = clamp(time, 0, duration);
+  player.index = nearest(times, player.time);
+  requestFrame();
+}
+
+function requestFrame() {
+  if (!player.frameRequested) requestAnimationFrame(drawFrame);
+  player.frameRequested = true;
+}
+
+function redrawAll() {
+  for (const view of views) view.stale = true;
+  requestFrame();
+}
+
+function drawFrame(now) {
+  player.frameRequested = false;
+  if (player.playing) {
+    seek(player.time + clamp((now - player.lastFrame) / 1000, 0, 0.2) * byId("speed").value);
+    if (player.time >= duration) setPlaying(false);
+  }
+  player.lastFrame = now;
+  const kept = scene.moments[player.index];
+  const moment = { ...kept, particles: particlesOf(kept.cloud) };
+  for (const view of views) view.draw(moment);
+  byId("slider").value = player.time;
+  byId("clock").textContent = `${clockText(moment.t, 1)} / ${clockText(duration)}`;
+  definitions(byId("readout"), readout(moment));
+}
+
+function readout(moment) {
+  const { major, minor } = ellipseOf(moment);
+  const error = Math.hypot(moment.x - moment.true_x, moment.y - moment.true_y);
+  return [
+    ["State", moment.state],
+    ["x, y", `${moment.x.toFixed(2)}, ${moment.y.toFixed(2)} m`],
+    ["Heading", `${((moment.yaw * 180) / Math.PI).toFixed(1)}°`],
+    ["95% ellipse", `±${tidy(major, 2)} by ±${tidy(minor, 2)} m`],
+    ...(moment.true_x === null ? [] : [["Error", `${tidy(error, 2)} m`]]),
+    ["Particles", `${moment.count}, ${moment.particles.length} drawn`],
+    ["Stamp", (data.start + moment.t).toFixed(2)],
+  ];
+}
+
+function setPlaying(playing) {
+  if (playing && player.index === times.length - 1) seek(0);
+  Object.assign(player, { playing, lastFrame: performance.now() });
+  byId("play").textContent = playing ? "Pause" : "Play";
+  requestFrame();
+}
+
+function buildFindings() {
+  for (const { level, text, t } of data.findings) {
+    const item = element("li", { className: level }, text);
+    const onclick = () => seek(t);
+    if (t !== null) item.append(element("button", { onclick }, `Show ${clockText(t)}`));
+    byId("findings").append(item);
+  }
+}
+
+function buildSections() {
+  const row = (tag, cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)));
+  for (const { title, help, table, notes, charts: specs } of data.sections) {
+    const card = element("section", { className: "card" }, element("h2", {}, title));
+    card.append(element("p", { className: "help" }, help));
+    for (const spec of specs) {
+      charts.push(new Chart(spec, span));
+      card.append(charts.at(-1).figure);
+    }
+    if (table.length > 1) {
+      const rows = table.map((cells, i) => row(i ? "td" : "th", cells));
+      card.append(element("div", { className: "scrolls" }, element("table", {}, ...rows)));
+    }
+    if (notes.length) {
+      card.append(element("ul", { className: "notes" }, ...notes.map((n) => element("li", {}, n))));
+    }
+    byId("details").append(card);
+  }
+  views.push(...charts);
+}
+
+function buildLayers() {
+  const layers = [
+    ["estimate", "Estimate", "estimate"],
+    ["ellipse", "95% ellipse", "estimate"],
+    ["particles", "Particles", "particles"],
+    scene.truth.t.length && ["truth", "Truth", "truth"],
+    scene.beacons.length && ["beacons", "Beacons", "ink"],
+    ...scene.sensors.map((sensor) => [sensor, sensor.name, sensor.colour]),
+    scene.sensors.length && ["rejected", "Rejected", "rejected"],
+  ];
+  for (const [layer, name, ink] of layers.filter(Boolean)) {
+    const style = `accent-color: var(--${ink})`;
+    const box = element("input", { type: "checkbox", checked: true, style });
+    box.onchange = () => {
+      hidden[box.checked ? "delete" : "add"](layer);
+      redrawAll();
+    };
+    byId("layers").append(element("label", {}, box, " ", name));
+  }
+}
+
+function connectPlayer() {
+  const speeds = [...new Set([1, 2, 5, 20, 100, roundStep(Math.max(duration / 60, 1))])];
+  for (const value of speeds.sort((a, b) => a - b)) {
+    byId("speed").append(element("option", { value }, `${value}×`));
+  }
+  byId("speed").value = roundStep(Math.max(duration / 60, 1));
+  byId("play").onclick = () => setPlaying(!player.playing);
+  byId("slider").max = duration;
+  byId("slider").oninput = (event) => seek(event.target.valueAsNumber);
+  document.onkeydown = (event) => {
+    const step = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
+    if (event.altKey || event.ctrlKey || event.metaKey || event.target.matches("select")) return;
+    if (step) seek(times[clamp(player.index + step, 0, times.length - 1)]);
+    else if (event.key === " " && !event.target.matches("button, [type=checkbox]")) {
+      setPlaying(!player.playing);
+    } else return;
+    event.preventDefault();
+  };
+}
+
+/** Call `action` with the press and with each move until the release, also off the canvas. */
+function onDrag(canvas, action) {
+  canvas.onpointerdown = (event) => {
+    canvas.setPointerCapture(event.pointerId);
+    action(event, true);
+  };
+  canvas.onpointermove = (event) => canvas.hasPointerCapture(event.pointerId) && action(event);
+}
+
+function wheelFactor({ deltaY, deltaMode }) {
+  const pixels = deltaMode === WheelEvent.DOM_DELTA_PIXEL ? deltaY : 30 * deltaY;
+  return Math.exp(-clamp(pixels, -150, 150) / 400);
+}
+
+function connectMap() {
+  const move = (action) => (...args) => {
+    action(...args);
+    requestFrame();
+  };
+  let last;
+  onDrag(map.canvas, move((event, pressed) => {
+    if (!pressed) map.pan(event.clientX - last.clientX, event.clientY - last.clientY);
+    last = event;
+  }));
+  map.canvas.onwheel = move((event) => {
+    event.preventDefault();
+    map.zoom(wheelFactor(event), event.offsetX, event.offsetY);
+  });
+  byId("zoom-in").onclick = move(() => map.zoom(1.6));
+  byId("zoom-out").onclick = move(() => map.zoom(1 / 1.6));
+  byId("fit").onclick = move(() => map.fit());
+}
+
+function connectChart(chart) {
+  const show = (from, width) => {
+    span[0] = clamp(from, 0, duration - width);
+    span[1] = span[0] + width;
+    redrawAll();
+  };
+  onDrag(chart.canvas, (event) => seek(chart.timeAt(event)));
+  chart.canvas.ondblclick = () => show(0, duration);
+  chart.canvas.onwheel = (event) => {
+    if (!event.ctrlKey && !event.metaKey) return;
+    event.preventDefault();
+    const [pivot, before] = [chart.timeAt(event), span[1] - span[0]];
+    const width = clamp(before / wheelFactor(event), duration / 500, duration);
+    show(pivot - ((pivot - span[0]) * width) / before, width);
+  };
+}
+
+byId("subtitle").textContent = data.subtitle;
+definitions(byId("figures"), data.figures, true);
+buildFindings();
+buildSections();
+buildLayers();
+connectPlayer();
+connectMap();
+charts.forEach(connectChart);
+matchMedia("(prefers-color-scheme: dark)").onchange = redrawAll;
+new ResizeObserver(() => {
+  map.fit();
+  redrawAll();
+}).observe(byId("overview"));
+map.fit();
+seek(0);
