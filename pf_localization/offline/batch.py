@@ -8,7 +8,6 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from pf_localization.localizer.records import ODOMETRY
 from pf_localization.offline.bag import Bag
 from pf_localization.offline.outputs import (
     OUTPUT_NAME,
@@ -79,14 +78,11 @@ def _replay_here(path: Path, request: Request, out: Path, smooth: bool) -> None:
     tqdm = import_extra("tqdm", "bags").tqdm
     with Bag(path) as bag:
         plan = make_plan(Survey(bag), request)
-        counts = {topic: bag.topics[topic].count for topic in plan.topics}
-        odometry = [counts[topic] for topic, names in plan.routes.items() if ODOMETRY in names]
-        require_writable(out, expected_bytes(sum(odometry or counts.values()), smooth))
+        require_writable(out, expected_bytes(plan.expected_rows, smooth))
+        total = sum(bag.topics[topic].count for topic in plan.topics)
         _announce(plan)
         # `disable=None` leaves the bar out of logs and pipes.
-        bar = functools.partial(
-            tqdm, total=sum(counts.values()), unit=" messages", leave=False, disable=None
-        )
+        bar = functools.partial(tqdm, total=total, unit=" messages", leave=False, disable=None)
         replay = replay_open_bag(bag, plan, smooth, bar)
     _deliver(replay, out)
 

@@ -7,6 +7,7 @@ import re
 import sys
 from pathlib import Path
 
+from pf_localization.localizer.loading import described
 from pf_localization.localizer.records import ODOMETRY
 from pf_localization.models.geometry import to_euler
 from pf_localization.models.settings import SENSOR_SETTINGS
@@ -18,7 +19,6 @@ from pf_localization.offline.plan import make_plan
 from pf_localization.offline.request import Request
 from pf_localization.offline.survey import IMU_TYPE, Survey
 from pf_localization.offline.vendors import vendor_guesses
-from pf_localization.support.declaration import declarations
 from pf_localization.support.errors import InputError
 from pf_localization.support.text import printable
 
@@ -77,17 +77,20 @@ class _Draft:
             self.text.introduce(f"Warning: {warning}")
 
     def _frames_and_motion(self) -> None:
-        text, settings = self.text, self.settings
-        for key in ("map_frame", "odom_frame", "base_frame", "particles"):
-            text.add(0, key, getattr(settings, key), declarations(type(settings))[key].meaning)
+        text = self.text
+        for key, value, declaration in described(self.settings):
+            if key in ("map_frame", "odom_frame", "base_frame", "particles"):
+                text.add(0, key, value, declaration.meaning)
         text.explain(0, "How the robot moves. `pf-localization tune` finds the noise settings.")
         text.add(0, "motion")
         if self.odometry is None:
             text.add(1, "model", "constant_velocity", "The bag has no odometry.")
         else:
             climb = self.facts[self.odometry].climb
-            model = "spatial" if climb > _FLYING else "planar"
-            text.add(1, "model", model, f"The odometry's height varies by {climb:.1f} m.")
+            if climb > _FLYING:
+                text.add(1, "model", "spatial", f"The odometry's height varies by {climb:.1f} m.")
+            else:
+                text.add(1, "model", "planar", "Or spatial, for a drone or a legged robot.")
             text.add(1, "topic", self.odometry, self._about(self.odometry))
         text.explain(0, "Where the robot starts, if that is known. Else the sensors find it.")
         text.add_blank(0, "initial_pose", "{x: 0.0, y: 0.0, yaw: 0.0}")
@@ -143,8 +146,8 @@ class _Draft:
         text.add(2, "type", kind, off=off)
         text.add(2, "topic", topic, self._about(topic), off)
         if kind != "imu":
-            sigma = declarations(SENSOR_SETTINGS[kind])["sigma"]
-            text.add(2, "sigma", sigma.default, f"Metres. {sigma.meaning}", off)
+            remark = "Its error in metres, where a message gives none."
+            text.add(2, "sigma", SENSOR_SETTINGS[kind].sigma, remark, off)
         mount = self.survey.frames.pose(frame, base) if frame else None
         if mount is None:
             if frame:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from types import SimpleNamespace
 from typing import Any
 
 from pf_localization.localizer.beacon_file import read_beacons
@@ -31,6 +32,7 @@ class Plan:
     truth: Truth | str | None  # from a file, or the name of a topic
     routes: dict[str, list[str]] = field(default_factory=dict)  # the inputs that a topic feeds
     mounts: list[Any] = field(default_factory=list)  # messages of /tf_static, to be fed first
+    expected_rows: int = 0
     picked: list[str] = field(default_factory=list)  # in words
     passed_over: dict[str, str] = field(default_factory=dict)  # the reason by topic
     warnings: list[str] = field(default_factory=list)
@@ -55,7 +57,7 @@ def make_plan(survey: Survey, request: Request, needs_input: bool = True) -> Pla
     named = [sensor.topic for sensor in given.sensors.values()]
     if "motion.topic" in request.values and given.motion.has_odometry:
         named.append(given.motion.topic)
-    namespace = request.namespace or find_namespace(survey, named) or "/"
+    namespace = resolve(request.namespace or find_namespace(survey, named) or "", "/")
     truth = None if request.truth is None else find_truth(survey, request.truth, namespace)
     plan = Plan(str(survey.bag.path), namespace, dict(request.values), request.origins, truth)
     if request.namespace is None and namespace != "/":
@@ -69,6 +71,15 @@ def make_plan(survey: Survey, request: Request, needs_input: bool = True) -> Pla
             f"Name the sensors in a parameter file. Its topics: {', '.join(survey.topics)}"
         )
     return plan
+
+
+def _plain(message: Any) -> Any:
+    """Copy a message out of the classes that rosbags generates, which cannot be pickled."""
+    if isinstance(message, list):
+        return [_plain(item) for item in message]
+    if names := getattr(message, "__dataclass_fields__", None):
+        return SimpleNamespace(**{name: _plain(getattr(message, name)) for name in names})
+    return message
 
 
 class _Planner:
@@ -160,7 +171,9 @@ class _Planner:
     def _route(self, static: list[str]) -> None:
         plan, settings = self.plan, self.plan.settings()
         plan.routes = {topic: [STATIC_FRAMES] for topic in static}
-        plan.mounts = [one for topic in static for one in reversed(self.survey.first(topic))]
+        plan.mounts = [
+            _plain(one) for topic in static for one in reversed(self.survey.first(topic))
+        ]
         problems: dict[str, str] = {}
         for name, topic, typenames in Pipeline(settings).inputs:
             topic = resolve(topic, plan.namespace)
@@ -170,6 +183,8 @@ class _Planner:
                 problems |= {} if name == INITIAL_POSE else {name: problem}
             else:
                 plan.routes.setdefault(topic, []).append(name)
+                drives = name == ODOMETRY or not settings.motion.has_odometry
+                plan.expected_rows += self.survey.topics[topic].count if drives else 0
         if problems and len(problems) == len(settings.sensors):
             name, problem = problems.popitem()
             raise self._error(f"sensors.{name}.topic", problem)

@@ -24,12 +24,16 @@ _VARIANCES = [0, 7, 1, 14, 35]  # var_x, var_y, cov_xy, var_z and var_yaw in a f
 
 
 class Recorder(Listener):
-    """Makes a run of each stretch between clock jumps."""
+    """Makes a run of each stretch between clock jumps.
 
-    def __init__(self, localizer: Localizer) -> None:
+    `expected_rows` spares it from sampling clouds that it would later have to thin out.
+    """
+
+    def __init__(self, localizer: Localizer, expected_rows: int = 0) -> None:
         self._localizer = localizer
+        self._stride = expected_rows // MOST_MOMENTS + 1
         self._runs: dict[int, Run] = {}
-        self._stretch = _Stretch(localizer)
+        self._stretch = _Stretch(localizer, self._stride)
         localizer.listeners.append(self)
 
     def weighed(self, outcome: Outcome) -> None:
@@ -40,7 +44,8 @@ class Recorder(Listener):
         """Take what the localizer has just returned."""
         stretch = self._current()
         for estimate in estimates:
-            stretch.add(estimate)
+            if estimate.segment == stretch.segment:  # One message may straddle a jump.
+                stretch.add(estimate)
 
     def finish(self) -> dict[int, Run]:
         """Return the runs by the localizer's number for their segment."""
@@ -55,12 +60,12 @@ class Recorder(Listener):
             # A lone row before a jump is a stray first stamp, which nothing could yet refute.
             if self._stretch.count > 1:
                 self._runs[self._stretch.segment] = self._stretch.run()
-            self._stretch = _Stretch(self._localizer)
+            self._stretch = _Stretch(self._localizer, self._stride)
         return self._stretch
 
 
 class _Stretch:
-    def __init__(self, localizer: Localizer) -> None:
+    def __init__(self, localizer: Localizer, stride: int) -> None:
         self.segment = localizer.segment
         self.count = 0
         self.outcomes: list[Outcome] = []
@@ -69,7 +74,8 @@ class _Stretch:
         self._covariance: Floats | None = None
         self._variances: list[float] = []
         self._moments: list[Moment] = []
-        self._interval = 0.1  # seconds between moments
+        self._stride = stride  # rows between moments, at least
+        self._interval = 0.1  # seconds between moments, at least
         self._next_moment = -math.inf
         self._samplers = {name: _Sampler() for name in localizer.settings.sensors}
 
@@ -83,7 +89,7 @@ class _Stretch:
         while self.outcomes:
             outcome = self.outcomes.pop(0)
             self._samplers[outcome.measurement.source].add(outcome, pose)
-        if t >= self._next_moment:
+        if t >= self._next_moment and (self.count - 1) % self._stride == 0:
             if len(self._moments) >= MOST_MOMENTS:
                 self._moments, self._interval = self._moments[::2], 2 * self._interval
             self.keep_moment()

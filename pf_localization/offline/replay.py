@@ -64,7 +64,7 @@ def localize(plan: Plan, messages: Iterable[Message], smooth: bool = False) -> R
     """Run a new localizer over the messages of `plan.topics`."""
     warnings = list(plan.warnings)
     pipeline = Pipeline(plan.settings(), warnings.append)
-    recorder = Recorder(pipeline.localizer)
+    recorder = Recorder(pipeline.localizer, plan.expected_rows)
     collector = TruthCollector(pipeline, plan.mounts)
     truth_topic = plan.truth if isinstance(plan.truth, str) else None
     # A node gets /tf_static as it starts, however late a recorder happened to write it down.

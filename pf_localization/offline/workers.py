@@ -50,7 +50,8 @@ class Workers:
         if self._client:
             submit = self._client.submit
             futures = {submit(function, job, pure=False): i for i, job in enumerate(jobs)}
-            for future in import_extra("distributed", "cluster").as_completed(futures):
+            distributed = import_extra("distributed", "cluster")
+            for future in distributed.as_completed(futures, loop=self._client.loop):
                 yield futures.pop(future), _outcome(future)
             return
         lost = []
