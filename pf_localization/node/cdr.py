@@ -51,7 +51,8 @@ class _Writer:
 
     def text(self, text: str) -> _Writer:
         data = text.encode() + b"\0"
-        return self.words(f"I{len(data)}s", len(data), data)  # type: ignore[arg-type]
+        self.words("I", len(data))._body += data
+        return self
 
     def flag(self, value: bool) -> _Writer:
         self._body.append(value)

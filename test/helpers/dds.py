@@ -12,6 +12,7 @@ import time
 import rclpy
 import yaml
 from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseWithCovarianceStamped
 from lifecycle_msgs.srv import ChangeState, GetState
 from rcl_interfaces.srv import GetParameters, SetParameters
 from rclpy.executors import SingleThreadedExecutor
@@ -23,7 +24,7 @@ from pf_localization.node.interfaces import LATCHED, message_class
 
 BEST_EFFORT = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
 NODE = "/pf_localization"
-PATIENCE = 30.0  # s; only a failing test waits this long
+PATIENCE = 20.0  # s; only a failing test waits this long
 # A killed node lingers in its domain's graph, so no two tests in a row share one.
 _domains = (20 + (os.getpid() + count) % 80 for count in itertools.count())
 
@@ -41,9 +42,15 @@ def seconds(message):
     return message.header.stamp.sec + message.header.stamp.nanosec * 1e-9
 
 
-def planar(position, orientation):
+def wait_for_end(heard, scenario):
+    """Wait for the message that answers a scenario's last input."""
+    last = scenario.duration - (0.001 if scenario.odometry else 0.2)
+    wait_for(lambda: heard and seconds(heard[-1]) > scenario.epoch + last, "the last estimate")
+
+
+def planar(pose):
     """Return x, y and yaw."""
-    return position.x, position.y, 2 * math.atan2(orientation.z, orientation.w)
+    return pose.position.x, pose.position.y, 2 * math.atan2(pose.orientation.z, pose.orientation.w)
 
 
 def error_of(message, scenario):
@@ -51,6 +58,14 @@ def error_of(message, scenario):
     truth = sim.true_pose(scenario, seconds(message) - scenario.epoch).position
     position = message.pose.pose.position
     return math.dist((position.x, position.y), truth[:2])
+
+
+def _await_answer(answers, message):
+    """Wait until the node has caught up, and then long enough for its share of the CPU to."""
+    sent = time.monotonic()
+    while seconds(answers[-1]) != seconds(message) and time.monotonic() < sent + 0.5:
+        time.sleep(0.0005)
+    time.sleep(2 * max(0.0, time.monotonic() - sent - 0.004))
 
 
 class Process:
@@ -125,12 +140,15 @@ class Probe:
         self._processes.append(Process(arguments, log, environment))
         return self._processes[-1]
 
+    def write(self, parameters):
+        """Return a new parameter file."""
+        file = self.folder / f"parameters_{len(list(self.folder.iterdir()))}.yaml"
+        file.write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters}}))
+        return file
+
     def start(self, parameters, *arguments, ready="Active", **environment):
         """Start the localizer with a dict of parameters or a file, and wait for a log line."""
-        file = parameters
-        if isinstance(parameters, dict):
-            file = self.folder / f"parameters_{len(self._processes)}.yaml"
-            file.write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters}}))
+        file = self.write(parameters) if isinstance(parameters, dict) else parameters
         command = ["-m", "pf_localization", "node", "--ros-args", "--params-file", file]
         process = self.run(*command, *arguments, **environment)
         process.wait_for_log(ready)
@@ -147,25 +165,46 @@ class Probe:
         """Return a publisher that has found a subscriber."""
         if topic not in self._publishers:
             self._publishers[topic] = self.node.create_publisher(kind, topic, qos)
-        wait_for(self._publishers[topic].get_subscription_count, f"a subscriber to {topic}")
-        return self._publishers[topic]
+        publisher = self._publishers[topic]
+        wait_for(publisher.get_subscription_count, f"a subscriber to {topic}")
+        return publisher
 
-    def play(self, events, speed=10.0, namespace=""):
-        """Publish simulated events, but never their ground truth, at a multiple of real time."""
-        queue = []
+    def latch(self, transforms):
+        """Put simulated transforms on /tf_static, from a publisher of their own."""
+        message = sim.convert(transforms, message_class)
+        self.node.create_publisher(type(message), "/tf_static", LATCHED).publish(message)
+
+    def play(self, events, speed=20.0, answers=None):
+        """Publish simulated events, but never their ground truth, at a multiple of real time.
+
+        Given the list that fills with the node's poses, it slows down as far as a busy machine
+        needs, so that the node has no cause to shed anything.
+        """
+        queue, publishers = [], {}
         for stamp, topic, typename, message in events:
-            if topic != sim.TRUTH_TOPIC:
-                name = topic if topic.startswith("/") else f"{namespace}/{topic}"
-                qos = LATCHED if name == "/tf_static" else BEST_EFFORT
-                publisher = self.publisher(name, message_class(typename), qos)
-                queue.append((stamp, publisher, sim.convert(message, message_class)))
+            if topic == "/tf_static":
+                self.latch(message)
+            elif topic != sim.TRUTH_TOPIC:
+                if topic not in publishers:
+                    name = "/" + topic.lstrip("/")
+                    publishers[topic] = self.publisher(name, message_class(typename))
+                queue.append((stamp, topic, sim.convert(message, message_class)))
         time.sleep(0.2)  # the other side finds a match a moment after this one
         start = time.monotonic() - queue[0][0] / speed
-        for stamp, publisher, message in queue:
-            # A stall on a busy machine is not made up for by a burst.
-            start = max(start, time.monotonic() - stamp / speed - 0.05)
+        for stamp, topic, message in queue:
+            # A stall is not made up for by a burst.
+            start = max(start, time.monotonic() - stamp / speed - 0.02)
             time.sleep(max(0.0, start + stamp / speed - time.monotonic()))
-            publisher.publish(message)
+            publishers[topic].publish(message)
+            if answers and (topic == "odom" or "odom" not in publishers):
+                _await_answer(answers, message)
+
+    def drive(self, scenario, events=None):
+        """Play a scenario to its end, and return the node's poses."""
+        poses = self.listen(f"{NODE}/pose", PoseWithCovarianceStamped)
+        self.play(sim.simulate(scenario) if events is None else events, answers=poses)
+        wait_for_end(poses, scenario)
+        return poses
 
     def call(self, service, kind, **fields):
         if service not in self._clients:
@@ -181,7 +220,7 @@ class Probe:
 
     def transition(self, label):
         request = ChangeState.Request()
-        request.transition.label = label
+        setattr(request.transition, "label" if isinstance(label, str) else "id", label)
         return self.call(f"{NODE}/change_state", ChangeState, transition=request.transition).success
 
     def set(self, name, value):

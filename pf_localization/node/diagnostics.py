@@ -1,0 +1,123 @@
+"""/diagnostics: one status for the localizer, and one for each input."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+
+from pf_localization.localizer.records import SECOND
+from pf_localization.messages.pipeline import Pipeline
+from pf_localization.node.entities import Entities
+from pf_localization.node.inputs import Subscriber
+
+_OK, _WARN, _ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+_STATES = {
+    "waiting": (_WARN, "waiting for a first pose"),
+    "searching": (_WARN, "searching: the pose or the heading is not yet certain"),
+    "dead_reckoning": (_WARN, "dead reckoning: there is no position sensor"),
+    "lost": (_ERROR, "lost: the sensors contradict the pose"),
+    "tracking": (_OK, "tracking"),
+}
+_OTHER_CLOCK = 30 * SECOND
+_USUAL_OUTLIERS = 0.5  # of the readings since the last report
+
+
+class Diagnostics:
+    """Levels reflect what happened since the last report; counts are since `configure`."""
+
+    def __init__(
+        self, pipeline: Pipeline, entities: Entities, subscribers: Sequence[Subscriber]
+    ) -> None:
+        self._pipeline, self._node, self._subscribers = pipeline, entities.node, subscribers
+        self._publisher = entities.publisher(DiagnosticArray, "/diagnostics", 10)
+        self._before = {one.name: (0, Counter[str]()) for one in subscribers}
+        self._clock_was_off = False
+
+    def publish(self, problem: str = "") -> None:
+        """Send a report. `problem` is a fault of the node's that belongs to no input."""
+        report = DiagnosticArray(status=[self._localizer(self._clock_problem() or problem)])
+        report.status += [
+            self._input(one) for one in self._subscribers if one.is_stream or one.age is not None
+        ]
+        report.header.stamp = self._node.get_clock().now().to_msg()
+        self._publisher.publish(report)
+
+    def _clock_problem(self) -> str:
+        """Compare the stamps of fresh input with the node's clock, which /tf listeners share."""
+        stamp, now = self._pipeline.localizer.now, self._node.get_clock().now().nanoseconds
+        ages = [one.age for one in self._subscribers if one.is_stream and one.age is not None]
+        is_off = stamp is not None and min(ages, default=1) < 1 and abs(now - stamp) > _OTHER_CLOCK
+        # Twice in a row, since /clock may only be late to start or to jump.
+        confirmed, self._clock_was_off = is_off and self._clock_was_off, is_off
+        if not confirmed or stamp is None:
+            return ""
+        if now == 0:
+            advice = "use_sim_time is true, but nothing publishes /clock. Play a bag with --clock."
+        else:
+            advice = (
+                f"stamps are {abs(now - stamp) / SECOND:.0f} s from this node's clock. With a "
+                "bag or a simulator, set use_sim_time for every node; else synchronise the clocks."
+            )
+        self._pipeline.health.warn("clock", "use_sim_time", advice)
+        return advice
+
+    def _localizer(self, problem: str) -> Any:
+        localizer = self._pipeline.localizer
+        level, summary = _STATES[localizer.state]
+        values: dict[str, object] = {"state": localizer.state, "recoveries": localizer.recoveries}
+        if (belief := localizer.belief) is not None:
+            values |= {"particles": len(belief.filter.weights), "ess": round(belief.filter.ess)}
+        if (estimate := localizer.estimate) is not None:
+            variances = estimate.covariance.diagonal()
+            values["position sigma (m)"] = f"{math.sqrt(variances[0] + variances[1]):.3g}"
+            values["heading sigma (rad)"] = f"{math.sqrt(variances[5]):.3g}"
+        if (plane := self._pipeline.plane) is not None:
+            values["datum"] = list(plane.datum)
+        for name, learned in localizer.calibration().items():
+            values[name] = f"{learned.value:.4g} +- {learned.sigma:.2g} {learned.unit}".rstrip()
+        if problem:
+            level, summary = max(level, _WARN), f"{summary}; {problem}"
+        return self._status("localizer", level, summary, values)
+
+    def _input(self, subscriber: Subscriber) -> Any:
+        name, health, age = subscriber.name, self._pipeline.health, subscriber.age
+        tally = health.inputs[name]
+        used_before, dropped_before = self._before[name]
+        self._before[name] = tally.used, tally.dropped.copy()
+        recent = tally.dropped - dropped_before
+        if recent["outlier"] <= _USUAL_OUTLIERS * (tally.used - used_before + recent["outlier"]):
+            del recent["outlier"]
+
+        level, summary = _OK, "ok"
+        if subscriber.problem:
+            level, summary = _ERROR if age is None else _WARN, subscriber.problem
+        elif recent:
+            cause = recent.most_common(1)[0][0]
+            level, summary = _WARN, health.warnings[name, cause].removeprefix(f"{name}: ")
+        elif age is None:
+            level, summary = _WARN, f"waiting for {subscriber.topic}"
+        values = {
+            "topic": subscriber.topic,
+            "rate (Hz)": f"{0.0 if subscriber.problem else tally.rate:.1f}",
+            "age (s)": "never heard" if age is None else f"{age:.2f}",
+            "received": tally.received,
+            "used": tally.used,
+            "rejected": tally.dropped.total(),
+            **{f"rejected: {cause}": count for cause, count in tally.dropped.items()},
+            **{f"mended: {cause}": count for cause, count in tally.notes.items()},
+        }
+        return self._status(name, level, summary, values)
+
+    def _status(self, name: str, level: bytes, summary: str, values: Mapping[str, object]) -> Any:
+        node = self._node.get_fully_qualified_name().lstrip("/")
+        return DiagnosticStatus(
+            level=level,
+            name=f"{node}: {name}",
+            message=summary,
+            hardware_id=node,
+            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+        )

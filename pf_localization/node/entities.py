@@ -1,0 +1,53 @@
+"""ROS entities that are created together and destroyed together."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any
+
+from rclpy.clock import Clock, ClockType
+from rclpy.qos import QoSPolicyKind
+from rclpy.qos_overriding_options import QoSOverridingOptions
+
+from pf_localization.support.errors import InputError
+
+_POLICIES = ("history", "depth", "reliability", "durability")
+
+
+class Entities(ExitStack):
+    """Creates entities on `node`. `close` destroys them, newest first."""
+
+    def __init__(self, node: Any, parameter_names: set[str]) -> None:
+        super().__init__()
+        self.node = node
+        self._parameter_names = parameter_names
+
+    def publisher(self, kind: Any, topic: str, qos: Any) -> Any:
+        """Advertise a topic."""
+        options = self.qos_overrides(topic, "publisher")
+        try:
+            publisher = self.node.create_publisher(kind, topic, qos, qos_overriding_options=options)
+        except RuntimeError as error:
+            raise InputError(f"cannot publish {topic}: {error}") from error
+        self.callback(self.node.destroy_publisher, publisher)
+        return publisher
+
+    def service(self, kind: Any, name: str, answer: Callable[[Any, Any], Any]) -> None:
+        """Offer a service."""
+        self.callback(self.node.destroy_service, self.node.create_service(kind, name, answer))
+
+    def timer(self, seconds: float, callback: Callable[[], None]) -> Any:
+        """Start a timer on the steady clock, which runs even when /clock is missing or paused."""
+        timer = self.node.create_timer(
+            seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME)
+        )
+        self.callback(self.node.destroy_timer, timer)
+        return timer
+
+    def qos_overrides(self, topic: str, role: str) -> Any:
+        """Let ROS apply the `qos_overrides` that were given, without declaring all the others."""
+        prefix = f"qos_overrides.{self.node.resolve_topic_name(topic)}.{role}."
+        given = [name for name in _POLICIES if prefix + name in self._parameter_names]
+        kinds = [QoSPolicyKind[name.upper()] for name in given]
+        return QoSOverridingOptions(policy_kinds=kinds) if kinds else None

@@ -1,0 +1,119 @@
+"""Feed the pipeline in order of arrival, as a bag would, and stay current under a flood.
+
+With odometry, a measurement is of no use until the odometry has reached its stamp. So only
+odometry wakes the node, and the sensors' queues are emptied then. The filter limits its own work;
+what is shed here is what there is no time even to decode.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from operator import itemgetter
+
+from rclpy.serialization import deserialize_message
+
+from pf_localization.localizer.records import INITIAL_POSE, ODOMETRY, STATIC_FRAMES, Estimate
+from pf_localization.messages.pipeline import Pipeline
+from pf_localization.node.entities import Entities
+from pf_localization.node.inputs import DEPTH, Subscriber
+from pf_localization.support.errors import Unusable
+
+_BUDGET = 0.25  # s of work on one batch of waiting messages
+_DISCOVERY_PERIOD = 0.2  # s, while some topic's type is unknown
+
+_FLOOD = Unusable(
+    "overload",
+    "messages come faster than the node can take them, so the oldest are shed. "
+    "Use fewer particles, or throttle the topic.",
+)
+_THINNED = Unusable(
+    "overload",
+    "messages come faster than the node can take them, so some are skipped. No motion is lost.",
+)
+_UNREADABLE = Unusable(
+    "unreadable",
+    "a message could not be decoded. Its publisher may be from another ROS distro, or have "
+    "another version of the type.",
+)
+
+
+class Inbox:
+    """Subscribes to the pipeline's inputs, and hands each estimate to `deliver`."""
+
+    def __init__(
+        self, pipeline: Pipeline, entities: Entities, deliver: Callable[[Estimate], None]
+    ) -> None:
+        self._pipeline, self._deliver = pipeline, deliver
+        self._clock = entities.node.get_clock()
+        has_odometry = pipeline.settings.motion.has_odometry
+        self.subscribers = [
+            Subscriber(
+                source,
+                entities,
+                pipeline.health,
+                self.drain if source.name in (ODOMETRY, INITIAL_POSE) or not has_odometry else None,
+            )
+            for source in pipeline.inputs
+        ]
+        self._costs = dict.fromkeys(self.subscribers, 2e-4)  # s for one message
+        self._discovery = entities.timer(_DISCOVERY_PERIOD, self._discover)
+
+    def review(self) -> None:
+        """Take what waits even if odometry is silent, and check on each topic."""
+        self.drain()
+        for subscriber in self.subscribers:
+            subscriber.review()
+
+    def drain(self, woken: Subscriber | None = None, first: bytes | None = None) -> None:
+        """Feed all waiting messages. The executor has already taken the `first` of `woken`."""
+        queues = {one: one.take(first if one is woken else None) for one in self.subscribers}
+        share = _BUDGET / max(1, sum(len(queue) > 1 for queue in queues.values()))
+        batch = [
+            (arrival, subscriber, data)
+            for subscriber, queue in queues.items()
+            for arrival, data in self._affordable(subscriber, queue, share)
+        ]
+        batch.sort(key=itemgetter(0))
+        now, wall = self._clock.now().nanoseconds, time.time_ns()
+        for arrival, subscriber, data in batch:
+            start = time.perf_counter()
+            self._feed(subscriber, data, max(0, now - (wall - arrival)))
+            self._costs[subscriber] += 0.05 * (
+                time.perf_counter() - start - self._costs[subscriber]
+            )
+
+    def _affordable(
+        self, subscriber: Subscriber, queue: list[tuple[int, bytes]], seconds: float
+    ) -> list[tuple[int, bytes]]:
+        name, health = subscriber.name, self._pipeline.health
+        if len(queue) <= 1 or name == STATIC_FRAMES:
+            return queue
+        fault = _THINNED if name == ODOMETRY else _FLOOD
+        if len(queue) >= DEPTH:  # the middleware has dropped older ones, and does not say how many
+            health.note(name, fault.cause, fault.advice)
+        count = max(1, int(seconds / self._costs[subscriber]))
+        if (surplus := len(queue) - count) <= 0:
+            return queue
+        health.inputs[name].received += surplus
+        health.drop(name, fault, surplus)
+        if name == ODOMETRY:  # Each message holds the whole motion so far; keep the path's shape.
+            return [queue[(step + 1) * len(queue) // count - 1] for step in range(count)]
+        return queue[surplus:]
+
+    def _feed(self, subscriber: Subscriber, data: bytes, arrival: int) -> None:
+        try:
+            message = deserialize_message(data, subscriber.kind)
+        except (RuntimeError, ValueError, SystemError, MemoryError):
+            self._pipeline.health.inputs[subscriber.name].received += 1
+            self._pipeline.health.drop(subscriber.name, _UNREADABLE)
+            return
+        for estimate in self._pipeline.feed(subscriber.name, message, arrival):
+            self._deliver(estimate)
+
+    def _discover(self) -> None:
+        unknown = [one for one in self.subscribers if one.kind is None]
+        for subscriber in unknown:
+            subscriber.review()
+        if not unknown:
+            self._discovery.cancel()

@@ -1,0 +1,168 @@
+"""One input's subscription: its type is learned from the graph, and its silence is explained."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.callback_groups import CallbackGroup
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+from pf_localization.localizer.health import Health
+from pf_localization.localizer.records import INITIAL_POSE, ODOMETRY, STATIC_FRAMES
+from pf_localization.messages.pipeline import Input
+from pf_localization.node.entities import Entities
+from pf_localization.node.interfaces import STATIC_TF, message_class
+from pf_localization.support.errors import InputError
+
+DEPTH = 1000  # messages that the middleware keeps for each topic
+
+_STREAM = QoSProfile(depth=DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
+_OCCASIONAL = {STATIC_FRAMES: STATIC_TF, INITIAL_POSE: QoSProfile(depth=10)}
+_SILENCE = 3.0  # s, or five of the input's periods if that is longer
+
+
+class _Unattended(CallbackGroup):
+    """Hides a subscription from the executor, whose every wake costs more than a message does."""
+
+    def can_execute(self, entity: Any) -> bool:
+        return False
+
+    def beginning_execution(self, entity: Any) -> bool:
+        return False
+
+    def ending_execution(self, entity: Any) -> None:
+        pass
+
+
+class Subscriber:
+    """Messages stay serialized until they are taken. Without `wake`, they wait to be taken.
+
+    Raises InputError for a topic name or a named message type that cannot work.
+    """
+
+    def __init__(
+        self,
+        source: Input,
+        entities: Entities,
+        health: Health,
+        wake: Callable[[Subscriber, bytes], None] | None,
+    ) -> None:
+        self.name = source.name
+        self.kind: Any = None
+        self.problem = ""  # why nothing arrives, if nothing does
+        self._source, self._entities, self._health, self._wake = source, entities, health, wake
+        self._node = entities.node
+        self._subscription: Any = None
+        self._typename = ""
+        self._started = time.monotonic()
+        self._heard: float | None = None
+        try:
+            self.topic: str = self._node.resolve_topic_name(source.topic)
+        except (RuntimeError, ValueError) as error:
+            key = "motion.topic" if self.name == ODOMETRY else f"sensors.{self.name}.topic"
+            raise InputError(
+                f"parameter '{key}' must be a topic name of letters, digits, '_' and '/', "
+                f"not {source.topic!r:.80}."
+            ) from error
+        entities.callback(self._unsubscribe)
+        if len(source.message_types) == 1:
+            self._subscribe(source.message_types[0])
+
+    @property
+    def is_stream(self) -> bool:
+        """Whether messages are expected all the time."""
+        return self.name not in _OCCASIONAL
+
+    @property
+    def age(self) -> float | None:
+        """Seconds since the last message."""
+        return None if self._heard is None else time.monotonic() - self._heard
+
+    def take(self, first: bytes | None = None) -> list[tuple[int, bytes]]:
+        """Return all waiting messages after `first`, each with its arrival in wall nanoseconds."""
+        if self._subscription is None:
+            return []
+        taken, now, handle = [], time.time_ns(), self._subscription.handle
+        with handle:
+            while len(taken) < DEPTH and (found := handle.take_message(self.kind, True)):
+                taken.append((found[1].get("received_timestamp") or now, found[0]))
+        if first is not None:
+            taken.insert(0, (taken[0][0] if taken else now, first))
+        if taken:
+            self._heard, self.problem = time.monotonic(), ""
+        return taken
+
+    def review(self) -> None:
+        """Look at the graph if nothing arrives: to learn the type, or to say what is wrong."""
+        rate = self._health.inputs[self.name].rate
+        quiet = time.monotonic() - (self._heard or self._started)
+        is_silent = quiet > max(_SILENCE, 5 / rate if rate else 0.0)
+        if not self.is_stream or (self._heard is not None and not is_silent):
+            return
+        publishers = self._node.get_publishers_info_by_topic(self._source.topic)
+        offered = sorted({publisher.topic_type for publisher in publishers})
+        accepted = self._source.message_types
+        usable = [typename for typename in offered if typename in accepted or not accepted]
+        if usable and self._typename not in usable:
+            try:
+                self._subscribe(usable[0])
+            except InputError as error:
+                self._report("unknown type", str(error))
+        elif offered and not usable:
+            self._report(
+                "wrong type",
+                f"{self.topic} has the wrong type: it carries {', '.join(offered)}, and this "
+                f"input takes {' or '.join(accepted)}. Check its topic and its type.",
+            )
+        elif is_silent and offered:
+            self._report(
+                "silent",
+                f"{self.topic} is silent, though it has a publisher. Check that its driver gets "
+                "data, and that the simulation or bag is not paused.",
+            )
+        elif is_silent:
+            self._report(
+                "no publisher",
+                f"{self.topic} is silent: nothing publishes it. Check the topic's name, the "
+                f"namespace and ROS_DOMAIN_ID, and that its driver runs.{self._alternatives()}",
+            )
+
+    def _alternatives(self) -> str:
+        own = self._node.get_fully_qualified_name() + "/"
+        topics = [
+            topic
+            for topic, types in self._node.get_topic_names_and_types()
+            if set(types) & set(self._source.message_types)
+            and not topic.startswith(own)
+            and self._node.count_publishers(topic)
+        ]
+        return f" Topics of the right type: {', '.join(topics[:5])}." if topics else ""
+
+    def _report(self, cause: str, advice: str) -> None:
+        self.problem = advice
+        self._health.warn(self.name, cause, advice)
+
+    def _subscribe(self, typename: str) -> None:
+        kind, topic, wake = message_class(typename), self._source.topic, self._wake
+        self._unsubscribe()
+        try:
+            self._subscription = self._node.create_subscription(
+                kind,
+                topic,
+                lambda data: wake and wake(self, data),
+                _OCCASIONAL.get(self.name, _STREAM),
+                callback_group=None if wake else _Unattended(),
+                qos_overriding_options=self._entities.qos_overrides(topic, "subscription"),
+                raw=True,
+            )
+        except RuntimeError as error:
+            raise InputError(f"cannot subscribe to {self.topic} as {typename}: {error}") from error
+        self.kind, self._typename, self.problem = kind, typename, ""
+        self._started = time.monotonic()
+
+    def _unsubscribe(self) -> None:
+        if self._subscription is not None:
+            self._node.destroy_subscription(self._subscription)
+            self._subscription, self.kind, self._typename = None, None, ""

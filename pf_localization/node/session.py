@@ -1,0 +1,77 @@
+"""All that exists between `configure` and `cleanup`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from std_srvs.srv import Empty
+
+from pf_localization.localizer.records import Estimate
+from pf_localization.localizer.settings import Settings
+from pf_localization.messages.pipeline import Pipeline
+from pf_localization.node.diagnostics import Diagnostics
+from pf_localization.node.display import Display
+from pf_localization.node.entities import Entities
+from pf_localization.node.geo_services import offer_geo_services
+from pf_localization.node.inbox import Inbox
+from pf_localization.node.outputs import Outputs
+from pf_localization.node.persistence import Persistence
+
+_CPU_SHARE = 0.7  # of one core, for weighing measurements
+_REPORT_PERIOD = 1.0  # s
+
+
+class Session:
+    """Tracks the robot all the time, so that a pause costs no pose. Publishes only if `active`."""
+
+    def __init__(self, settings: Settings, entities: Entities) -> None:
+        self.active = False
+        self._log = entities.node.get_logger()
+        self.pipeline = pipeline = Pipeline(settings, self._warn, _CPU_SHARE)
+        self._persistence = Persistence(pipeline, entities) if settings.state_file else None
+        self._outputs = Outputs(pipeline, entities)
+        self._display = Display(pipeline, entities)
+        self._inbox = Inbox(pipeline, entities, self._deliver)
+        self._diagnostics = Diagnostics(pipeline, entities, self._inbox.subscribers)
+        self._state = pipeline.localizer.state
+        entities.service(Empty, "reinitialize_global_localization", self._forget_pose)
+        offer_geo_services(pipeline, entities)
+        entities.timer(_REPORT_PERIOD, self._report)
+        entities.timer(1 / settings.cloud_rate, self._show_cloud)
+
+    @property
+    def topics(self) -> list[str]:
+        """The odometry's and the sensors' topics, in full."""
+        return [one.topic for one in self._inbox.subscribers if one.is_stream]
+
+    def _warn(self, text: str) -> None:
+        self._log.warning(text)
+
+    def _deliver(self, estimate: Estimate) -> None:
+        if self.active:
+            self._outputs.publish(estimate)
+        self._display.remember(estimate)
+
+    def _show_cloud(self) -> None:
+        if self.active:
+            self._display.publish_cloud()
+
+    def _report(self) -> None:
+        self._inbox.review()
+        if (state := self.pipeline.localizer.state) != self._state:
+            self._state = state
+            if state == "lost":
+                self._warn("The robot is lost: the sensors contradict the pose.")
+            else:
+                self._log.info(f"Now {state.replace('_', ' ')}")
+        if self.active:
+            self._diagnostics.publish(self._persistence.problem if self._persistence else "")
+            self._display.publish_path()
+
+    def _forget_pose(self, _: Any, response: Any) -> Any:
+        self._inbox.drain()  # what was measured before the request must not bring the pose back
+        if self.pipeline.localizer.forget_pose():
+            self._log.info("The pose is forgotten: searching from the next measurement")
+        else:
+            self._warn("The pose is kept, since no sensor could find it again.")
+        return response

@@ -1,0 +1,35 @@
+"""demo.launch.py localizes its simulated robot."""
+
+import math
+import unittest
+
+import pytest
+
+pytest.importorskip("launch_testing", reason="launch_testing is not installed")
+
+import launch_testing
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+
+from helpers.launching import installed, listener
+
+
+@pytest.mark.launch_test
+def generate_test_description():
+    return installed("demo.launch.py", rviz="false")
+
+
+class TestDemo(unittest.TestCase):
+    def test_the_pose_follows_the_truth(self):
+        with listener() as ros:
+            poses = ros.listen("/pf_localization/pose", PoseWithCovarianceStamped)
+            truths = ros.listen("/ground_truth", Odometry)
+            ros.spin_until(lambda: len(poses) >= 300)  # 15 s
+        ours, truth = (heard[-1].pose.pose.position for heard in (poses, truths))
+        assert math.dist((ours.x, ours.y), (truth.x, truth.y)) < 1.0
+
+
+@launch_testing.post_shutdown_test()
+class TestExit(unittest.TestCase):
+    def test_every_process_exits_cleanly(self, proc_info):
+        launch_testing.asserts.assertExitCodes(proc_info)

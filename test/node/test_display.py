@@ -1,0 +1,84 @@
+"""What RViz gets, from the node and the simulator of the demo."""
+
+import math
+
+import numpy as np
+import yaml
+from geometry_msgs.msg import PoseArray
+from nav_msgs.msg import Path
+from tf2_msgs.msg import TFMessage
+from visualization_msgs.msg import Marker, MarkerArray
+
+from helpers.dds import NODE, wait_for
+from pf_localization import sim
+from pf_localization.node.display import thinned
+
+RVIZ_TYPES = {
+    "MarkerArray": "visualization_msgs/msg/MarkerArray",
+    "Path": "nav_msgs/msg/Path",
+    "PoseArray": "geometry_msgs/msg/PoseArray",
+    "PoseWithCovariance": "geometry_msgs/msg/PoseWithCovarianceStamped",
+    "SetInitialPose": "geometry_msgs/msg/PoseWithCovarianceStamped",
+}
+
+
+def test_every_topic_of_the_rviz_layout_matches_the_node(ros, checkout):
+    ros.start(checkout / "config" / "demo.yaml")
+    layout = yaml.safe_load((checkout / "config" / "pf_localization.rviz").read_text())
+    manager = layout["Visualization Manager"]
+    assert manager["Global Options"]["Fixed Frame"] == ros.get("map_frame")
+    checked = set()
+    for group, endpoints in (
+        ("Displays", ros.node.get_publishers_info_by_topic),
+        ("Tools", ros.node.get_subscriptions_info_by_topic),
+    ):
+        for item in (item for item in manager[group] if "Topic" in item):
+            kind, topic = item["Class"].removeprefix("rviz_default_plugins/"), item["Topic"]
+            (ours,) = wait_for(lambda: endpoints(topic["Value"]), topic["Value"])  # noqa: B023
+            assert ours.topic_type == RVIZ_TYPES[kind]
+            for policy in ("Reliability", "Durability"):
+                offered = getattr(ours.qos_profile, policy.lower()).name
+                assert offered == topic[f"{policy} Policy"].upper().replace(" ", "_")
+            checked.add(kind)
+    assert checked == set(RVIZ_TYPES)
+
+
+def test_the_cloud_markers_and_path_are_bounded_and_in_place(ros):
+    scenario = sim.Scenario(duration=10.0, sensors=(sim.PositionFix("fix"), sim.Ranges("uwb")))
+    ros.start(sim.parameters(scenario, known_start=True) | {"particles": 3000})
+    ros.drive(scenario)
+    truth = sim.true_pose(scenario, 10.0).position[:2]
+
+    def settled(topic, kind):
+        heard = ros.listen(f"{NODE}/{topic}", kind)
+        return wait_for(lambda: heard[1:], topic)[-1]
+
+    def off(points):
+        return math.dist(np.mean([(point.x, point.y) for point in points], axis=0), truth)
+
+    cloud = settled("particles", PoseArray)
+    assert (cloud.header.frame_id, len(cloud.poses)) == ("map", 2000)
+    assert off(pose.position for pose in cloud.poses) < 0.3
+    assert off([settled("path", Path).poses[-1].pose.position]) < 0.4
+
+    markers = [one for one in settled("markers", MarkerArray).markers if one.action == Marker.ADD]
+    dots = [one for one in markers if one.ns == "weights"]
+    assert 100 < sum(len(one.points) for one in dots) <= 500
+    assert off(dots[-1].points) < 0.3
+    assert {one.text for one in markers if one.text} == set(scenario.beacons)
+    (used, *_) = (one for one in markers if one.ns == "measurements")
+    assert min(off([point]) for point in used.points) < 1.0
+
+
+def test_thinning_follows_the_weights():
+    weights = np.repeat([0.9, 0.1], 5000) / 5000
+    assert np.count_nonzero(thinned(weights, 100) < 5000) == 90
+
+
+def test_the_simulator_feeds_the_demo_and_completes_the_tf_tree(ros, checkout):
+    ros.start(checkout / "config" / "demo.yaml")
+    ros.run("-c", "from pf_localization.node.main import simulator; exit(simulator([]))")
+    tf, status = ros.listen("/tf", TFMessage), ros.diagnostics()
+    wait_for(lambda: all(int(status(name)[1]["used"]) > 1 for name in ("odometry", "gps", "uwb")))
+    links = {(one.header.frame_id, one.child_frame_id) for each in tf for one in each.transforms}
+    assert links == {("map", "odom"), ("odom", "base_link")}

@@ -1,0 +1,173 @@
+"""The faults that only a live node meets: topics, clocks, floods, signals and restarts."""
+
+import dataclasses
+import json
+import signal
+import time
+
+import psutil
+import pytest
+from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import PointStamped, PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from rclpy.serialization import serialize_message
+from rosgraph_msgs.msg import Clock
+from std_msgs.msg import String
+
+from helpers.dds import BEST_EFFORT, NODE, error_of, seconds, wait_for, wait_for_end
+from pf_localization import sim
+from pf_localization.node.interfaces import message_class
+
+SCENARIO = sim.Scenario(duration=12.0, sensors=(sim.PositionFix("fix"),))
+PARAMETERS = sim.parameters(SCENARIO) | {"max_particles": 2000}
+
+
+def test_silent_and_wrong_topics_are_named_and_a_late_publisher_is_found(ros):
+    sensors = {
+        "gps": {"type": "gnss", "topic": "gps"},
+        "mocap": {"type": "pose", "topic": "mocap"},
+        "gyro": {"type": "imu", "topic": "imu"},
+    }
+    for topic, kind in (("/gps", String), ("/mocap", PointStamped), ("/wheels/odom", Odometry)):
+        ros.node.create_publisher(kind, topic, 1)
+    ros.node.create_publisher(message_class("sensor_msgs/msg/Imu"), "/imu", 1)
+    node = ros.start(PARAMETERS | {"sensors": sensors})
+    status = ros.diagnostics()
+    for name, words in [
+        ("gps", "/gps has the wrong type: it carries std_msgs/msg/String"),
+        ("mocap", "it carries geometry_msgs/msg/PointStamped"),
+        ("gyro", "/imu is silent, though it has a publisher"),
+        ("fix", "/fix is silent: nothing publishes it"),
+        ("odometry", "Topics of the right type: /wheels/odom"),
+    ]:
+        wait_for(lambda: words in status(name)[0].message, words)  # noqa: B023
+        assert status(name)[0].level == DiagnosticStatus.ERROR
+        assert words in node.log
+    assert node.log.count("/imu is silent") == 1
+
+    ros.drive(SCENARIO)
+    wait_for(lambda: status("fix")[1]["received"] == "60", "every fix")
+    fix, values = status("fix")
+    assert fix.level == DiagnosticStatus.OK
+    assert (values["rate (Hz)"], int(values["used"]) + int(values["rejected"])) == ("5.0", 60)
+    localizer = status("localizer")[1]
+    assert localizer["state"] == "tracking"
+    assert 0 < int(localizer["ess"]) <= int(localizer["particles"])
+    assert "odometry_scale" in localizer
+    wait_for(lambda: "/fix is silent, though" in status("fix")[0].message, "the driver's death")
+
+
+def test_a_message_that_cannot_be_decoded_is_counted(ros):
+    ros.start(PARAMETERS)
+    status = ros.diagnostics()
+    publisher = ros.publisher("/odom", Odometry)
+    time.sleep(0.2)
+    publisher.publish(serialize_message(Odometry())[:100])
+    wait_for(lambda: status("odometry")[1].get("rejected: unreadable") == "1")
+
+
+@pytest.mark.parametrize(
+    ("use_sim_time", "words"),
+    [(False, "set use_sim_time for every node"), (True, "nothing publishes /clock")],
+)
+def test_the_wrong_clock_is_named_and_the_pose_still_comes(ros, use_sim_time, words):
+    node = ros.start(PARAMETERS | {"use_sim_time": use_sim_time})
+    poses = ros.listen(f"{NODE}/pose", PoseWithCovarianceStamped)
+    ros.play(sim.simulate(SCENARIO), speed=4.0)
+    node.wait_for_log(words)
+    assert error_of(poses[-1], SCENARIO) < 0.5
+
+
+def test_simulated_time_that_resets_starts_afresh_without_a_clock_warning(ros):
+    scenario = dataclasses.replace(SCENARIO, epoch=100.0)
+    node = ros.start(PARAMETERS | {"use_sim_time": True})
+    poses = ros.listen(f"{NODE}/pose", PoseWithCovarianceStamped)
+    events = []
+    for event in sim.simulate(scenario):
+        if event.topic == "odom":
+            tick = sim.Message("rosgraph_msgs/msg/Clock", clock=event.message.header.stamp)
+            events.append(sim.Event(event.stamp, "/clock", tick.__msgtype__, tick))
+        events.append(event)
+    ros.publisher("/clock", Clock)
+    for _ in range(2):
+        poses.clear()
+        ros.play(events, answers=poses)
+        wait_for_end(poses, scenario)
+        assert error_of(poses[-1], scenario) < 0.5
+    assert "use_sim_time" not in node.log
+
+
+def test_a_flood_is_shed_while_the_pose_stays_current(ros):
+    scenario = sim.Scenario(duration=4.0, sensors=(sim.PositionFix("fix", rate=1000.0),))
+    ros.start(sim.parameters(scenario, known_start=True) | {"particles": 20_000})
+    status, poses = ros.diagnostics(), ros.listen(f"{NODE}/pose", PoseWithCovarianceStamped)
+    ros.play(sim.simulate(scenario), speed=1.0)
+    assert seconds(poses[-1]) > scenario.epoch + scenario.duration - 1.5
+    wait_for_end(poses, scenario)
+    assert error_of(poses[-1], scenario) < 0.3
+    wait_for(lambda: int(status("fix")[1].get("rejected: overload", 0)) > 1000, "the report")
+
+
+def test_a_flood_of_odometry_is_thinned_and_all_its_motion_counts(ros):
+    wheels = sim.Odometry(translation_noise=0.0, rotation_noise=0.0)
+    scenario = sim.Scenario(duration=30.0, odometry=wheels)
+    ros.start(sim.parameters(scenario, known_start=True) | {"particles": 200_000})
+    status, poses = ros.diagnostics(), ros.listen(f"{NODE}/pose", PoseWithCovarianceStamped)
+    ros.play(sim.simulate(scenario), speed=30.0)
+    wait_for_end(poses, scenario)
+    assert error_of(poses[-1], scenario) < 1.0  # of 30 m driven
+    wait_for(lambda: "rejected: overload" in status("odometry")[1], "the report")
+
+
+def test_one_thread_computes(ros):
+    node = ros.start(sim.parameters(SCENARIO) | {"particles": 20_000})
+    ros.play(sim.simulate(SCENARIO))
+    used = {thread.id: thread.user_time for thread in psutil.Process(node.popen.pid).threads()}
+    assert sum(used.values()) < 1.15 * used[node.popen.pid]
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_any_number_of_stop_signals_end_it_cleanly_with_the_pose_saved(ros, tmp_path, number):
+    file = tmp_path / "state.json"
+    node = ros.start(PARAMETERS | {"state_file": str(file), "save_period": 1000})
+    ros.drive(SCENARIO)
+    deadline = time.monotonic() + 20
+    while node.popen.poll() is None and time.monotonic() < deadline:
+        node.popen.send_signal(number)
+        time.sleep(0.002)
+    assert node.popen.returncode == 0
+    assert "Traceback" not in node.log
+    assert json.loads(file.read_text())["format_version"] == 1
+
+
+def test_a_killed_node_resumes_where_it_was(ros, tmp_path):
+    parameters = PARAMETERS | {"state_file": str(tmp_path / "state.json"), "save_period": 0.05}
+    node = ros.start(parameters)
+    ros.drive(SCENARIO)
+    time.sleep(0.5)
+    node.popen.kill()
+    node.wait()
+
+    node = ros.start(parameters, "-r", "__ns:=/rebooted")
+    assert "Resuming" in node.log
+    poses = ros.listen(f"/rebooted{NODE}/pose", PoseWithCovarianceStamped)
+    parked = Odometry()  # the driver has restarted at zero, and there is no fix yet
+    parked.header.stamp.sec = int(SCENARIO.epoch + SCENARIO.duration)
+    publisher = ros.publisher("/rebooted/odom", Odometry, BEST_EFFORT)
+    wait_for(lambda: publisher.publish(parked) or poses, "a pose")
+    assert error_of(poses[0], SCENARIO) < 0.5
+
+
+def test_a_damaged_state_file_is_reported_kept_and_done_without(ros, tmp_path):
+    file = tmp_path / "state.json"
+    file.write_text('{"format_version": 1, "posi')
+    node = ros.start(PARAMETERS | {"state_file": str(file)})
+    assert f"starting without {file}" in node.log
+    assert (tmp_path / "state.json.unused").read_text() == file.read_text()
+
+
+def test_a_state_file_that_cannot_be_written_does_not_stop_the_robot(ros, tmp_path):
+    (tmp_path / "file").touch()
+    node = ros.start(PARAMETERS | {"state_file": str(tmp_path / "file" / "state.json")})
+    assert "the pose is not saved" in node.log
+    assert "the pose is not saved" in ros.diagnostics()("localizer")[0].message

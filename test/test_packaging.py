@@ -1,0 +1,32 @@
+"""The files that ship beside the code."""
+
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+import pf_localization
+from pf_localization import sim
+from pf_localization.localizer.loading import settings_from
+from pf_localization.localizer.parameter_file import read_parameter_files
+
+CONFIG = Path(__file__).parents[1] / "config"
+
+
+def load(name):
+    given = read_parameter_files([CONFIG / name], namespace="/")
+    return settings_from(given.values, given.origins)
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in CONFIG.glob("*.yaml")))
+def test_example_files_load(name):
+    assert load(name).sensors
+
+
+def test_the_demo_file_describes_the_simulated_robot():
+    assert load("demo.yaml") == settings_from(sim.parameters(sim.DEMO))
+
+
+def test_the_versions_agree(checkout):
+    manifest = ElementTree.parse(checkout / "package.xml")
+    assert manifest.findtext("version") == pf_localization.__version__
