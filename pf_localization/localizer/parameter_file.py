@@ -38,10 +38,6 @@ class _Section:
         return "/" + "/".join(self.parts)
 
     @property
-    def wild(self) -> bool:
-        return any(part in ("*", "**") for part in self.parts)
-
-    @property
     def namespace(self) -> str | None:
         """The one namespace other than the root that this section is for, if any."""
         above = self.parts[:-1]
@@ -51,10 +47,10 @@ class _Section:
 def read_parameter_files(
     paths: Iterable[str | Path], node_name: str = "pf_localization", namespace: str | None = None
 ) -> Parameters:
-    """Merge the sections that apply to a node; later files override earlier ones key by key.
+    """Merge the sections that apply to a node; as in ROS, later ones override key by key.
 
-    Within a file, a section that names the node overrides a wildcard. With `namespace` None
-    the node may be in any namespace, and a file's only section applies whatever its name.
+    With `namespace` None the node may be in any namespace, and a file's only section applies
+    whatever its name.
     """
     merged = Parameters(namespace=namespace)
     for path in paths:
@@ -68,7 +64,7 @@ def read_parameter_files(
             )
         if namespace is None and named:
             merged.namespace = named[0]
-        for section in sorted(sections, key=lambda section: not section.wild):
+        for section in sections:
             for key, (value, line) in file.flatten(section.body).items():
                 merged.values[key] = value
                 merged.origins[key] = f"{path}:{line}"

@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from pf_localization.localizer.health import InputHealth
 from pf_localization.localizer.records import SECOND, STATIC_FRAMES
 from pf_localization.messages.pipeline import Pipeline
 from pf_localization.offline.bag import Bag, Message
@@ -70,6 +71,7 @@ def localize(plan: Plan, messages: Iterable[Message], smooth: bool = False) -> R
     # A node gets /tf_static as it starts, however late a recorder happened to write it down.
     for message in plan.mounts:
         pipeline.feed(STATIC_FRAMES, message)
+    pipeline.health.inputs[STATIC_FRAMES] = InputHealth()  # They count when they come again.
     for topic, arrival, message in messages:
         if topic == truth_topic:
             collector.add(message)

@@ -65,6 +65,8 @@ def test_later_files_override_key_by_key_and_origins_follow(read):
     assert merged.values == VALUES | {"motion.topic": "wheels"}
     assert merged.origins["motion.topic"].endswith("1.yaml:3")
     assert merged.origins["beacons.7"].endswith("0.yaml:6")
+    both = section("pf_localization", "seed: 1, particles: 9") + section("/**", "seed: 2")
+    assert read(both).values == {"seed": 2, "particles": 9}
 
 
 def test_a_namespace_chooses_among_robots(read):

@@ -64,9 +64,16 @@ def open_file(path: Path, scratch: Path) -> Storage:
 
 def _open_compressed(path: Path, scratch: Path) -> Storage:
     plain, whole = scratch / path.stem, False
-    with path.open("rb") as source, plain.open("wb") as target, suppress(ValueError):
-        target.writelines(expand("zstd", iter(lambda: source.read(1 << 20), b"")))
-        whole = True
+    try:
+        with path.open("rb") as source, plain.open("wb") as target, suppress(ValueError):
+            target.writelines(expand("zstd", iter(lambda: source.read(1 << 20), b"")))
+            whole = True
+    except OSError as error:
+        # Not an InputError yet, which would pass for one bad file among good ones.
+        advice = (
+            f"{error.strerror}, while unpacking it in {scratch.parent}. TMPDIR sets that folder"
+        )
+        raise OSError(error.errno, advice, str(path)) from error
     storage = open_file(plain, scratch)
     storage.damaged |= not whole
     return storage
