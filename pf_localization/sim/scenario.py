@@ -63,6 +63,6 @@ DEMO = Scenario(
     odometry=Odometry(scale=1.04, turn_scale=0.98, drift=0.003, slips=0.02),
     sensors=(
         Gnss("gps", offset=(0.3, 0.0, 0.6), bias=0.4, outliers=0.04, dropouts=((55.0, 75.0),)),
-        Ranges("uwb", rate=6.0, offset=(0.0, 0.0, 0.4), reach=16.0, scale=1.03, blocked=0.1),
+        Ranges("uwb", rate=6.0, reach=16.0, scale=1.03, blocked=0.1, dropouts=((0.0, 8.0),)),
     ),
 )

@@ -63,7 +63,9 @@ class Sensor(ABC):
         """Return what a user who has read the data sheet would tell the localizer."""
         values: dict[str, Any] = {"type": self.type, "topic": self.name, "sigma": self.sigma}
         if not self.names_its_frame:
-            values |= {"offset": list(self.offset), "rotation": list(self.rotation)}
+            values["offset"] = list(self.offset)
+            if any(self.rotation):
+                values["rotation"] = list(self.rotation)
         return values
 
     @abstractmethod

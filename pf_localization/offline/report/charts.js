@@ -42,19 +42,20 @@ class Chart extends LayeredCanvas {
     pen.rect(MARGIN.left, 0, this.plotWidth + 2, this.height);
     pen.clip();
     for (const series of this.spec.series) {
+      const dense = series.t.length > 1000;
       if (series.spread) this.drawBand(pen, series);
       if (series.style === "band") continue;
       const points = series.t.map((t, i) => [this.x(t), this.y(series.y[i])]);
       const ink = colour(series.colour);
       if (series.style === "dots") {
-        const radius = points.length > 1000 ? 1.1 : 1.7;
         for (const point of points) {
-          paint(pen, { fill: ink, alpha: 0.55 }, () => circle(pen, ...point, radius));
+          paint(pen, { fill: ink, alpha: 0.55 }, () => circle(pen, ...point, dense ? 1.1 : 1.7));
         }
       } else if (series.style === "crosses") {
         paint(pen, { stroke: ink }, () => points.forEach((point) => cross(pen, ...point, 2.2)));
       } else {
-        paint(pen, { stroke: ink, width: 1.3 }, () => points.forEach((p) => pen.lineTo(...p)));
+        const style = { stroke: ink, width: dense ? 1 : 1.3, alpha: 0.85 };
+        paint(pen, style, () => points.forEach((point) => pen.lineTo(...point)));
       }
     }
   }
@@ -82,14 +83,15 @@ class Chart extends LayeredCanvas {
     }
   }
 
-  drawMoment(pen, { t }) {
+  drawMoment(pen, { t, index }) {
     const x = this.x(t);
     if (t >= this.span[0] && t <= this.span[1]) {
       paint(pen, { stroke: colour("ink"), alpha: 0.7 }, () => segment(pen, x, 2, x, this.bottom));
     }
     this.spec.series.forEach((series, i) => {
-      const shown = series.style === "line" && series.t.length > 0;
-      this.values[i].textContent = shown ? tidy(series.y[nearest(series.t, t)], 4) : "";
+      if (series.style !== "line") return;
+      const value = series.at_moments ? series.at_moments[index] : series.y[nearest(series.t, t)];
+      this.values[i].textContent = value === null ? "" : tidy(value, Math.abs(value) < 1 ? 3 : 4);
     });
   }
 }

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator
+from statistics import fmean, median
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from pf_localization.offline.report.series import (
     metres,
     scatter,
     start_of,
+    yaw_of,
 )
 from pf_localization.offline.run import Run
 from pf_localization.smc.arrays import Floats
@@ -51,18 +53,28 @@ class Flaw(NamedTuple):
 _PERCENT, _PER_MINUTE = (1.0, 100.0, "%", 1.0), (0.0, 60 * math.degrees(1), "°", 2.0)
 _FLAWS = {
     "odometry_scale": Flaw(
-        *_PERCENT, "Odometry distances read {}: check the wheel radius.", "long", "short"
+        *_PERCENT,
+        "Odometry distances read {} (corrected): check the wheel radius.",
+        "long",
+        "short",
     ),
     "turn_scale": Flaw(
-        *_PERCENT, "Odometry turns read {}: check the wheel separation.", "large", "small"
+        *_PERCENT,
+        "Odometry turns read {} (corrected): check the wheel separation.",
+        "large",
+        "small",
     ),
     "heading_drift": Flaw(
-        *_PER_MINUTE, "The odometry's heading drifts {} each minute.", "left", "right"
+        *_PER_MINUTE, "The odometry's heading drifts {} each minute (corrected).", "left", "right"
     ),
-    "gyro_bias": Flaw(*_PER_MINUTE, "The gyro drifts {} each minute.", "left", "right"),
-    "range_scale": Flaw(*_PERCENT, "Ranges read {}.", "long", "short"),
-    "range_offset": Flaw(0.0, 1.0, "m", 0.03, "Ranges read {} at any distance.", "long", "short"),
-    "latency": Flaw(0.0, 1e3, "ms", 20.0, "Stamps are {} for the odometry's.", "late", "early"),
+    "gyro_bias": Flaw(*_PER_MINUTE, "The gyro drifts {} each minute (corrected).", "left", "right"),
+    "range_scale": Flaw(*_PERCENT, "Ranges read {} (corrected).", "long", "short"),
+    "range_offset": Flaw(
+        0.0, 1.0, "m", 0.03, "Ranges read {} at any distance (corrected).", "long", "short"
+    ),
+    "latency": Flaw(
+        0.0, 1e3, "ms", 20.0, "Its clock runs {} the odometry's (corrected).", "ahead of", "behind"
+    ),
 }
 
 
@@ -75,6 +87,7 @@ def findings(run: Run) -> list[Finding]:
             about = [
                 *_noise(run, name, components),
                 *_beacons(components),
+                *_depth(run, name),
                 *_gap(components[0].t, run.duration, "No readings"),
             ]
             found += [finding._replace(text=f"{name}: {finding.text}") for finding in about]
@@ -104,8 +117,8 @@ def _accuracy(run: Run) -> Iterator[Finding]:
     if score.inside_95 < 0.5 and math.hypot(*shift) > 0.9 * score.rmse:
         yield Finding(
             "warning",
-            f"Most of the error is a constant shift of {shift[0]:+.2f} m in x and {shift[1]:+.2f} m "
-            "in y. Check that the truth has the same origin as the map.",
+            f"Most of the error is a constant shift of {shift[0]:+.2f} m in x and "
+            f"{shift[1]:+.2f} m in y. Check that the truth has the same origin as the map.",
         )
 
 
@@ -138,14 +151,18 @@ def _states(run: Run) -> Iterator[Finding]:
 
 
 def _calibration(run: Run) -> Iterator[Finding]:
+    late = run.moments[len(run.moments) // 2 :]
     for name, (value, sigma, _) in run.calibration.items():
         sensor, _, kind = name.rpartition(".")
         if flaw := _FLAWS.get(kind):
             off = value - flaw.nominal
-            if abs(off) > 2 * sigma and abs(off) * flaw.factor >= flaw.least:
+            # A value that still wanders is making up for something else.
+            wander = float(
+                np.std([m.calibration[name].value for m in late if name in m.calibration])
+            )
+            if abs(off) > 2 * max(sigma, wander) and abs(off) * flaw.factor >= flaw.least:
                 size = figure(abs(off) * flaw.factor, flaw.unit)
                 text = flaw.sentence.format(f"{size} {flaw.above if off > 0 else flaw.below}")
-                text += " The filter has learned that."
                 yield Finding("note", f"{sensor}: {text}" if sensor else text)
 
 
@@ -171,17 +188,18 @@ def _noise(run: Run, name: str, components: list[Component]) -> Iterator[Finding
             continue
         what = {"x": "position", "roll": "orientation"}.get(parts[0].name, parts[0].name)
         # Residuals also hold the filter's own error, so they give an upper bound on the noise.
-        ratio = np.mean([scatter(part.residuals / part.sigmas) for part in parts])
+        ratio = fmean(scatter(part.residuals / part.sigmas) for part in parts)
         learned = [run.calibration.get(f"{name}.{part.name}_noise") for part in parts]
         if gains := [gain.value for gain in learned if gain is not None]:
-            ratio = max(min(ratio, np.mean(gains)), 1) if ratio > 1 else max(ratio, np.mean(gains))
+            ratio = median([1.0, ratio, fmean(gains)])  # Both must agree; the milder one counts.
         claim = float(np.median(parts[0].sigmas))
         sizes = f"about {figure(ratio * claim, unit)}, not {figure(claim, unit)}"
         if ratio > 1.6:
             text = f"Its {what} is {figure(ratio)} times noisier than it claims: {sizes}."
             yield Finding("warning", text)
         elif ratio < 0.5:
-            yield Finding("note", f"Its {what} scatters less than it claims: {sizes}.")
+            text = f"Its {what} scatters less than it claims: {sizes}. It may have slow errors too."
+            yield Finding("note", text)
 
 
 def _beacons(components: list[Component]) -> Iterator[Finding]:
@@ -203,6 +221,29 @@ def _beacons(components: list[Component]) -> Iterator[Finding]:
             text = f"Beacon {name} {how}, unlike the others. Check its position, id and view."
             suspects.setdefault(name, Finding("warning", text))
     yield from itertools.islice(suspects.values(), _MOST_BEACONS)
+
+
+def _depth(run: Run, name: str) -> Iterator[Finding]:
+    """Notice a camera whose ranges shrink with the cosine of the bearing."""
+    settings = run.settings.sensors[name]
+    samples = [sample for sample in run.sensors[name].samples if sample.mark and sample.range]
+    if getattr(settings, "measures", "") != "range" or len(samples) < 5 * _FEWEST_READINGS:
+        return
+    t, x, y, ranges, residuals = np.array(
+        [(s.t, *s.mark[:2], s.range, s.residuals[0]) for s in samples if s.mark]
+    ).T
+    rows = run.rows[np.searchsorted(run.rows["t"], t).clip(max=len(run.rows) - 1)]
+    bearings = np.arctan2(y - rows["y"], x - rows["x"]) - yaw_of(rows)
+    axis = np.angle(np.exp(1j * bearings).mean())
+    shortfall = ranges * (np.cos(bearings - axis) - 1)
+    plain = np.abs(residuals - np.median(residuals)) <= 5 * scatter(residuals) - shortfall
+    (variance, shared), (_, whole) = np.cov(shortfall[plain], residuals[plain])
+    # Depth would give a slope of 1, but the pose and the calibration absorb much of it.
+    if shared > 0.15 * variance and shared > 0.3 * math.sqrt(variance * whole):
+        text = (
+            "Ranges read shorter towards the edge of its view, as depths along a camera's axis do."
+        )
+        yield Finding("warning", f"{text} Try `measures: depth`.")
 
 
 def _gap(t: Floats, duration: float, subject: str) -> Iterator[Finding]:

@@ -69,6 +69,9 @@ class MapView extends LayeredCanvas {
   }
 
   drawMoment(pen, moment) {
+    // A veil, by which the robot stands out even from a tangle of laps.
+    const veil = () => circle(pen, ...this.at(moment.x, moment.y), 16);
+    paint(pen, { fill: colour("card"), alpha: 0.7 }, veil);
     for (const sensor of this.scene.sensors) this.drawLatest(pen, sensor, moment);
     if (this.shows("particles")) {
       const fill = colour("particles");
@@ -109,12 +112,20 @@ class MapView extends LayeredCanvas {
   }
 
   drawTracks(pen, from, to) {
-    for (const [name, style] of [["truth", { dash: [4, 3] }], ["estimate", { width: 1.8 }]]) {
-      const { t, x, y } = this.scene[name];
+    const { unsure } = this.scene.estimate;
+    const strokes = [
+      ["truth", { dash: [4, 3] }, () => true],
+      ["estimate", { alpha: 0.35 }, (i) => unsure[i] || unsure[i - 1]],
+      ["estimate", { width: 1.8 }, (i) => !unsure[i] && !unsure[i - 1]],
+    ];
+    for (const [name, style, isDrawn] of strokes) {
       if (!this.shows(name)) continue;
+      const { t, x, y } = this.scene[name];
       const [first, last] = [Math.max(lastUpTo(t, from), 0), lastUpTo(t, to)];
       paint(pen, { stroke: colour(name), ...style }, () => {
-        for (let i = first; i <= last; i++) pen.lineTo(...this.at(x[i], y[i]));
+        for (let i = first; i <= last; i++) {
+          pen[isDrawn(i) ? "lineTo" : "moveTo"](...this.at(x[i], y[i]));
+        }
       });
     }
   }
@@ -137,12 +148,12 @@ class MapView extends LayeredCanvas {
   /** Draw where the measurements from index `first` to before `end` put the robot or a beacon. */
   drawMarks(pen, sensor, first, end, radius) {
     if (!this.shows(sensor)) return;
-    const [fill, stroke] = [colour(sensor.colour), colour("rejected")];
+    const [fill, stroke, arm] = [colour(sensor.colour), colour("rejected"), radius + 1];
     for (let i = first; i < end; i++) {
       if (sensor.x[i] === null) continue;
       const point = this.at(sensor.x[i], sensor.y[i]);
       if (sensor.used[i]) paint(pen, { fill, alpha: 0.6 }, () => circle(pen, ...point, radius));
-      else if (this.shows("rejected")) paint(pen, { stroke }, () => cross(pen, ...point, radius + 1));
+      else if (this.shows("rejected")) paint(pen, { stroke }, () => cross(pen, ...point, arm));
     }
   }
 
@@ -155,13 +166,15 @@ class MapView extends LayeredCanvas {
     const drawn = new Set();
     for (let i = end - 1; i >= first; i--) {
       const beacon = this.scene.beacons[sensor.beacon[i]];
-      if (!beacon || drawn.has(beacon) || !(sensor.used[i] || this.shows("rejected"))) continue;
+      if (!beacon || sensor.x[i] === null || drawn.has(beacon)) continue;
+      if (!sensor.used[i] && !this.shows("rejected")) continue;
       drawn.add(beacon);
       const stroke = colour(sensor.used[i] ? sensor.colour : "rejected");
       const target = this.at(beacon.x, beacon.y);
       paint(pen, { stroke, alpha: 0.7, dash: sensor.used[i] ? [] : [5, 4] }, () => {
-        if (sensor.radius[i] === null) segment(pen, ...this.at(moment.x, moment.y), ...target);
-        else circle(pen, ...target, sensor.radius[i] * this.scale);
+        const [x, y] = this.at(sensor.x[i], sensor.y[i]);
+        if (sensor.rings) circle(pen, ...target, Math.hypot(x - target[0], y - target[1]));
+        else segment(pen, ...this.at(moment.x, moment.y), x, y);
       });
     }
   }
@@ -181,7 +194,7 @@ class MapView extends LayeredCanvas {
 class CloseUp extends MapView {
   get particleRadius() { return 2.2; }
 
-  /** Frame most of the cloud and the truth. The scale moves in steps, so that it is mostly still. */
+  /** Frame most of the cloud and the truth. The scale moves in steps, to be mostly still. */
   draw(moment) {
     const away = ({ x, y }) => Math.hypot(x - moment.x, y - moment.y);
     const distances = moment.particles.map(away).sort((a, b) => a - b);

@@ -40,7 +40,7 @@ function drawFrame(now) {
   }
   player.lastFrame = now;
   const kept = scene.moments[player.index];
-  const moment = { ...kept, particles: particlesOf(kept.cloud) };
+  const moment = { ...kept, index: player.index, particles: particlesOf(kept.cloud) };
   for (const view of views) view.draw(moment);
   byId("slider").value = player.time;
   byId("clock").textContent = `${clockText(moment.t, 1)} / ${clockText(duration)}`;

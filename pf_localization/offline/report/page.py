@@ -7,7 +7,6 @@ import hashlib
 import html
 import json
 from datetime import datetime, timezone
-from importlib.resources import files
 from pathlib import Path
 from string import Template
 
@@ -26,7 +25,7 @@ _CALENDAR_STAMPS = (1e9, 1e10)  # Other stamps count from a boot, or the start o
 
 def write_report(path: Path, run: Run) -> None:
     """Write the page for a run."""
-    folder = files(__package__)
+    folder = Path(__file__).parent
     template, style, *scripts = (
         (folder / name).read_text(encoding="utf-8") for name in ("page.html", "page.css", *SCRIPTS)
     )

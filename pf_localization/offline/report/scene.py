@@ -42,7 +42,7 @@ def scene(run: Run) -> dict[str, Any]:
     return {
         "bounds": _bounds(np.vstack([estimate[:, 1:], truth[:, 1:], places])),
         "recent": max(1.5, run.duration / len(run.moments)),
-        "estimate": _track(estimate),
+        "estimate": _track(estimate) | {"unsure": _unsure(run, estimate[:, 0])},
         "truth": _track(truth),
         "beacons": [
             {"name": name[:LONGEST_NAME], "x": round(at[0], 3), "y": round(at[1], 3)}
@@ -67,19 +67,26 @@ def _track(points: Floats) -> dict[str, Any]:
     return {"t": rounded(t, 2), "x": rounded(x, 3), "y": rounded(y, 3)}
 
 
+def _unsure(run: Run, t: Floats) -> list[int]:
+    """Return 1 for each point of the track at which the filter was searching or lost."""
+    times = [moment.t - start_of(run) for moment in run.moments]
+    unsure = [float(moment.state in ("searching", "lost")) for moment in run.moments]
+    return (
+        np.ceil(np.interp(t[evenly(len(t), MOST_TRACK_POINTS)], times, unsure)).astype(int).tolist()
+    )
+
+
 def _marks(log: SensorLog, start: float, beacons: dict[str, int], most: int) -> dict[str, Any]:
     samples = [log.samples[index] for index in at_random(len(log.samples), most)]
     samples.sort(key=lambda sample: sample.t)
     x, y, _ = np.array([sample.mark or (np.nan,) * 3 for sample in samples]).T
-    only_ranges = [name for name, _ in log.components] == ["range"]
-    radii = [s.range if only_ranges and s.range is not None else np.nan for s in samples]
     return {
         "t": rounded([sample.t - start for sample in samples], 2),
         "x": rounded(x, 3),
         "y": rounded(y, 3),
         "used": [int(sample.used) for sample in samples],
         "beacon": [beacons.get(sample.beacon, -1) for sample in samples],
-        "radius": rounded(radii, 3),
+        "rings": [name for name, _ in log.components] == ["range"],
     }
 
 

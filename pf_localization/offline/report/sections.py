@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pf_localization.localizer.records import ODOMETRY
 from pf_localization.offline.report.series import (
     Component,
     at_random,
@@ -41,24 +42,24 @@ def sections(run: Run) -> list[Json]:
 
 def _accuracy(run: Run) -> Json:
     rows, start = run.rows, start_of(run)
-    t = rows["t"] - start
-    position = [_line("95% reach", "estimate", t, ellipse_reach(rows))]
+    t = rows["t"]
+    position = [_line(run, "95% reach", "estimate", t, ellipse_reach(rows))]
     text = "The reach is the long half axis of the 95% ellipse."
     if run.score is not None:
-        position.append(_line("error", "truth", run.score.t - start, run.score.errors))
+        position.insert(0, _line(run, "error", "truth", run.score.t, run.score.errors))
         text += " The error is the distance from the truth in the plane, and should stay below it."
     if run.smoothed_score is not None:
         smoothed = run.smoothed_score
-        position.append(_line("smoothed", "good", smoothed.t - start, smoothed.errors))
-    heading = _line("one sigma", "estimate", t, np.degrees(np.sqrt(np.abs(rows["var_yaw"]))))
+        position.append(_line(run, "smoothed", "good", smoothed.t, smoothed.errors))
+    heading = _line(run, "one sigma", "estimate", t, np.degrees(np.sqrt(np.abs(rows["var_yaw"]))))
     charts = [_chart("Position", "m", position), _chart("Heading uncertainty", "°", [heading])]
     if run.settings.motion.is_3d:
         kept = evenly(len(rows), MOST_CURVE_POINTS)
         spread = 2 * np.sqrt(np.abs(rows["var_z"][kept]))
-        height = [_series("estimate", "estimate", "line", t[kept], rows["z"][kept], spread)]
+        height = [_series("estimate", "estimate", "line", t[kept] - start, rows["z"][kept], spread)]
         if run.truth is not None and run.score is not None:
             true = np.interp(run.score.t, run.truth.t, run.truth.positions[:, 2])
-            height.append(_line("truth", "truth", run.score.t - start, true))
+            height.append(_line(run, "truth", "truth", run.score.t, true))
         charts.append(_chart("Height", "m", height, through=None))
     return _section("Error and uncertainty" if run.score else "Uncertainty", text, charts)
 
@@ -134,8 +135,11 @@ def _calibration(run: Run) -> list[Json]:
 
 
 def _particles(run: Run) -> Json:
-    t, count, ess = np.array([(m.t - start_of(run), m.particles, m.ess) for m in run.moments]).T
-    series = [_line("particles", "muted", t, count), _line("ESS", "particles", t, ess.round())]
+    t, count, ess = np.array([(m.t, m.particles, m.ess) for m in run.moments]).T
+    series = [
+        _line(run, "particles", "muted", t, count),
+        _line(run, "ESS", "particles", t, ess.round()),
+    ]
     text = "The effective sample size (ESS) falls with each measurement, until resampling."
     return _section("Particles", text, [_chart("Count and ESS", "", series)])
 
@@ -146,8 +150,9 @@ def _inputs(run: Run) -> Json:
 
     table = [["Input", "Messages", "Used", "Dropped", "Worked around"]]
     for name, tally in run.health.items():
-        counts = [f"{tally.received:,}", f"{tally.used:,}"]
-        table.append([name, *counts, causes(tally.dropped), causes(tally.notes)])
+        if name in run.sensors or tally.dropped or (name == ODOMETRY and tally.received):
+            counts = [f"{tally.received:,}", f"{tally.used:,}"]
+            table.append([name, *counts, causes(tally.dropped), causes(tally.notes)])
     text = "Counts for the whole bag. One message can hold several readings."
     return _section("Inputs", text, [], table) | {"notes": run.warnings[:MOST_LINES]}
 
@@ -171,9 +176,12 @@ def _chart(title: str, unit: str, series: list[Json], through: float | None = 0.
     return {"title": title, "unit": unit, "limits": limits, "series": series, "base": through}
 
 
-def _line(name: str, colour: str, t: Floats, values: Floats) -> Json:
+def _line(run: Run, name: str, colour: str, stamps: Floats, values: Floats) -> Json:
+    """Make a thinned curve, with its exact value at each moment for the legend."""
     kept = extremes(values, MOST_CURVE_POINTS)
-    return _series(name, colour, "line", t[kept], values[kept])
+    exact = np.interp([moment.t for moment in run.moments], stamps, values, np.nan, np.nan)
+    series = _series(name, colour, "line", stamps[kept] - start_of(run), values[kept])
+    return series | {"at_moments": rounded(exact, 4)}
 
 
 def _series(

@@ -103,7 +103,8 @@ def components_of(log: SensorLog, start: float) -> list[Component]:
 
 def figure(value: float, unit: str = "", digits: int = 2) -> str:
     """Word a number to so many significant digits, and never with an exponent."""
-    magnitude = math.floor(math.log10(abs(value))) if 0 < abs(value) < math.inf else 0
+    size = float(f"{abs(value):.{digits}g}")  # 9.99 has the digits of 10
+    magnitude = math.floor(math.log10(size)) if 0 < size < math.inf else 0
     text = f"{value:,.{min(max(digits - 1 - magnitude, 0), 6)}f}"
     return f"{text} {unit}" if unit[:1].isalpha() else text + unit
 

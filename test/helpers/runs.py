@@ -1,0 +1,49 @@
+"""Runs for the tests of the report: replayed from a simulation, or made up to be exact."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from pf_localization import sim
+from pf_localization.localizer.loading import settings_from
+from pf_localization.offline.bag_writing import write_bag
+from pf_localization.offline.replay import replay_bag
+from pf_localization.offline.request import Request
+from pf_localization.offline.run import ROW, Moment, Run, Sample, SensorLog
+
+EPOCH = 1_700_000_000.0
+
+
+def replayed(scenario, values=None, known_start=True):
+    with tempfile.TemporaryDirectory() as folder:
+        write_bag(Path(folder, "bag"), sim.simulate(scenario))
+        values = sim.parameters(scenario, known_start=known_start) | (values or {})
+        return replay_bag(Path(folder, "bag"), Request(values, truth=sim.TRUTH_TOPIC))
+
+
+def made_up(seconds=100, moments=101, sensors=0, samples=200, beacons=4, particles=400):
+    """A robot that drives along x at 1 m/s, with a row a second and honest range sensors."""
+    rng = np.random.default_rng(0)
+    rows = np.zeros(seconds + 1, ROW)
+    rows["x"] = np.arange(seconds + 1)
+    rows["t"], rows["qw"] = EPOCH + rows["x"], 1
+    rows["var_x"] = rows["var_y"] = rows["var_yaw"] = 0.01
+
+    def moment(row):
+        cloud = np.column_stack([rng.normal((row, 0), 0.1, (particles, 2)), np.ones(particles)])
+        return Moment(EPOCH + row, row, "tracking", particles, particles, cloud, {})
+
+    def log():
+        draws = zip(np.linspace(0, seconds, samples), rng.normal(0, 0.1, samples), strict=True)
+        found = [
+            Sample(EPOCH + t, f"b{i % beacons}", True, (error,), (0.1,), (t, error, 0.0), 5.0)
+            for i, (t, error) in enumerate(draws)
+        ]
+        return SensorLog((("range", "m"),), found, samples)
+
+    values = {f"beacons.b{i}": [float(i), 5.0] for i in range(beacons)}
+    for i in range(sensors):
+        values |= {f"sensors.s{i}.type": "range", f"sensors.s{i}.topic": f"s{i}"}
+    kept = [moment(int(row)) for row in np.linspace(0, seconds, moments)]
+    return Run(rows, kept, {f"s{i}": log() for i in range(sensors)}, settings_from(values, {}))
