@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 BENCHES := accuracy step replay live particles
 
-.PHONY: demo test lint bench $(BENCHES:%=bench-%) venv-demo venv-lint venv-test
+.PHONY: demo test lint docs bench $(BENCHES:%=bench-%) venv-demo venv-lint venv-test
 .NOTPARALLEL:
 
 demo: venv-demo
@@ -17,6 +17,9 @@ lint: venv-lint
 	$(BIN)/python -m ruff format --check .
 	$(BIN)/python -m mypy
 	$(BIN)/lint-imports
+
+docs: venv-demo
+	$(BIN)/python -m scripts.parameter_docs
 
 bench: $(BENCHES:%=bench-%)
 

@@ -1,1 +1,1 @@
-"""Set-up of a development environment. Standard library only."""
+"""Tools for working on the project."""

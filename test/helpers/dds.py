@@ -24,6 +24,7 @@ from pf_localization.node.interfaces import LATCHED, message_class
 
 BEST_EFFORT = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
 NODE = "/pf_localization"
+WHEELS = sim.Odometry(rate=10.0)  # few messages make quick tests
 PATIENCE = 20.0  # s; only a failing test waits this long
 # A killed node lingers in its domain's graph, so no two tests in a row share one.
 _domains = (20 + (os.getpid() + count) % 80 for count in itertools.count())
@@ -63,9 +64,11 @@ def error_of(message, scenario):
 def _await_answer(answers, message):
     """Wait until the node has caught up, and then long enough for its share of the CPU to."""
     sent = time.monotonic()
-    while seconds(answers[-1]) != seconds(message) and time.monotonic() < sent + 0.5:
-        time.sleep(0.0005)
-    time.sleep(2 * max(0.0, time.monotonic() - sent - 0.004))
+    deadline = sent + (0.5 if answers else 0.1)  # none is owed before the first measurement
+    while time.monotonic() < deadline:
+        if answers and seconds(answers[-1]) == seconds(message):
+            return time.sleep(2 * max(0.0, time.monotonic() - sent - 0.01))
+        time.sleep(0.001)
 
 
 class Process:
@@ -136,6 +139,7 @@ class Probe:
     def run(self, *arguments, **environment):
         """Start Python with these arguments in the probe's domain."""
         environment = dict(os.environ, ROS_DOMAIN_ID=str(self.domain), **environment)
+        del environment["OPENBLAS_NUM_THREADS"]  # a node has to see to that itself
         log = self.folder / f"process_{len(self._processes)}.log"
         self._processes.append(Process(arguments, log, environment))
         return self._processes[-1]
@@ -196,7 +200,7 @@ class Probe:
             start = max(start, time.monotonic() - stamp / speed - 0.02)
             time.sleep(max(0.0, start + stamp / speed - time.monotonic()))
             publishers[topic].publish(message)
-            if answers and (topic == "odom" or "odom" not in publishers):
+            if answers is not None and (topic == "odom" or "odom" not in publishers):
                 _await_answer(answers, message)
 
     def drive(self, scenario, events=None):

@@ -9,7 +9,7 @@ from nav_msgs.msg import Path
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
 
-from helpers.dds import NODE, wait_for
+from helpers.dds import NODE, WHEELS, wait_for
 from pf_localization import sim
 from pf_localization.node.display import thinned
 
@@ -44,7 +44,9 @@ def test_every_topic_of_the_rviz_layout_matches_the_node(ros, checkout):
 
 
 def test_the_cloud_markers_and_path_are_bounded_and_in_place(ros):
-    scenario = sim.Scenario(duration=10.0, sensors=(sim.PositionFix("fix"), sim.Ranges("uwb")))
+    scenario = sim.Scenario(
+        duration=10.0, odometry=WHEELS, sensors=(sim.PositionFix("fix"), sim.Ranges("uwb"))
+    )
     ros.start(sim.parameters(scenario, known_start=True) | {"particles": 3000})
     ros.drive(scenario)
     truth = sim.true_pose(scenario, 10.0).position[:2]

@@ -14,11 +14,11 @@ from rclpy.serialization import serialize_message
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import String
 
-from helpers.dds import BEST_EFFORT, NODE, error_of, seconds, wait_for, wait_for_end
+from helpers.dds import BEST_EFFORT, NODE, WHEELS, error_of, seconds, wait_for, wait_for_end
 from pf_localization import sim
 from pf_localization.node.interfaces import message_class
 
-SCENARIO = sim.Scenario(duration=12.0, sensors=(sim.PositionFix("fix"),))
+SCENARIO = sim.Scenario(duration=12.0, odometry=WHEELS, sensors=(sim.PositionFix("fix"),))
 PARAMETERS = sim.parameters(SCENARIO) | {"max_particles": 2000}
 
 

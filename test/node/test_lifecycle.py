@@ -10,10 +10,12 @@ from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
 from rcl_interfaces.srv import DescribeParameters
 from tf2_msgs.msg import TFMessage
 
-from helpers.dds import NODE, error_of, seconds, wait_for
+from helpers.dds import NODE, WHEELS, error_of, seconds, wait_for
 from pf_localization import sim
 
-SCENARIO = sim.Scenario(duration=40.0, sensors=(sim.PositionFix("fix", claims=0.0),))
+SCENARIO = sim.Scenario(
+    duration=40.0, odometry=WHEELS, sensors=(sim.PositionFix("fix", claims=0.0),)
+)
 PARAMETERS = sim.parameters(SCENARIO) | {"max_particles": 2000}
 MANAGED = PARAMETERS | {"autostart": False}
 
@@ -106,10 +108,10 @@ def test_noise_changes_at_run_time_and_the_rest_is_refused_with_the_reason(ros):
         wait_for(lambda: poses and seconds(poses[-1]) == SCENARIO.epoch + end)
         return poses[-1].pose.covariance[0]
 
-    before = variance_after(0, 20)
+    before = variance_after(0, 10)
     assert ros.set("sensors.fix.sigma", 30).successful
     assert ros.get("sensors.fix.sigma") == 30
-    assert variance_after(20.01, 40) > 4 * before
+    assert variance_after(10.01, 30) > 4 * before
 
     names = ["motion.translation_noise"]
     answer = ros.call(f"{NODE}/describe_parameters", DescribeParameters, names=names)

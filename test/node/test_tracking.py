@@ -14,12 +14,12 @@ from sensor_msgs.msg import NavSatFix
 from std_srvs.srv import Empty
 from tf2_msgs.msg import TFMessage
 
-from helpers.dds import NODE, error_of, planar, seconds, wait_for, wait_for_end
+from helpers.dds import NODE, WHEELS, error_of, planar, seconds, wait_for, wait_for_end
 from pf_localization import sim
 from pf_localization.sim import messages
 from pf_localization.sim.earth import geodetic
 
-FIXES = sim.Scenario(duration=15.0, sensors=(sim.PositionFix("fix", sigma=0.3),))
+FIXES = sim.Scenario(duration=15.0, odometry=WHEELS, sensors=(sim.PositionFix("fix", sigma=0.3),))
 
 
 def late_error(poses, scenario):
@@ -64,7 +64,7 @@ def test_live_and_replayed_trajectories_agree(ros, tmp_path):
         sim.Ranges("uwb"),
         sim.Imu("gyro", rate=40.0),
     )
-    scenario = sim.Scenario(duration=20.0, sensors=sensors)
+    scenario = sim.Scenario(duration=20.0, odometry=WHEELS, sensors=sensors)
     parameters = ros.write(sim.parameters(scenario))
     ros.start(parameters)
     live = {round(seconds(pose), 3): planar(pose.pose.pose)[:2] for pose in ros.drive(scenario)}
@@ -75,12 +75,12 @@ def test_live_and_replayed_trajectories_agree(ros, tmp_path):
         command += ["--params", ros.write({"seed": seed})]
         subprocess.run([sys.executable, "-m", "pf_localization", *command], check=True)
         with open(tmp_path / "out" / "trajectory.csv") as file:
-            rows = list(csv.DictReader(file))[100:]
+            rows = list(csv.DictReader(file))[50:]
         return {round(float(row["t"]), 3): (float(row["x"]), float(row["y"])) for row in rows}
 
     def apart(one, other):
         both = one.keys() & other.keys()
-        assert len(both) > 250
+        assert len(both) > 120
         return math.sqrt(np.mean([math.dist(one[t], other[t]) ** 2 for t in both]))
 
     replayed = replay(seed=0)
@@ -109,10 +109,12 @@ def test_a_drone_gets_its_height_and_tilt(ros):
 def test_a_vendors_list_of_ranges_works_by_its_field_names(ros):
     """A MarkerArray stands in: it too is a list of numbered items, and has no header."""
     beacons = {"1": (13.0, 8.0, 0.0), "2": (-12.0, 9.0, 0.0), "3": (0.0, -8.0, 0.0)}
-    scenario = sim.Scenario(duration=15.0, beacons=beacons, sensors=(sim.Ranges("uwb"),))
+    scenario = sim.Scenario(
+        duration=15.0, odometry=WHEELS, beacons=beacons, sensors=(sim.Ranges("uwb"),)
+    )
     fields = {"list": "markers", "id": "id", "range": "scale.x", "range_scale": 0.001}
     vendor = {"message_type": "visualization_msgs/msg/MarkerArray", "fields": fields}
-    ros.start(sim.parameters(scenario) | {"sensors.uwb": vendor})
+    ros.start(sim.parameters(scenario) | {"sensors.uwb": vendor, "max_particles": 4000})
 
     def as_vendor(event):
         if event.topic != "uwb":
@@ -128,7 +130,9 @@ def test_a_vendors_list_of_ranges_works_by_its_field_names(ros):
 
 
 def test_the_estimate_is_offered_as_a_satellite_fix(ros):
-    ros.start(sim.parameters(FIXES) | {"datum": list(FIXES.datum), "publish_tf": False})
+    ros.start(
+        sim.parameters(FIXES, known_start=True) | {"datum": list(FIXES.datum), "publish_tf": False}
+    )
     fixes = ros.listen(f"{NODE}/fix", NavSatFix)
     last = ros.drive(FIXES)[-1].pose
     wait_for_end(fixes, FIXES)
@@ -142,7 +146,7 @@ def test_initialpose_and_global_localization(ros):
     node = ros.start(sim.parameters(FIXES))
     poses = ros.listen(f"{NODE}/pose", PoseWithCovarianceStamped)
     events = list(sim.simulate(FIXES))
-    ros.play(event for event in events if event.stamp <= FIXES.epoch + 5)
+    ros.play((event for event in events if event.stamp <= FIXES.epoch + 5), answers=poses)
     wait_for(lambda: poses and seconds(poses[-1]) == FIXES.epoch + 5)
 
     guess = PoseWithCovarianceStamped()  # as Nav2 sends it: no stamp and no covariance
@@ -164,6 +168,7 @@ def test_two_robots_share_one_parameter_file_without_crosstalk(ros, tmp_path):
         name: sim.Scenario(
             sim.Route(centre=centre),
             duration=15.0,
+            odometry=WHEELS,
             prefix=f"{name}/",
             sensors=(sim.Gnss("gps", sigma=0.2, rate=5.0, offset=offset),),
         )
