@@ -12,7 +12,10 @@ from ..models.sensors.base import SensorModel, Site
 from ..models.sensors.errors import SensorErrors
 from ..models.settings import ImuSettings
 from ..models.state import Layout
+from ..support.errors import InputError
 from .settings import Settings
+
+MOST_NUMBERS = 100_000_000  # in one cloud: 800 MB
 
 ModelClasses = Mapping[str, type[SensorModel]]
 
@@ -37,6 +40,11 @@ class Assembly:
         }
         self.sampled = layout.size
         self.errors = {name: SensorErrors(model, layout) for name, model in self.sensors.items()}
+        if layout.size * settings.search_particles > MOST_NUMBERS:
+            raise InputError(
+                f"{settings.search_particles} particles of {layout.size} values each exceed the "
+                f"limit of {MOST_NUMBERS} values. Lower 'particles' and 'max_particles'."
+            )
 
     @property
     def finds_position(self) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from bisect import bisect_right, insort
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from operator import attrgetter
 
@@ -49,7 +49,7 @@ class Backlog:
         self._health = health
         self._share = None if cpu_share is None else cpu_share / max(sensors, 1)
         self._waiting: list[Measurement] = []
-        self._allowances: dict[str, _Allowance] = {}
+        self._allowances: dict[str, _Allowance] = defaultdict(_Allowance)
 
     def add(self, measurement: Measurement) -> None:
         """Queue a measurement."""
@@ -76,19 +76,17 @@ class Backlog:
             allowance.credit -= cost
             allowance.cost += 0.2 * (cost - allowance.cost)
 
-    def keep_near(self, clock: Clock, *, also_past: bool = False) -> None:
-        """Drop what is too far ahead of the clock, or on request too far behind it."""
-        assert clock.now is not None
-        reach = clock.max_delay + clock.period
-        while self._waiting and self._waiting[-1].stamp > clock.now + reach:
-            early = self._waiting.pop()
-            self._health.drop(early.source, clock.out_of_time(early.stamp))
-        while also_past and self._waiting and self._waiting[0].stamp < clock.now - clock.max_delay:
-            late = self._waiting.pop(0)
-            self._health.drop(late.source, clock.out_of_time(late.stamp))
+    def keep_near(self, clock: Clock) -> None:
+        """Drop what is far from a clock that has just started, as it is of another time."""
+        waiting, self._waiting = self._waiting, []
+        for measurement in waiting:
+            if abs(measurement.stamp - (clock.now or 0)) <= clock.max_delay:
+                self._waiting.append(measurement)
+            else:
+                self._health.drop(measurement.source, clock.out_of_time(measurement.stamp))
 
     def _topped_up(self, sensor: str, share: float) -> _Allowance:
-        allowance, now = self._allowances.setdefault(sensor, _Allowance()), time.perf_counter()
+        allowance, now = self._allowances[sensor], time.perf_counter()
         allowance.credit = min(allowance.credit + share * (now - allowance.topped_up), _BURST)
         allowance.topped_up = now
         return allowance

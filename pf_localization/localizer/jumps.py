@@ -30,17 +30,18 @@ class JumpGuard:
         seconds = max(seconds, period, 1e-3)
         delta = last.towards(pose)
         distance, turn = delta.extent()
-        if self._is_possible(distance, turn, seconds) and not self._is_restart(
-            pose, distance, turn, period
-        ):
+        if before_jump is not None:
+            across = before_jump.towards(pose)
+            is_nearer = sum(across.extent()) < distance + turn
+            if is_nearer and self._is_possible(*across.extent(), 2 * seconds):
+                return across  # back from a glitch
+        is_restart = any(self._is_restart(pose, distance, turn, span) for span in {period, seconds})
+        if self._is_possible(distance, turn, seconds) and not is_restart:
             if last is not pose:
                 self.speed = max(distance / seconds, 0.8 * (self.speed or 0.0))
                 self._turn_rate = max(turn / seconds, 0.8 * self._turn_rate)
             return delta
-        if before_jump is not None:  # back from a glitch, or else our idea of the speed is wrong
-            delta = before_jump.towards(pose)
-            if self._is_possible(*delta.extent(), 2 * seconds):
-                return delta
+        if before_jump is not None:  # two jumps in a row: our idea of the speed may be wrong
             self.speed = None
         self._before_jump = last
         return None
@@ -51,11 +52,11 @@ class JumpGuard:
             speed = min(speed, 2 * self.speed + _MOST_ACCELERATION * seconds / 2)
         return distance < _SLACK + speed * seconds and turn < _SLACK + _MOST_TURN_RATE * seconds
 
-    def _is_restart(self, pose: Transform, distance: float, turn: float, period: float) -> bool:
-        """Whether the pose is suddenly zero, even if the robot could have driven that far."""
+    def _is_restart(self, pose: Transform, distance: float, turn: float, span: float) -> bool:
+        """Whether the pose is suddenly no more than `span` seconds of driving from zero."""
         if self.speed is None:
             return False
-        near, aligned = _AT_ZERO + 2 * self.speed * period, _AT_ZERO + 2 * self._turn_rate * period
+        near, aligned = _AT_ZERO + 2 * self.speed * span, _AT_ZERO + 2 * self._turn_rate * span
         if distance < 2 * near and turn < 2 * aligned:
             return False
         from_zero, turned = pose.extent()

@@ -15,21 +15,31 @@ from . import seeding
 from .assembly import Assembly, ModelClasses
 from .backlog import Backlog
 from .belief import Belief
-from .clock import Clock
+from .clock import BACKWARD, Clock
 from .health import Health
 from .outcome import Listener, Outcome
-from .records import ODOMETRY, Cloud, Estimate, Measurement, Odometry, PoseGuess, Record, TurnRate
+from .records import (
+    ODOMETRY,
+    SECOND,
+    Cloud,
+    Estimate,
+    Measurement,
+    Odometry,
+    PoseGuess,
+    Record,
+    TurnRate,
+)
 from .recovery import Recovery
 from .settings import InitialPose, Settings
 from .track import Track, TrackPoint
 
 _MICROSECOND = 1000  # the finest step between the stamps of two estimates
+_LONGEST_SILENCE = 30 * SECOND  # without odometry, the robot could be anywhere by then
 
-_BACKWARD = Unusable("stamp goes back", "a stamp is not after the last one. Check its driver.")
 _NO_POSE = Unusable("no pose yet", "measurements are not used until another sensor finds the pose.")
 _OUTLIER = Unusable(
     "outlier",
-    "a measurement was too far off to count. A few are normal; for many, check sigma and the mount.",
+    "a measurement was too far off to count. A few are normal; if many, check sigma and the mount.",
 )
 
 
@@ -58,13 +68,15 @@ class Localizer:
 
     def add(self, record: Record, arrival: int = 0) -> list[Estimate]:
         """Take one record, and return the estimates that it brings: most often one or none."""
-        record = self._clock.stamped(record, arrival)
+        has_odometry = self.settings.motion.has_odometry
+        drives = isinstance(record, Odometry if has_odometry else Measurement)
+        record = self._clock.stamped(record, arrival, drives=drives)
         if isinstance(record, TurnRate):
             self._add_turn_rate(record)
-        elif isinstance(record, Odometry) or not self.settings.motion.has_odometry:
-            records, jumped_back = self._clock.drive(record)
+        elif isinstance(record, Odometry) or drives:
+            records, jumped_back = self._clock.drive(record, arrival)
             if jumped_back:
-                self.segment += 1
+                self.segment += self.estimate is not None
                 self.health.note(record.source, "clock reset", "time jumped back: starting afresh.")
                 self._start_afresh()
             return [estimate for each in records if (estimate := self._advance(each))]
@@ -74,8 +86,10 @@ class Localizer:
 
     def set_pose(self, guess: PoseGuess, calibration: Mapping[str, Learned] = {}) -> list[Estimate]:
         """Start again about a guess, and return the new estimate if there is a time for one."""
-        keeps = self.belief is not None and not calibration and self.state == "tracking"
-        self._guess = seeding.with_least_spread(guess), self.calibration() if keeps else calibration
+        if not calibration and self.state in ("tracking", "dead_reckoning"):
+            calibration = self.calibration()
+        height = self.estimate.pose.position[2] if self.estimate else self._start_height
+        self._guess = seeding.with_least_spread(seeding.with_height(guess, height)), calibration
         if self._clock.now is None:
             return []
         self._start_from_guess()
@@ -121,6 +135,10 @@ class Localizer:
         """Return what has been learned, by name. A scale is what is reported over what is true."""
         return {} if self.belief is None else self.belief.learned()
 
+    @property
+    def _start_height(self) -> float:
+        return self.settings.initial_pose.z if self.settings.initial_pose else 0.0
+
     def _start_afresh(self) -> None:
         self.belief: Belief | None = None
         self.estimate: Estimate | None = None
@@ -136,7 +154,7 @@ class Localizer:
 
     def _is_in_time(self, record: Record) -> bool:
         try:
-            self._clock.check(record.stamp)
+            self._clock.check(record)
         except Unusable as fault:
             self.health.drop(record.source, fault)
             return False
@@ -146,28 +164,28 @@ class Localizer:
     def _add_turn_rate(self, sample: TurnRate) -> None:
         if not self._is_in_time(sample):
             return
-        if self.track.gyros.add(sample):
-            self.health.inputs[sample.source].used += 1
+        if fault := self.track.gyros.add(sample):
+            self.health.drop(sample.source, fault)
         else:
-            self.health.drop(sample.source, _BACKWARD)
+            self.health.inputs[sample.source].used += 1
 
     def _advance(self, record: Odometry | Measurement) -> Estimate | None:
         """Take a record that drives the clock, and all measurements up to it."""
-        is_first = self._clock.now is None
-        self._clock.advance(record)
-        now = self._clock.now
-        assert now is not None
+        before, now = self._clock.now, self._clock.advance(record)
         if isinstance(record, Odometry):
             if record.stamp < now:
-                self.health.drop(ODOMETRY, _BACKWARD)
+                self.health.drop(ODOMETRY, BACKWARD)
                 return None
             self._add_odometry(record)
         else:
+            if before is not None and now - before > _LONGEST_SILENCE:
+                self.forget_pose()
             self.track.extend(now, None, self._clock.period)
             self._backlog.add(record)
         self.health.inputs[record.source].stamps.append(record.stamp)
         self._start_from_guess()
-        self._backlog.keep_near(self._clock, also_past=is_first)
+        if before is None:
+            self._backlog.keep_near(self._clock)
         for measurement in self._backlog.due(now):
             self._weigh(measurement)
         if self.belief is not None and (rate := self.track.resting_rate()) is not None:
@@ -225,16 +243,16 @@ class Localizer:
             return
         (guess, calibration), self._guess = self._guess, None
         count = self.settings.search_particles if self._models.finds_position else 0
-        poses = seeding.around(guess, count or self.settings.particles, self._attitude(), self._rng)
+        count, is_3d = count or self.settings.particles, self.settings.motion.is_3d
+        poses = seeding.around(guess, count, is_3d, self._attitude(), self._rng)
         models = Assembly(self.settings, self._classes)
         self._adopt(self._new_belief(models, poses, self.track.end, calibration), trusted=True)
 
     def _belief_from(self, measurement: Measurement) -> Belief:
         _, name, reading, mount = measurement
-        height = self.settings.initial_pose.z if self.settings.initial_pose else 0.0
         count, rng = self.settings.search_particles, self._rng
         models, point = Assembly(self.settings, self._classes), self.track.at(measurement.stamp)
-        anywhere = seeding.any_heading(count, height, self._attitude(point), rng)
+        anywhere = seeding.any_heading(count, self._start_height, self._attitude(point), rng)
         return self._new_belief(
             models, models.sensors[name].seed(reading, mount, anywhere, rng), point, {}
         )

@@ -30,14 +30,14 @@ def any_heading(
 
 
 def around(
-    guess: PoseGuess, count: int, attitude: Quaternion | None, rng: np.random.Generator
+    guess: PoseGuess, count: int, is_3d: bool, attitude: Quaternion | None, rng: np.random.Generator
 ) -> Transform:
     """Return poses about a guess. With an `attitude` from 3-D odometry, that gives the tilt."""
     axes = [0, 1, 2, 5]
     x, y, z, turns = Gaussian(guess.covariance[np.ix_(axes, axes)]).sample(count, rng).T
     yaw = guess.pose.yaw - (0.0 if attitude is None else geometry.yaw_of(attitude))
     return Transform(
-        geometry.add(guess.pose.position, (x, y, z)), _turned(yaw + turns, attitude, rng)
+        geometry.add(guess.pose.position, (x, y, z * is_3d)), _turned(yaw + turns, attitude, rng)
     )
 
 
@@ -48,13 +48,21 @@ def configured(start: InitialPose) -> PoseGuess:
     return PoseGuess(pose, np.diag([*[start.sigma**2] * 3, 0.0, 0.0, heading]))
 
 
+def with_height(guess: PoseGuess, height: float) -> PoseGuess:
+    """Return a guess at `height` if it says nothing of its own, as those of RViz do not."""
+    x, y, z = guess.pose.position
+    if z or guess.covariance[2, 2] > 0:
+        return guess
+    return guess._replace(pose=guess.pose._replace(position=(x, y, height)))
+
+
 def with_least_spread(guess: PoseGuess) -> PoseGuess:
     """Return a guess with a sound covariance, whatever it came with. Zero does not mean perfect."""
     covariance = np.nan_to_num(guess.covariance, nan=0.0).clip(-_MOST_VARIANCE, _MOST_VARIANCE)
     variances = covariance.diagonal()
     fallback = configured(InitialPose(yaw=0.0)).covariance.diagonal()
     sound = np.diag(np.where(variances > 0, np.maximum(variances, _LEAST_SIGMAS**2), fallback))
-    if covariance[0, 1] ** 2 < sound[0, 0] * sound[1, 1] and variances[:2].min() > 0:
+    if covariance[0, 1] ** 2 < 0.999 * sound[0, 0] * sound[1, 1] and variances[:2].min() > 0:
         sound[0, 1] = sound[1, 0] = covariance[0, 1]
     return PoseGuess(guess.pose, sound)
 

@@ -20,8 +20,8 @@ def all_beacons(settings: Settings, plane: TangentPlane | None) -> dict[str, Vec
     if table.geodetic:
         if plane is None:
             raise InputError(
-                f"{settings.beacons_file} gives latitudes and longitudes, so parameter 'datum' must "
-                "say where the map's origin is. The position of any one beacon will do."
+                f"{settings.beacons_file} gives latitudes and longitudes, so parameter 'datum' "
+                "must say where the map's origin is. The position of any one beacon will do."
             )
         points = {name: plane.to_map(*point) for name, point in points.items()}
     beacons = {**points, **settings.beacons}

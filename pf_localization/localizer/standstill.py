@@ -3,37 +3,81 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from operator import mul
 
-from ..models.geometry import Vector
+from ..models.geometry import ORIGIN, Vector, add, scaled
 
-_SMOOTHING_TIME = 1.0  # seconds
 _SLOWEST_DRIVE = 0.01  # m/s
 _SLOWEST_TURN = 0.008  # rad/s
+_SMOOTHING_TIME = 1.0  # seconds
+_JITTER_TIME = 10.0  # seconds in which jitter is learned, and what it adds up to is taken back
+_JITTERY = 0.25  # the share of steps that go against the one before
+_MARGIN = 10.0  # the limit of a velocity over its wobble: five standard deviations
+
+
+class _Velocity:
+    """Smoothed twice, which leaves little of a jitter and all of a slow crawl.
+
+    Up to `limit` it counts as none. That rises, at most tenfold, with the jitter that is left.
+    """
+
+    def __init__(self, size: int, slowest: float) -> None:
+        self.limit = self._slowest = slowest
+        self._last_step: Sequence[float] = [0.0] * size
+        self._reversals = 0.0
+        self._wobble = 0.0  # the mean square of `smooth` about its own trend
+        self.forget()
+
+    def forget(self) -> None:
+        self._rough = self.smooth = self._trend = [0.0] * len(self._last_step)
+
+    @property
+    def jitters(self) -> bool:
+        return self._reversals > _JITTERY
+
+    def is_still(self, step: Sequence[float], seconds: float) -> bool:
+        gain = -math.expm1(-seconds / _SMOOTHING_TIME)
+        self._rough = _towards(self._rough, [moved / seconds for moved in step], gain)
+        self.smooth = _towards(self.smooth, self._rough, gain)
+        self._trend = _towards(self._trend, self.smooth, gain)
+        if any(step):
+            self._reversals += 0.05 * ((sum(map(mul, step, self._last_step)) < 0) - self._reversals)
+            self._last_step = step
+        wobble = min(math.dist(self.smooth, self._trend), 2 * self.limit / _MARGIN) * self.jitters
+        self._wobble += math.expm1(-seconds / _JITTER_TIME) * (self._wobble - wobble**2)
+        self.limit = min(max(_MARGIN * math.sqrt(self._wobble), self._slowest), 10 * self._slowest)
+        # The rough velocity tells sooner that the robot has set off, or is only reversing.
+        return math.hypot(*self.smooth) < self.limit and math.hypot(*self._rough) < 10 * self.limit
 
 
 class Standstill:
-    """Smooths the velocity twice, which leaves little of a jitter and all of a slow crawl."""
+    """Watches the steps of the odometry."""
 
     def __init__(self) -> None:
         self.parked = True
-        self._rough = self._smooth = [0.0] * 4
+        self._drive, self._turn = _Velocity(3, _SLOWEST_DRIVE), _Velocity(1, _SLOWEST_TURN)
+        self._crept = ORIGIN
 
-    @property
-    def turn_rate(self) -> float:
-        """The smoothed rad/s. While the robot is parked, that is the odometry's drift."""
-        return self._smooth[3]
+    def observe(self, translation: Vector, turn: float, seconds: float) -> tuple[Vector, float]:
+        """Take one step of odometry, and return it less the drift of a parked robot's."""
+        seconds, was_parked = max(seconds, 1e-3), self.parked
+        stands = self._drive.is_still(translation, seconds)
+        self.parked = self._turn.is_still([turn], seconds) and stands
+        if not self.parked:
+            return translation, turn
+        if not was_parked:  # what is left of the last move is no drift
+            self._turn.forget()
+            self._crept = ORIGIN
+        return self._without_creep(translation, seconds), turn - self._turn.smooth[0] * seconds
 
-    def observe(self, translation: Vector, turn: float, seconds: float) -> None:
-        """Take one step of odometry."""
-        seconds = max(seconds, 1e-3)
-        gain = -math.expm1(-seconds / _SMOOTHING_TIME)
-        step = zip(self._rough, (*translation, turn), strict=True)
-        self._rough = [old + gain * (moved / seconds - old) for old, moved in step]
-        stages = zip(self._smooth, self._rough, strict=True)
-        x, y, z, rate = self._smooth = [old + gain * (new - old) for old, new in stages]
-        was_parked = self.parked
-        self.parked = math.hypot(x, y, z) < _SLOWEST_DRIVE and abs(rate) < _SLOWEST_TURN
-        if math.hypot(*self._rough) > 10 * _SLOWEST_DRIVE:  # just set off, or reversing
-            self.parked = False
-        if self.parked and not was_parked:  # what is left of the last turn is no drift
-            self._rough = self._smooth = [0.0] * 4
+    def _without_creep(self, translation: Vector, seconds: float) -> Vector:
+        """Take back a random walk. A crawl, however slow, keeps its direction and is left alone."""
+        steadied = add(translation, scaled(self._crept, math.expm1(-seconds / _JITTER_TIME)))
+        self._crept = add(self._crept, steadied)
+        is_small = math.hypot(*self._crept) < self._drive.limit * _JITTER_TIME / 2
+        return steadied if self._drive.jitters and is_small else translation
+
+
+def _towards(old: Sequence[float], new: Sequence[float], gain: float) -> list[float]:
+    return [a + gain * (b - a) for a, b in zip(old, new, strict=True)]

@@ -21,6 +21,7 @@ from .standstill import Standstill
 _CLEAR_TURN_RATE = 0.1  # rad/s: no gyro's bias is this large, whatever the wheels say
 _TWIST_TIME = SECOND // 10
 _RESTING_TIME = 2.0  # seconds of a parked gyro that make one reading of its bias
+_LONGEST_GAP = 10.0  # seconds; beyond this, the clock was set rather than the robot driven
 _MOST_POINTS = 100_000
 
 
@@ -77,7 +78,7 @@ class Track:
             delta = self._guard.step(pose, seconds, period / SECOND)
         point = self._next(last, stamp, delta or IDENTITY)
         if delta is None:
-            blind = (self._guard.speed or 0.0) * seconds
+            blind = (self._guard.speed or 0.0) * min(seconds, _LONGEST_GAP)
             point = point._replace(blind_distance=last.blind_distance + blind)
         self._append(point)
         return delta is not None
@@ -115,16 +116,18 @@ class Track:
 
     def _next(self, last: TrackPoint, stamp: int, delta: Transform) -> TrackPoint:
         seconds = (stamp - last.stamp) / SECOND
+        if self._settings.has_odometry:
+            seconds = min(seconds, _LONGEST_GAP)
         wheels = geometry.to_rotation_vector(delta.orientation)[2]
         gyro = self.gyros.turn(last.stamp, stamp)
-        self._standstill.observe(delta.position, wheels, seconds)
+        translation, steady_turn = self._standstill.observe(delta.position, wheels, seconds)
         parked = self._standstill.parked and self._settings.has_odometry
         if gyro is not None and abs(gyro) > _CLEAR_TURN_RATE * seconds:
             parked = False
         wheel_turn = wheel_seconds = gyro_seconds = extra_turn = 0.0
         if parked:
-            extra_turn = -self._standstill.turn_rate * seconds
-            wheel_turn = wheels + extra_turn
+            delta = Transform(translation, delta.orientation)
+            wheel_turn, extra_turn = steady_turn, steady_turn - wheels
         elif gyro is not None:
             extra_turn, gyro_seconds = gyro - wheels, seconds
         elif abs(wheels) + sum(map(abs, delta.position)) > 1e-9:

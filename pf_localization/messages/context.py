@@ -27,8 +27,9 @@ class Context:
             self.health.note(
                 name,
                 "no mount",
-                f"/tf_static does not join '{frame:.100}' to '{base}', so the sensor is taken to sit "
-                f"at its origin. Publish that transform, or set sensors.{name}.offset and rotation.",
+                f"/tf_static does not join '{frame:.100}' to '{base}', so the sensor is taken to "
+                f"sit at its origin. Publish that transform, or set sensors.{name}.offset and "
+                "rotation.",
             )
         position, orientation = found or IDENTITY
         if sensor.rotation is not None:

@@ -38,7 +38,7 @@ class Conversion:
     def stamp(self, header: Any) -> int:
         """Return a header's stamp with the sensor's `time_offset`; 0 if it has none."""
         stamp = stamp_of(header)
-        return stamp and stamp + round(self.settings.time_offset * SECOND)
+        return stamp and max(stamp + round(self.settings.time_offset * SECOND), 1)
 
     def measurement(self, stamp: int, frame: str, reading: Any) -> Measurement:
         """Return a reading by a sensor that sits in `frame`."""

@@ -6,11 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..smc.arrays import Floats
+from ..models.geometry import Transform, rotation_matrix
+from ..smc.arrays import Floats, Indices
 
 _UNMEASURED = 99_990.0  # from here up, a variance is a driver's way to say "not this axis"
 _LEAST_VARIANCE = 1e-12  # and below this, a rounded zero
 _LEAST_EIGENVALUE = 1e-9  # of the correlations
+_MOST_LEAK = 0.03  # the squared sine of 10°: an axis that leans more on unmeasured ones is one
 
 
 def sound_covariance(claimed: Floats, sigmas: Sequence[float], split: int) -> tuple[Floats, bool]:
@@ -29,7 +31,24 @@ def sound_covariance(claimed: Floats, sigmas: Sequence[float], split: int) -> tu
     return sound, all([_copy_if_sound(claimed, sound, part) for part in parts])  # noqa: C419
 
 
-def _copy_if_sound(claimed: Floats, target: Floats, axes: Floats) -> bool:
+def rotated(covariance: Floats, frame: Transform) -> Floats:
+    """Return a (6, 6) covariance in the parent of `frame`. A NaN in it counts as zero.
+
+    Unmeasured axes are set aside first, or the least tilt of the frame would leak their enormous
+    variances into the others.
+    """
+    rotation = np.kron(np.eye(2), rotation_matrix(frame.orientation))
+    unmeasured = covariance.diagonal() >= _UNMEASURED
+    known = np.nan_to_num(covariance).clip(-_UNMEASURED, _UNMEASURED)
+    known[unmeasured] = known[:, unmeasured] = 0.0
+    turned: Floats = rotation @ known @ rotation.T
+    axes = np.flatnonzero(np.square(rotation) @ unmeasured > _MOST_LEAK)
+    turned[axes] = turned[:, axes] = 0.0
+    turned[axes, axes] = _UNMEASURED
+    return turned
+
+
+def _copy_if_sound(claimed: Floats, target: Floats, axes: Indices) -> bool:
     where = axes[:, None], axes
     block = claimed[where]
     variances = block.diagonal()

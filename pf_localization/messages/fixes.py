@@ -10,17 +10,16 @@ import numpy as np
 
 from ..localizer.records import Record
 from ..models.geodesy import TangentPlane
-from ..models.geometry import Transform, rotation_matrix
+from ..models.geometry import Transform
 from ..models.sensors.fix import Fix, fix_axes
 from ..smc.arrays import Floats
 from ..support.errors import Unusable
 from .conversion import Conversion
-from .covariance import sound_covariance
+from .covariance import rotated, sound_covariance
 from .reading import frame_of, quaternion_of, vector_of
 
 _NO_FIX = -1
 _HIGHEST = 1e5  # metres of altitude
-_LARGE = 1e12  # stands in for an infinite variance while it is rotated
 
 
 class _FixConversion(Conversion):
@@ -28,15 +27,18 @@ class _FixConversion(Conversion):
 
     def _fix(self, pose: Transform, claimed: Floats | None, sigmas: Sequence[float]) -> Fix:
         """Return a fix, from a covariance and fallback sigmas for all of ROS's axes."""
-        is_3d = self.context.settings.motion.is_3d
-        axes = fix_axes(is_3d, self.with_orientation)
+        motion = self.context.settings.motion
+        axes = fix_axes(motion.is_3d, self.with_orientation)
         fallback = [sigmas[axis] for axis in axes]
         if claimed is None or not self.settings.use_covariance:
-            return Fix(pose, np.diag(np.square(fallback)))
-        covariance, whole = sound_covariance(claimed[axes][:, axes], fallback, 2 + is_3d)
+            covariance, whole = np.diag(np.square(fallback)), True
+        else:
+            covariance, whole = sound_covariance(claimed[axes][:, axes], fallback, 2 + motion.is_3d)
         if not whole:
             advice = f"its covariance is zero or not sound, so sensors.{self.name}.sigma is used."
             self.context.health.note(self.name, "no covariance", advice)
+        if len(axes) == 6 and not motion.has_odometry:  # a tag's roll and pitch are not estimated
+            _leave_out(covariance, [3, 4])
         if not np.isfinite(covariance.diagonal()).any():
             raise Unusable("nothing measured", "its variances are enormous on every axis in use.")
         return Fix(pose, covariance)
@@ -92,8 +94,9 @@ class GnssConversion(_FixConversion):
         latitude, longitude = float(message.latitude), float(message.longitude)
         altitude = float(message.altitude) if abs(message.altitude) < _HIGHEST else math.nan
         context = self.context
-        # Receivers send 0°, 0° before their first fix. As the datum, it would spoil all later ones.
-        placeholder = context.plane is None and latitude == longitude == 0
+        # Receivers send 0°, 0° while they have no fix. Only in a simulated world is it a place.
+        elsewhere = context.plane is None or math.hypot(*context.plane.datum[:2]) > 1
+        placeholder = elsewhere and latitude == longitude == 0
         if message.status.status == _NO_FIX or placeholder:
             raise Unusable("no fix", "the receiver has no fix. It needs a view of the sky.")
         if not (abs(latitude) <= 90 and abs(longitude) <= 360):
@@ -107,15 +110,10 @@ class GnssConversion(_FixConversion):
             (sigma, sigma, 2 * sigma),
         )
         if math.isnan(altitude) and len(fix.covariance) == 3:
-            fix.covariance[2, :2] = fix.covariance[:2, 2] = 0.0
-            fix.covariance[2, 2] = np.inf
+            _leave_out(fix.covariance, [2])
         return fix
 
 
-def rotated(covariance: Floats, frame: Transform) -> Floats:
-    """Return a (6, 6) covariance in the parent of `frame`. A NaN in it counts as zero."""
-    rotation = rotation_matrix(frame.orientation)
-    rotation[np.abs(rotation) < 1e-12] = 0.0  # or an unmeasured axis would leak into the others
-    both = np.kron(np.eye(2), rotation)
-    turned: Floats = both @ np.nan_to_num(covariance).clip(-_LARGE, _LARGE) @ both.T
-    return turned
+def _leave_out(covariance: Floats, axes: list[int]) -> None:
+    covariance[axes] = covariance[:, axes] = 0.0
+    covariance[axes, axes] = np.inf

@@ -18,7 +18,7 @@ from ..models.geodesy import TangentPlane
 from ..models.geometry import IDENTITY, Transform
 from ..support.errors import InputError, Unusable
 from .context import Context
-from .fixes import rotated
+from .covariance import rotated
 from .odometry import odometry_record
 from .reading import frame_of, pose_of, type_name
 from .sensor_types import sensor_type
@@ -95,7 +95,7 @@ class Pipeline:
                 records.extend(self._conversions[name].records(message))
         except Unusable as fault:
             self.health.drop(name, fault)
-        except AttributeError as error:
+        except (AttributeError, TypeError, ValueError, LookupError, ArithmeticError) as error:
             advice = f"its messages are not of a type that this input takes: {error}."
             self.health.drop(name, Unusable("wrong type", advice))
         if guess is not None:
@@ -118,7 +118,7 @@ class Pipeline:
         return SavedState(self.settings.map_frame, guess, localizer.calibration(), datum)
 
     def resume(self, state: SavedState) -> None:
-        """Start from a saved state, not `initial_pose`. Raises InputError if it is of another map."""
+        """Start from a saved state, not `initial_pose`. Raises InputError for another map's."""
         if state.map_frame != self.settings.map_frame:
             raise InputError(f"the saved pose is in '{state.map_frame:.100}', not in map_frame")
         if state.datum is not None:

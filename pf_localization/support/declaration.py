@@ -54,7 +54,7 @@ class Declaration:
         """Return `value` as this setting's type. Raises ValueError with what is expected."""
         accepted = self._convert(value)
         if accepted is None or (self.choices and accepted not in self.choices):
-            near = suggest(value, self.choices) if self.choices and self.kind is str else ""
+            near = suggest(str(value), self.choices) if self.choices and self.kind is str else ""
             unit = f" ({self.unit})" if self.unit else ""
             raise ValueError(f"must be {self.expected}{unit}, not {value!r:.80}.{near}")
         return accepted
