@@ -104,7 +104,7 @@ class Belief:
         """Learn from a measurement, at its own stamp."""
         weighing = self._weighing(measurement, track)
         self._changed()
-        return weighing.apply(self._settings.filter.tempering, learn_noise=True)
+        return weighing.apply(self._settings.filter.tempering)
 
     def predict(self, measurement: Measurement, track: Track) -> float:
         """Move on to a measurement and return its log density, without learning from it."""
@@ -186,11 +186,12 @@ class Belief:
         point, name = track.at(measurement.stamp), measurement.source
         step = self.follow(point, to_measure=True)
         self._resample_if_due()
-        age = point.stamp / SECOND
+        age, at_rest = point.stamp / SECOND, False
         if self.models.sensors[name].errs_with_place:
             age = _PARKED_AGING * age + (1 - _PARKED_AGING) * point.moving_seconds
+            at_rest = track.at(point.stamp - SECOND).moving_seconds == point.moving_seconds
         twist = None if self.models.latencies[name].column is None else track.twist(point.stamp)
-        return Weighing(self.models, self.filter, measurement, step, twist, age)
+        return Weighing(self.models, self.filter, measurement, step, twist, age, at_rest)
 
     def _changed(self) -> None:
         self._summary = None

@@ -21,7 +21,8 @@ _OUTLIER_SIGMAS = 4.0
 class Weighing:
     """The likelihood of a measurement that was taken one `step` from where the cloud rests.
 
-    `twist` is the velocity at that time, and `age` the clock by which slow errors change.
+    `twist` is the velocity at that time, and `age` the clock by which slow errors change. The
+    sensor is `at_rest` if its errors come with the place, and the robot is parked.
     """
 
     def __init__(
@@ -32,42 +33,43 @@ class Weighing:
         step: Step,
         twist: Twist | None,
         age: float,
+        at_rest: bool,
     ) -> None:
         self._models, self._cloud, self._measurement = models, cloud, measurement
-        self._step, self._twist = step, twist
+        self._step, self._twist, self._at_rest = step, twist, at_rest
         self._errors = models.errors[measurement.source]
         self._particles = cloud.particles
         self._residuals = self._compare(cloud.particles)
         self._before = self._misfit()
         if not (np.isfinite(self._before.variance).all() and (self._residuals.sigmas > 0).all()):
             raise Unusable("not finite", "its model gave a residual or a sigma that is no number.")
-        self._slots = self._errors.prepare(cloud.particles, self._residuals.sources, age)
-        self._fit = self._errors.fit(self._residuals, cloud.particles, self._slots)
+        self._slots, self._fit = self._errors.prepare(
+            self._residuals, self._before, cloud.particles, cloud.weights, age
+        )
 
     def log_evidence(self) -> float:
         """Return how well the cloud predicted the measurement, without learning from it."""
         log = self._fit.log_likelihood
         return float(log.max() + np.log(self._cloud.weights @ np.exp(log - log.max()) + 1e-300))
 
-    def apply(self, tempering: float, learn_noise: bool) -> Outcome:
+    def apply(self, tempering: float) -> Outcome:
         """Weigh the cloud, and then update its slow errors and the noise level."""
         cloud, errors, before = self._cloud, self._errors, self._before
         _, sigmas, sources = self._residuals
-        white, slow = errors.variances()
-        surprise = (before.mean**2 / (before.variance + white + slow)).sum(axis=1)
-        outliers = surprise > _OUTLIER_SIGMAS**2 + 2 * (len(white) - 1)
+        settings, (white, slow) = errors.model.settings, errors.variances()
+        outliers = before.surprises(white + slow) > _OUTLIER_SIGMAS**2 + 2 * (len(white) - 1)
         evidence = cloud.update(
             lambda x, _: self._fit_of(x).log_likelihood, self, min_ess=tempering
         )
-        fit = self._fit_of(cloud.particles)
-        errors.absorb(fit, sigmas, cloud.particles, cloud.weights, self._slots)
-        if learn_noise and errors.learns:
-            now, slow_rate = (
-                self._measurement.stamp / SECOND,
-                2 * slow / errors.model.settings.bias_time,
+        errors.absorb(
+            self._fit_of(cloud.particles), sigmas, cloud.particles, cloud.weights, self._slots
+        )
+        if errors.learns:
+            now, misfits = self._measurement.stamp / SECOND, (before, self._misfit())
+            errors.level.observe(
+                now, sources, misfits, outliers, (white, slow), settings.bias_time, self._at_rest
             )
-            errors.level.observe(now, sources, before, self._misfit(), outliers, white, slow_rate)
-        if errors.model.settings.likelihood == "gaussian":
+        if settings.likelihood == "gaussian":
             outliers[:] = False
         residuals = before.mean * np.where(np.isfinite(sigmas), sigmas, 0.0)
         return Outcome(
@@ -88,7 +90,4 @@ class Weighing:
         return self._errors.model.residuals(reading, mount, poses, particles)
 
     def _misfit(self) -> Misfit:
-        values, sigmas, _ = self._residuals
-        mean = values @ self._cloud.weights
-        variance = np.maximum((values * values) @ self._cloud.weights - mean * mean, 0.0)
-        return Misfit(mean / sigmas, variance / sigmas**2)
+        return Misfit.of(self._residuals.values, self._cloud.weights, self._residuals.sigmas)

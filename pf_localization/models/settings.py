@@ -137,7 +137,7 @@ class GnssSettings(PositionSettings):
 
     sigma: float = _sigma(3.0, "Horizontal error, where the fix has none; vertical is twice.", "m")
     bias_share: float = _bias_share(0.9)
-    bias_time: float = _bias_time(60.0)
+    bias_time: float = _bias_time(20.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -202,6 +202,7 @@ class LandmarkSettings(BeaconSensorSettings):
     sigma_per_metre: float = _noise(0.01, "A further error that grows with the range.", "m/m")
     angle_sigma: float = _sigma(0.03, "The error of a bearing.", "rad")
     bias_share: float = _bias_share(0.5)
+    depth_sigma: float = _prior(0.4, "the belief that `range` is no depth", high=1)
     latency_sigma: float = _prior(0.05, "its stamps, against the odometry's,", "s")
 
     def needed_fields(self) -> tuple[str, ...]:

@@ -28,9 +28,9 @@ class OdometryMotion(MotionModel):
         self._scale = layout.calibration("odometry_scale", 1.0, settings.scale_sigma)
         self._turn_scale = layout.calibration("turn_scale", 1.0, settings.turn_scale_sigma)
         self._drift = layout.calibration("heading_drift", 0, settings.heading_drift_sigma, "rad/s")
-        self._translation_level, self._rotation_level = (
+        self._along_level, self._across_level, self._rotation_level = (
             layout.calibration(name, 0.0, settings.noise_level_sigma, lasts=NOISE_LEVEL_TIME)
-            for name in ("translation_noise_log", "rotation_noise_log")
+            for name in ("translation_noise_log", "sideways_noise_log", "rotation_noise_log")
         )
 
     def carry_on(self, pose: Transform, state: Floats, step: Step) -> Transform:
@@ -70,9 +70,10 @@ class OdometryMotion(MotionModel):
         heading = math.sqrt(turning + self._gyro_variance(step))
 
         direction = np.array(step.delta.position[:axes]) / (distance or 1.0)
-        root = across * np.eye(axes) + (along - across) * np.outer(direction, direction)
         draws = standard_normal(axes + 1, len(particles), rng)
-        error = root @ draws[:axes] * np.exp(self._translation_level.of(particles))
+        ahead = np.outer(direction, direction @ draws[:axes])
+        error = along * np.exp(self._along_level.of(particles)) * ahead
+        error += across * np.exp(self._across_level.of(particles)) * (draws[:axes] - ahead)
         (x, y, z), extra_turn = self._corrected(particles, step)
         return (
             (x + error[0], y + error[1], z + error[2] if axes == 3 else z),

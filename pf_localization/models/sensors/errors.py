@@ -1,15 +1,11 @@
 """How any sensor errs: white noise with heavy tails, on top of a slow error.
 
-All is in units of the sigma that the sensor claims. The slow error of each source is a
-Gauss-Markov process that is not sampled but Rao-Blackwellised: every particle carries the mean
-of a scalar Kalman filter for it, and the particles share its variance. So a hundred fixes with
-the same multipath error count for little more than one, and the covariance stays honest.
+All is in units of the sigma that the sensor claims.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -18,9 +14,12 @@ import numpy as np
 from ...smc.arrays import Floats, Indices
 from ..state import Layout
 from .base import Residuals, SensorModel
-from .noise_level import NoiseLevel
+from .noise_level import Misfit, NoiseLevel
+from .slow_errors import SlowErrors
 
-_LEAST_SLOW_SHARE = 0.1
+_LEAST_SHARE = 0.1
+_LEAST_SLOW_GAIN = 0.2  # several beacons check each other; a fix has only the odometry to do so
+_RESTART_SHARE = 0.5  # of its square, that a jumped error starts with as its variance
 
 
 class Fit(NamedTuple):
@@ -37,12 +36,11 @@ class SensorErrors:
     def __init__(self, model: SensorModel, layout: Layout) -> None:
         self.model = model
         self._learning = layout.learning
-        self._width = len(model.components)
-        slots = model.sources if model.settings.bias_share > 0 else 0
-        self._first_column = layout.columns(slots * self._width)
-        self._variances = np.zeros((slots, self._width))
-        self._slots: dict[str, tuple[int, float]] = {}  # source: its slot, and when it was seen
-        self.level = NoiseLevel(self._width)
+        width = len(model.components)
+        self.level = NoiseLevel(width, _LEAST_SLOW_GAIN if model.errs_with_place else 1.0)
+        self._slow = None
+        if model.settings.bias_share > 0:
+            self._slow = SlowErrors(layout, model.sources, width, not model.errs_with_place)
 
     @property
     def learns(self) -> bool:
@@ -50,45 +48,56 @@ class SensorErrors:
         return self._learning and bool(self.model.settings.learn_noise)
 
     def variances(self) -> tuple[Floats, Floats]:
-        """Return the (k,) variances of the white and of the slow error."""
-        share = self.model.settings.bias_share
-        gain = self.level.gain**2 if self.learns else np.ones(self._width)
-        white = (1 - share) * gain
-        if self.model.errs_with_place:
-            return white, share * gain
-        # A smooth fix is not an accurate one: the claim stands, and only its split is learned.
-        return white, np.maximum(
-            np.minimum(1 - white, share), min(share, _LEAST_SLOW_SHARE) * white
-        )
+        """Return the (k,) variances of the white and of the slow error.
 
-    def prepare(self, particles: Floats, sources: Sequence[str], now: float) -> Indices | None:
-        """Age the slow errors of `sources` up to `now`, and return their slots."""
-        if not len(self._variances):
-            return None
-        slots, kept = [], []
-        for source in sources:
-            slot, then = self._slots.pop(source, None) or (self._free_slot(sources), -math.inf)
-            self._slots[source] = slot, max(now, then)
-            slots.append(slot)
-            kept.append(math.exp(min(then - now, 0.0) / self.model.settings.bias_time))
-            start = self._first_column + slot * self._width
-            particles[:, start : start + self._width] *= kept[-1]
-        memory = np.square(kept)[:, None]
-        self._variances[slots] = (
-            memory * self._variances[slots] + (1 - memory) * self.variances()[1]
+        The white one is never learned down far below the slow one. The filter would then believe
+        each small change of a reading, and real slow errors are not as smooth as the model's.
+        """
+        share = self.model.settings.bias_share
+        if not self.learns:
+            ones = np.ones(len(self.model.components))
+            return (1 - share) * ones, share * ones
+        if self.model.errs_with_place:
+            gain = np.maximum(self.level.white, self.level.slow) ** 2
+            return (1 - share) * gain, share * gain
+        # A smooth fix is not an accurate one: its claim stands, and only the split is learned.
+        white = np.maximum((1 - share) * self.level.white**2, min(1 - share, _LEAST_SHARE * share))
+        slow = np.maximum(np.minimum(1 - white, share), min(share, _LEAST_SHARE) * white)
+        return white, slow * self.level.slow**2
+
+    def prepare(
+        self, residuals: Residuals, misfit: Misfit, particles: Floats, weights: Floats, now: float
+    ) -> tuple[Indices | None, Fit]:
+        """Bring the slow errors up to a measurement. Return their slots, and the cloud's fit."""
+        if self._slow is None:
+            return None, self.fit(residuals, particles, None)
+        settings, (white, slow) = self.model.settings, self.variances()
+        mostly_slow = not self.model.errs_with_place and slow.sum() > white.sum()
+        has_tails = mostly_slow and settings.likelihood != "gaussian"
+        surprises = misfit.surprises(white + slow) * has_tails
+        slots = self._slow.age(
+            particles, residuals.sources, now, settings.bias_time, slow, surprises
         )
-        return np.array(slots)
+        fit = self.fit(residuals, particles, slots)
+        if has_tails:
+            measured = np.isfinite(residuals.sigmas)
+            innovations = Misfit.of(fit.innovations, weights, np.where(measured, 1.0, np.inf))
+            jumps = innovations.surprises(white + self._slow.variances(slots))
+            factors = np.maximum(_RESTART_SHARE * surprises * settings.bias_share, 1.0)
+            if self._slow.restart_after_jumps(particles, residuals.sources, jumps, slow, factors):
+                fit = self.fit(residuals, particles, slots)
+        return slots, fit
 
     def fit(self, residuals: Residuals, particles: Floats, slots: Indices | None) -> Fit:
         """Return each particle's normalised log likelihood, and what `absorb` needs."""
         settings, sigmas = self.model.settings, residuals.sigmas
         measured = np.isfinite(sigmas)
         innovations = residuals.values * (1 / sigmas)[:, :, None]
-        variance = self.variances()[0] * np.ones_like(sigmas)
-        if slots is not None:
-            innovations -= particles.T[self._columns(slots)]
-            variance += self._variances[slots]
-        squares = np.einsum("gkn,gk->gn", innovations * innovations, measured / variance)
+        variance = self.variances()[0]
+        if self._slow is not None and slots is not None:
+            innovations -= self._slow.means(particles, slots)
+            variance = variance + self._slow.variances(slots)
+        squares = ((measured / variance)[:, None] @ (innovations * innovations))[:, 0]
         sizes = measured.sum(axis=1)
         log_volume = np.log(np.where(measured, sigmas * np.sqrt(variance), 1.0)).sum(axis=1)
         if settings.likelihood == "gaussian":
@@ -103,9 +112,9 @@ class SensorErrors:
         trust = powers / squares
         share, mean = self.model.excess()
         if share > 0:
-            direct = (1 - share) * np.exp(log)
+            direct = (1 - share) * np.exp(log) + 1e-100
             excess = innovations[:, 0] * (sigmas[:, :1] / mean)
-            both = direct + (share / mean) * np.exp(-np.abs(excess)) * (excess > 0) + 1e-300
+            both = direct + (share / mean) * np.exp(-np.abs(excess)) * (excess > 0)
             log, trust = np.log(both), trust * direct / both
         return Fit(log.sum(axis=0), innovations, trust[:, None])
 
@@ -113,21 +122,9 @@ class SensorErrors:
         self, fit: Fit, sigmas: Floats, particles: Floats, weights: Floats, slots: Indices | None
     ) -> None:
         """Give each particle's slow errors their Kalman update."""
-        if slots is None:
-            return
-        believed = (self._variances[slots] * np.isfinite(sigmas))[:, :, None] * fit.trust
-        gains = believed / (believed + self.variances()[0][:, None])
-        particles.T[self._columns(slots)] += gains * fit.innovations
-        self._variances[slots] *= 1 - (gains @ weights if gains.shape[2] > 1 else gains[:, :, 0])
-
-    def _columns(self, slots: Indices) -> Indices:
-        return self._first_column + slots[:, None] * self._width + np.arange(self._width)
-
-    def _free_slot(self, in_use: Sequence[str]) -> int:
-        """Return an empty slot, or that of the source which has been unseen the longest."""
-        if len(self._slots) < len(self._variances):
-            return len(self._slots)
-        return self._slots.pop(next(s for s in self._slots if s not in in_use))[0]
+        if self._slow is not None and slots is not None:
+            white = np.where(np.isfinite(sigmas), self.variances()[0], np.inf)[:, :, None]
+            self._slow.update(particles, weights, slots, fit.innovations, white / fit.trust)
 
 
 @lru_cache(maxsize=64)

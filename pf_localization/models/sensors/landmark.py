@@ -17,6 +17,7 @@ from .base import SEED_WIDTH, Residuals, Site
 from .beacon import BeaconModel, Sighting
 
 _LEAST_REACH = 10.0  # metres within which to search when there are only bearings
+_EDGE_OF_VIEW = 0.5  # the cosine of the widest angle at which a camera is expected to see
 
 
 class LandmarkModel(BeaconModel):
@@ -34,6 +35,9 @@ class LandmarkModel(BeaconModel):
         every = (("range", "m"), ("bearing", "rad"), ("elevation", "rad"))
         self._rows = slice(0 if self._has_range else 1, 3 if site.is_3d else 2)
         self.components = every[self._rows]
+        # 1 if what is taken for a range is really a camera's depth.
+        prior = settings.depth_sigma if settings.measures == "range" else 0.0
+        self._depth = layout.calibration(f"{name}.depth_share", 0.0, prior)
 
     def residuals(
         self, reading: Sequence[Sighting], mount: Transform, poses: Poses, particles: Floats
@@ -55,9 +59,12 @@ class LandmarkModel(BeaconModel):
             rows.append(np.arctan2(below, np.sqrt(squared)))
             squared += below * below
         if self._has_range:
-            rows.insert(
-                0, np.array(ranges)[:, None] - self._as_measured(np.sqrt(squared), particles)
-            )
+            distances = np.sqrt(squared)
+            if self._depth.column is not None:
+                cosines = np.array([[_off_axis_cosine(seen, mount)] for seen in reading])
+                shortfall = np.where(cosines > _EDGE_OF_VIEW, 1 - cosines, 0.0)
+                distances *= 1 - shortfall * self._depth.of(particles)
+            rows.insert(0, np.array(ranges)[:, None] - self._as_measured(distances, particles))
         sigmas = np.array([self._sigmas(seen)[self._rows] for seen in reading])
         return Residuals(np.stack(rows, axis=1), sigmas, [seen.beacon for seen in reading])
 
@@ -96,10 +103,20 @@ class LandmarkModel(BeaconModel):
         """Return the range, and the unit direction in the base's axes."""
         assert seen.direction is not None
         distance = seen.range
-        if self.settings.measures == "depth":  # along x, or along z in an optical frame
-            distance /= max(seen.direction[0], seen.direction[2], 0.1)
+        if self.settings.measures == "depth":
+            distance /= max(_off_axis_cosine(seen, mount), 0.1)
         x, y, z = mount.rotate(seen.direction)
         if self.site.is_3d and seen.has_elevation:
             return distance, (x, y, z)
         level = math.hypot(x, y) or 1e-9
         return distance * level, (x / level, y / level, 0.0)
+
+
+def _off_axis_cosine(seen: Sighting, mount: Transform) -> float:
+    """Return the cosine of the angle from a camera's axis, which is x, or z in an optical frame."""
+    assert seen.direction is not None
+    x, _, z = seen.direction
+    _, y_up, z_up = mount.to_child(add(mount.position, (0.0, 0.0, 1.0)))
+    if not seen.has_elevation or z_up > 0.8:
+        return float(x)
+    return float(z if abs(y_up) > 0.8 else max(x, z))
