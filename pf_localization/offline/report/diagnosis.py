@@ -18,7 +18,6 @@ from pf_localization.offline.report.series import (
     metres,
     scatter,
     start_of,
-    yaw_of,
 )
 from pf_localization.offline.run import Run
 from pf_localization.smc.arrays import Floats
@@ -27,6 +26,7 @@ Level = Literal["warning", "note", "good"]
 
 _FEWEST_READINGS = 20  # from which to judge a sensor or a beacon
 _MOST_BEACONS = 3  # that are singled out for each sensor
+_SURE_SIGMAS = 3.0  # With a dozen calibrations, two sigmas would accuse every other robot.
 _SHORTEST_GAP = 10.0  # seconds
 
 
@@ -160,7 +160,10 @@ def _calibration(run: Run) -> Iterator[Finding]:
             wander = float(
                 np.std([m.calibration[name].value for m in late if name in m.calibration])
             )
-            if abs(off) > 2 * max(sigma, wander) and abs(off) * flaw.factor >= flaw.least:
+            if (
+                abs(off) > max(_SURE_SIGMAS * sigma, 2 * wander)
+                and abs(off) * flaw.factor >= flaw.least
+            ):
                 size = figure(abs(off) * flaw.factor, flaw.unit)
                 text = flaw.sentence.format(f"{size} {flaw.above if off > 0 else flaw.below}")
                 yield Finding("note", f"{sensor}: {text}" if sensor else text)
@@ -224,26 +227,10 @@ def _beacons(components: list[Component]) -> Iterator[Finding]:
 
 
 def _depth(run: Run, name: str) -> Iterator[Finding]:
-    """Notice a camera whose ranges shrink with the cosine of the bearing."""
-    settings = run.settings.sensors[name]
-    samples = [sample for sample in run.sensors[name].samples if sample.mark and sample.range]
-    if getattr(settings, "measures", "") != "range" or len(samples) < 5 * _FEWEST_READINGS:
-        return
-    t, x, y, ranges, residuals = np.array(
-        [(s.t, *s.mark[:2], s.range, s.residuals[0]) for s in samples if s.mark]
-    ).T
-    rows = run.rows[np.searchsorted(run.rows["t"], t).clip(max=len(run.rows) - 1)]
-    bearings = np.arctan2(y - rows["y"], x - rows["x"]) - yaw_of(rows)
-    axis = np.angle(np.exp(1j * bearings).mean())
-    shortfall = ranges * (np.cos(bearings - axis) - 1)
-    plain = np.abs(residuals - np.median(residuals)) <= 5 * scatter(residuals) - shortfall
-    (variance, shared), (_, whole) = np.cov(shortfall[plain], residuals[plain])
-    # Depth would give a slope of 1, but the pose and the calibration absorb much of it.
-    if shared > 0.15 * variance and shared > 0.3 * math.sqrt(variance * whole):
-        text = (
-            "Ranges read shorter towards the edge of its view, as depths along a camera's axis do."
-        )
-        yield Finding("warning", f"{text} Try `measures: depth`.")
+    share = run.calibration.get(f"{name}.depth_share")
+    if share is not None and share.value > max(0.5, _SURE_SIGMAS * share.sigma):
+        text = "Its ranges are really depths along its axis (corrected). Set `measures: depth`."
+        yield Finding("note", text)
 
 
 def _gap(t: Floats, duration: float, subject: str) -> Iterator[Finding]:
