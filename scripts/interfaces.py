@@ -30,6 +30,7 @@ project({name})
 foreach(package ament_cmake rosidl_default_generators {depends})
   find_package(${{package}} REQUIRED)
 endforeach()
+find_package(service_msgs QUIET)
 
 # The wheels name include folders of the machine that built them, which CMake refuses.
 get_directory_property(targets IMPORTED_TARGETS)

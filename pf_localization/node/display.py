@@ -13,6 +13,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from pf_localization.localizer.records import SECOND, Cloud, Estimate
 from pf_localization.messages.pipeline import Pipeline
+from pf_localization.models.geometry import Vector
 from pf_localization.node import cdr
 from pf_localization.node.entities import Entities
 from pf_localization.node.outputs import flat
@@ -98,7 +99,8 @@ class Display:
 
     def _measurements(self, estimate: Estimate) -> Iterator[cdr.Marker]:
         localizer = self._pipeline.localizer
-        used, rejected = [], []
+        used: list[Vector] = []
+        rejected: list[Vector] = []
         for outcome in localizer.outcomes.values():
             if estimate.stamp - (stamp := outcome.measurement.stamp) < _FRESH:
                 back = localizer.track.end.step_to(localizer.track.at(stamp)).delta

@@ -56,6 +56,7 @@ class Subscriber:
         self._node = entities.node
         self._subscription: Any = None
         self._typename = ""
+        self._offered: list[str] = []
         self._started = time.monotonic()
         self._heard: float | None = None
         try:
@@ -84,7 +85,8 @@ class Subscriber:
         """Return all waiting messages after `first`, each with its arrival in wall nanoseconds."""
         if self._subscription is None:
             return []
-        taken, now, handle = [], time.time_ns(), self._subscription.handle
+        taken: list[tuple[int, bytes]] = []
+        now, handle = time.time_ns(), self._subscription.handle
         with handle:
             while len(taken) < DEPTH and (found := handle.take_message(self.kind, True)):
                 taken.append((found[1].get("received_timestamp") or now, found[0]))
@@ -97,12 +99,15 @@ class Subscriber:
     def review(self) -> None:
         """Look at the graph if nothing arrives: to learn the type, or to say what is wrong."""
         rate = self._health.inputs[self.name].rate
-        quiet = time.monotonic() - (self._heard or self._started)
+        quiet = time.monotonic() - max(self._heard or 0.0, self._started)
         is_silent = quiet > max(_SILENCE, 5 / rate if rate else 0.0)
         if not self.is_stream or (self._heard is not None and not is_silent):
             return
         publishers = self._node.get_publishers_info_by_topic(self._source.topic)
         offered = sorted({publisher.topic_type for publisher in publishers})
+        if offered != self._offered:  # a publisher that has only just come is given time
+            self._offered, self._started = offered, time.monotonic()
+            is_silent = is_silent and not offered
         accepted = self._source.message_types
         usable = [typename for typename in offered if typename in accepted or not accepted]
         if usable and self._typename not in usable:
@@ -160,7 +165,6 @@ class Subscriber:
         except RuntimeError as error:
             raise InputError(f"cannot subscribe to {self.topic} as {typename}: {error}") from error
         self.kind, self._typename, self.problem = kind, typename, ""
-        self._started = time.monotonic()
 
     def _unsubscribe(self) -> None:
         if self._subscription is not None:

@@ -16,6 +16,7 @@ from pf_localization import sim
 from pf_localization.node.interfaces import LATCHED, message_class
 
 _TICK = 0.01  # s
+_WARM_UP = 0.5  # s, so that start-up does not end in a burst
 
 
 class SimulatorNode(Node):
@@ -26,7 +27,7 @@ class SimulatorNode(Node):
         scenario = dataclasses.replace(
             sim.DEMO,
             duration=math.inf,
-            epoch=time.time(),
+            epoch=time.time() + _WARM_UP,
             seed=self.declare_parameter("seed", 0).value,
             prefix=self.declare_parameter("frame_prefix", "").value,
         )

@@ -8,11 +8,12 @@ import time
 import psutil
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
-from geometry_msgs.msg import PointStamped, PoseWithCovarianceStamped
-from nav_msgs.msg import Odometry
+from geometry_msgs.msg import PointStamped, PoseArray, PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry, Path
 from rclpy.serialization import serialize_message
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import String
+from visualization_msgs.msg import MarkerArray
 
 from helpers.dds import BEST_EFFORT, NODE, WHEELS, error_of, seconds, wait_for, wait_for_end
 from pf_localization import sim
@@ -117,6 +118,30 @@ def test_a_flood_of_odometry_is_thinned_and_all_its_motion_counts(ros):
     wait_for_end(poses, scenario)
     assert error_of(poses[-1], scenario) < 1.0  # of 30 m driven
     wait_for(lambda: "rejected: overload" in status("odometry")[1], "the report")
+
+
+def test_memory_is_flat_over_a_simulated_day(ros):
+    sensors = (sim.PositionFix("fix", rate=0.05),)
+    day = sim.Scenario(sim.Route(speed=0.05), 86_400.0, sensors=sensors, truth_rate=1e-4)
+    day = dataclasses.replace(day, odometry=sim.Odometry(rate=0.25))
+    node = ros.start(sim.parameters(day, known_start=True) | {"particles": 50, "max_particles": 50})
+    for topic, kind in (("particles", PoseArray), ("markers", MarkerArray), ("path", Path)):
+        ros.node.create_subscription(kind, f"{NODE}/{topic}", lambda _: None, 1, raw=True)
+    answers = [b""]
+    ros.node.create_subscription(Odometry, f"{NODE}/odometry", answers.append, 1, raw=True)
+    publishers = {
+        "odom": ros.publisher("/odom", Odometry),
+        "fix": ros.publisher("/fix", PoseWithCovarianceStamped),
+    }
+    sizes = []
+    for count, event in enumerate(e for e in sim.simulate(day) if e.topic in publishers):
+        publishers[event.topic].publish(sim.convert(event.message, message_class))
+        if count % 100 == 99:  # let the node catch up
+            due = event.stamp - 200
+            wait_for(lambda: int.from_bytes(answers[-1][4:8], "little") > due)  # noqa: B023
+            sizes.append(psutil.Process(node.popen.pid).memory_info().rss / 1e6)
+    print(f"{count} messages: {sizes[len(sizes) // 4]:.1f} MB at 6 h, {sizes[-1]:.1f} MB at 24 h")
+    assert sizes[-1] - sizes[len(sizes) // 4] < 3.0
 
 
 def test_one_thread_computes(ros):

@@ -175,6 +175,7 @@ def test_a_bond_forms_with_every_activation(ros):
     bondpy = pytest.importorskip("bondpy.bondpy", reason="bondpy is not installed")
     ros.start(MANAGED, ready="Unconfigured")
     assert ros.transition("configure")
+    managers = []  # kept, since destroying one under the probe's executor is not safe
     for _ in range(2):
         assert ros.transition("activate")
         manager = bondpy.Bond(ros.node, "bond", "pf_localization")
@@ -185,4 +186,4 @@ def test_a_bond_forms_with_every_activation(ros):
         assert not manager.is_broken()
         assert ros.transition("deactivate")
         wait_for(manager.is_broken)
-        manager.shutdown()
+        managers.append(manager)
