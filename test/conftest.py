@@ -1,15 +1,17 @@
 """Settings and fixtures for all tests."""
 
 import os
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from helpers.domains import claimed_domain
+
 CHECKOUT = Path(__file__).resolve().parents[1]
 
 # Tests must never reach a real robot: DDS stays on loopback, in a domain of this run's own.
-os.environ["ROS_DOMAIN_ID"] = str(20 + os.getpid() % 80)
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 if os.environ.get("ROS_DISTRO") == "humble":
     os.environ["ROS_LOCALHOST_ONLY"] = "1"
@@ -27,6 +29,12 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    claim = ExitStack()
+    config.add_cleanup(claim.close)
+    os.environ["ROS_DOMAIN_ID"] = str(claim.enter_context(claimed_domain()))
 
 
 @pytest.fixture(scope="session")

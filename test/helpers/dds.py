@@ -1,6 +1,5 @@
 """A probe that starts nodes as processes and talks to them over real DDS."""
 
-import itertools
 import math
 import os
 import signal
@@ -26,8 +25,6 @@ BEST_EFFORT = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
 NODE = "/pf_localization"
 WHEELS = sim.Odometry(rate=10.0)  # few messages make quick tests
 PATIENCE = 20.0  # s; only a failing test waits this long
-# A killed node lingers in its domain's graph, so no two tests in a row share one.
-_domains = (20 + (os.getpid() + count) % 80 for count in itertools.count())
 
 
 def wait_for(condition, what="", timeout=PATIENCE):
@@ -102,9 +99,9 @@ class Process:
 class Probe:
     """A node that spins in the background and records what it hears."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, domain):
         self.folder = folder
-        self.domain = next(_domains)
+        self.domain = domain
         self._context = rclpy.Context()
         rclpy.init(args=[], context=self._context, domain_id=self.domain)
         self.node = rclpy.create_node("probe", context=self._context)

@@ -5,6 +5,8 @@ import os
 
 import pytest
 
+from helpers.domains import claimed_domain
+
 MISSING = [name for name in ("rclpy", "tf2_msgs") if importlib.util.find_spec(name) is None]
 
 
@@ -25,5 +27,5 @@ def ros(tmp_path):
     """A probe node in a fresh DDS domain. The processes that it starts must end cleanly."""
     from helpers.dds import Probe
 
-    with Probe(tmp_path) as probe:
+    with claimed_domain() as domain, Probe(tmp_path, domain) as probe:
         yield probe
