@@ -7,14 +7,14 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import functools
 import io
 import json
-import multiprocessing
+import os
 import re
 import tempfile
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,6 +24,7 @@ from pf_localization.offline.bag_writing import write_bag
 from pf_localization.offline.plan import make_plan
 from pf_localization.offline.request import read_request
 from pf_localization.offline.survey import Survey
+from pf_localization.offline.workers import Workers
 
 BENCH = Path(__file__).resolve().parent
 # The longest recording lasts 4,915 s, and the densest has 62,000 rows. This run has both.
@@ -31,7 +32,7 @@ LONGEST_SECONDS, ODOMETRY_RATE = 4915.0, 13.0
 
 
 class Cost(NamedTuple):
-    """What one `replay` command took, with its imports and all its outputs."""
+    """What one `replay` command took, with all its outputs. Seconds are CPU time."""
 
     seconds: float
     megabytes: float  # the peak of resident memory
@@ -44,10 +45,10 @@ def replay(bag: Path, params: list[Path]) -> Cost:
     quiet = io.StringIO()
     with tempfile.TemporaryDirectory() as out:
         words = ["replay", str(bag), "--out", out, *(f"--params={path}" for path in params)]
-        start = time.perf_counter()
+        start = time.process_time()
         with contextlib.redirect_stdout(quiet), contextlib.redirect_stderr(quiet):
             code = cli.main(words)
-        seconds = time.perf_counter() - start
+        seconds = time.process_time() - start
         if code:
             raise RuntimeError(quiet.getvalue())
         (run,) = json.loads(Path(out, "summary.json").read_text())["runs"]
@@ -57,17 +58,20 @@ def replay(bag: Path, params: list[Path]) -> Cost:
 
 
 def read_only(path: Path, params: list[Path]) -> tuple[float, int]:
-    """Return the seconds to open a bag and decode what a replay needs, and the message count."""
-    request, start = read_request(params), time.perf_counter()
+    """Return the CPU seconds to open a bag and decode its inputs, and their message count."""
+    request, start = read_request(params), time.process_time()
     with Bag(path) as bag:
         count = sum(1 for _ in bag.messages(make_plan(Survey(bag), request).topics))
-    return time.perf_counter() - start, count
+    return time.process_time() - start, count
 
 
-def afresh(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Call a function in a new process, so that no cache or heap is left from the last one."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
+def afresh(function: Callable[..., Any], bag: Path, params: list[Path]) -> Any:
+    """Measure in a new process, so that no cache or heap is left from the last measurement."""
+    with Workers() as workers:
+        ((_, result),) = workers.run(functools.partial(function, params=params), [bag])
+    if isinstance(result, Exception):
+        raise result
+    return result
 
 
 def speed_table(data: Path) -> None:
@@ -121,6 +125,7 @@ def main() -> None:
     parser.add_argument("--only", choices=("speed", "scaling"))
     parser.add_argument("--data", type=Path, default=BENCH.parents[1] / "shared/recordings")
     arguments = parser.parse_args()
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Workers load NumPy before the command sets it.
     if arguments.only != "scaling":
         if arguments.data.is_dir():
             speed_table(arguments.data)

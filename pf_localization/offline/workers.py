@@ -15,7 +15,7 @@ import signal
 import tempfile
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import Future, ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack
 from typing import Any, TypeVar
@@ -34,6 +34,7 @@ class Workers:
     def __init__(self, scheduler: str | None = None) -> None:
         self._stack = ExitStack()
         self._pool: ProcessPoolExecutor | None = None
+        self._unfinished: set[Future[Any]] = set()
         self._client = self._connect(scheduler) if scheduler else None
         self.count = sum(self._client.nthreads().values()) if self._client else _local_cores()
 
@@ -73,7 +74,9 @@ class Workers:
         futures = {}
         try:
             for index, job in jobs.items():
-                futures[pool.submit(function, job)] = index
+                futures[future := pool.submit(function, job)] = index
+                self._unfinished.add(future)
+                future.add_done_callback(self._unfinished.discard)
         except BrokenProcessPool:
             pass
         finally:
@@ -94,8 +97,9 @@ class Workers:
         others = set(multiprocessing.active_children())
 
         def stop() -> None:
-            for process in set(multiprocessing.active_children()) - others:
-                process.terminate()
+            if not all(future.done() for future in self._unfinished.copy()):
+                for process in set(multiprocessing.active_children()) - others:
+                    process.terminate()
             pool.shutdown()
 
         self._stack.callback(stop)

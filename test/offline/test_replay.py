@@ -63,6 +63,16 @@ def test_the_seed_decides_the_files_and_the_truth_has_no_say(bag, replay, tmp_pa
     assert contents(reseeded.folder)["trajectory.csv"] != first["trajectory.csv"]
 
 
+def test_smoothing_adds_a_file_with_the_same_stamps_until_the_next_replay(bag, replay):
+    result = replay(bag, "--smooth", "--truth", "ground_truth")
+    filtered, smoothed = result.rows(), result.rows("smoothed.csv")
+    assert (smoothed.dtype, smoothed["t"].tolist()) == (filtered.dtype, filtered["t"].tolist())
+    (summary,) = result.summary["runs"]
+    assert summary["smoothed_error"]["rmse"] < summary["error"]["rmse"]
+    assert replay(bag).rows().tolist() == filtered.tolist()
+    assert contents(result.folder).keys() == FILES
+
+
 def test_a_row_uses_only_what_had_arrived(bag, replay, tmp_path):
     write_bag(tmp_path / "half", [e for e in sim.simulate(SHORT) if e.stamp < SHORT.epoch + 7])
     whole, half = replay(bag).rows(), replay(tmp_path / "half").rows()
