@@ -71,6 +71,8 @@ setup(
             "pf_node = pf_localization.node.main:main",
             "sim_node = pf_localization.node.main:simulator",
             "tf_relay = pf_localization.node.main:tf_relay",
+            "route_driver = pf_localization.node.gazebo.main:route_driver",
+            "truth_monitor = pf_localization.node.gazebo.main:truth_monitor",
         ],
     },
     zip_safe=False,

@@ -44,7 +44,8 @@ Group = TypeVar("Group", DriverSettings, MonitorSettings)
 
 def load(group: type[Group], given: Parameters) -> Group:
     """Check every key and value. Raises InputError, which names the key."""
-    declared, prefix = declarations(group), f"{group.points_key}."
+    declared = declarations(group)
+    prefix = f"{group.points_key}."
     values: dict[str, Any] = {}
     points: dict[str, Vector] = {}
     for key, value in given.values.items():
