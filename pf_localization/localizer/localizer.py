@@ -6,10 +6,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..models.geometry import Quaternion, Transform
+from ..models.geometry import Quaternion, Transform, normalised
 from ..models.motion.base import Twist
 from ..models.poses import Poses
 from ..models.state import Learned
+from ..smc.arrays import Floats
 from ..support.errors import Unusable
 from . import seeding
 from .assembly import Assembly, ModelClasses
@@ -49,6 +50,10 @@ class Localizer:
     `classes` holds the model of each sensor by name. With a `cpu_share`, measurements are shed
     when they would take more than that share of real time.
     """
+
+    belief: Belief | None
+    estimate: Estimate | None  # the latest
+    _guess: tuple[PoseGuess, Mapping[str, Learned]] | None  # waits for the clock to start
 
     def __init__(
         self, settings: Settings, classes: ModelClasses, health: Health, cpu_share: float | None
@@ -140,13 +145,12 @@ class Localizer:
         return self.settings.initial_pose.z if self.settings.initial_pose else 0.0
 
     def _start_afresh(self) -> None:
-        self.belief: Belief | None = None
-        self.estimate: Estimate | None = None
+        self.belief = self.estimate = self._guess = None
         self.track = Track(self.settings.motion, self._clock.max_delay)
         self.outcomes.clear()
         self._odometry: Odometry | None = None
+        self._reckoned: tuple[Transform, TrackPoint] | None = None
         self._recovery = Recovery(self._belief_from, trusted=False)
-        self._guess: tuple[PoseGuess, Mapping[str, Learned]] | None = None
         if self.settings.initial_pose is not None:
             self._guess = seeding.configured(self.settings.initial_pose), {}
         for tally in self.health.inputs.values():
@@ -164,10 +168,10 @@ class Localizer:
     def _add_turn_rate(self, sample: TurnRate) -> None:
         if not self._is_in_time(sample):
             return
-        if fault := self.track.gyros.add(sample):
-            self.health.drop(sample.source, fault)
-        else:
-            self.health.inputs[sample.source].used += 1
+        fault, count = self.track.gyros.add(sample) or (None, 0)
+        self.health.inputs[sample.source].used += 1 - count
+        if fault is not None:
+            self.health.drop(sample.source, fault, count)
 
     def _advance(self, record: Odometry | Measurement) -> Estimate | None:
         """Take a record that drives the clock, and all measurements up to it."""
@@ -236,7 +240,7 @@ class Localizer:
 
     def _adopt(self, belief: Belief, trusted: bool) -> None:
         self.belief, belief.listeners = belief, self.listeners
-        self._recovery = Recovery(self._belief_from, trusted)
+        self._recovery, self._reckoned = Recovery(self._belief_from, trusted), None
 
     def _start_from_guess(self) -> None:
         if self._guess is None:
@@ -275,9 +279,24 @@ class Localizer:
         if (challenger := self._recovery.challenger) is not None:
             challenger.follow(self.track.end)
         pose: Transform = self.belief.pose_after(self.belief.follow(self.track.end))
-        _, covariance, state = self.belief.summary()
+        _, covariance, state, _ = self.belief.summary()
+        if not self._models.finds_position and not self.outcomes:
+            pose = self._dead_reckoned(pose, state)
         sensed = self._odometry.twist if self._odometry else Twist()
         twist = self.belief.models.motion.twist(state, pose, sensed)
         odometry = self._odometry.pose if self._odometry else None
         self.estimate = Estimate(stamp, pose, covariance, twist, odometry, self.segment)
+        for listener in self.listeners:
+            listener.estimated(self.belief, self.estimate)
         return self.estimate
+
+    def _dead_reckoned(self, mean: Transform, state: Floats) -> Transform:
+        """Follow the odometry itself, since the mean of a cloud that only fans out falls behind."""
+        pose, point = self._reckoned or (mean, self.track.end)
+        step = point.step_to(self.track.end)
+        if self.belief is not None and self.settings.sensors:  # a gyro, whose bias may be known
+            position, orientation = self.belief.models.motion.carry_on(pose, state, step)
+        else:
+            position, orientation = pose.then(step.delta)
+        self._reckoned = Transform(position, normalised(orientation)), self.track.end
+        return self._reckoned[0]

@@ -66,7 +66,7 @@ def _state_of(document: Any) -> SavedState:
     )
     covariance = np.reshape(_numbers(document["covariance"], 36, math.inf), (6, 6))
     calibration = {
-        name: Learned(*_numbers([item["value"], item["sigma"]], 2), item["unit"])
+        name: Learned._make((*_numbers([item["value"], item["sigma"]], 2), item["unit"]))
         for name, item in document["calibration"].items()
     }
     datum = None if document["datum"] is None else _numbers(document["datum"], 3)

@@ -10,6 +10,7 @@ from ..models.geometry import ORIGIN, Vector, add, scaled
 
 _SLOWEST_DRIVE = 0.01  # m/s
 _SLOWEST_TURN = 0.008  # rad/s
+_CLEAR_TURN = 0.1  # rad/s: no gyro's bias is this large, whatever the wheels say
 _SMOOTHING_TIME = 1.0  # seconds
 _JITTER_TIME = 10.0  # seconds in which jitter is learned, and what it adds up to is taken back
 _JITTERY = 0.25  # the share of steps that go against the one before
@@ -52,24 +53,34 @@ class _Velocity:
 
 
 class Standstill:
-    """Watches the steps of the odometry."""
+    """Watches the steps of the odometry, and a gyro if there is one."""
 
     def __init__(self) -> None:
         self.parked = True
         self._drive, self._turn = _Velocity(3, _SLOWEST_DRIVE), _Velocity(1, _SLOWEST_TURN)
         self._crept = ORIGIN
+        self._gyro_rate = self._gyro_scatter = 0.0
 
-    def observe(self, translation: Vector, turn: float, seconds: float) -> tuple[Vector, float]:
-        """Take one step of odometry, and return it less the drift of a parked robot's."""
+    def observe(
+        self, translation: Vector, turn: float, gyro: float | None, seconds: float
+    ) -> tuple[Vector, float]:
+        """Take a step of odometry and the gyro's turn. Return the step less its drift if parked."""
         seconds, was_parked = max(seconds, 1e-3), self.parked
         stands = self._drive.is_still(translation, seconds)
         self.parked = self._turn.is_still([turn], seconds) and stands
+        if self.parked and gyro is not None:
+            self.parked = self._gyro_rests(gyro / seconds)
         if not self.parked:
             return translation, turn
         if not was_parked:  # what is left of the last move is no drift
             self._turn.forget()
             self._crept = ORIGIN
         return self._without_creep(translation, seconds), turn - self._turn.smooth[0] * seconds
+
+    def _gyro_rests(self, rate: float) -> bool:
+        change, self._gyro_rate = min(abs(rate - self._gyro_rate), _CLEAR_TURN), rate
+        self._gyro_scatter += 0.1 * (change - self._gyro_scatter)
+        return abs(rate) < _CLEAR_TURN + 5 * self._gyro_scatter
 
     def _without_creep(self, translation: Vector, seconds: float) -> Vector:
         """Take back a random walk. A crawl, however slow, keeps its direction and is left alone."""

@@ -18,7 +18,6 @@ from .jumps import JumpGuard
 from .records import SECOND
 from .standstill import Standstill
 
-_CLEAR_TURN_RATE = 0.1  # rad/s: no gyro's bias is this large, whatever the wheels say
 _TWIST_TIME = SECOND // 10
 _RESTING_TIME = 2.0  # seconds of a parked gyro that make one reading of its bias
 _LONGEST_GAP = 10.0  # seconds; beyond this, the clock was set rather than the robot driven
@@ -120,10 +119,8 @@ class Track:
             seconds = min(seconds, _LONGEST_GAP)
         wheels = geometry.to_rotation_vector(delta.orientation)[2]
         gyro = self.gyros.turn(last.stamp, stamp)
-        translation, steady_turn = self._standstill.observe(delta.position, wheels, seconds)
+        translation, steady_turn = self._standstill.observe(delta.position, wheels, gyro, seconds)
         parked = self._standstill.parked and self._settings.has_odometry
-        if gyro is not None and abs(gyro) > _CLEAR_TURN_RATE * seconds:
-            parked = False
         wheel_turn = wheel_seconds = gyro_seconds = extra_turn = 0.0
         if parked:
             delta = Transform(translation, delta.orientation)

@@ -8,7 +8,6 @@ import types
 import typing
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass
-from functools import cache
 from typing import Any
 
 from .errors import suggest
@@ -98,7 +97,6 @@ def setting(default: Any, meaning: str, **details: Any) -> Any:
     return dataclasses.field(default=value, metadata={"declaration": declaration})
 
 
-@cache
 def declarations(group: type) -> dict[str, Declaration]:
     """Return the settings that a dataclass declares, by name."""
     hints = typing.get_type_hints(group)

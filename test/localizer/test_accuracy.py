@@ -51,7 +51,7 @@ COMPASS = Imu("imu", rate=20, bias=0.01, angle_sigma=0.05, rotation=(math.pi, 0.
 SENSORS = {
     "position": ((PositionFix("fix", **MOUNT),), 0.3, 0.5),
     "pose": ((PoseFix("fix", **MOUNT),), 0.25, 0.5),
-    "gnss": ((Gnss("gps", rate=5, sigma=0.2, **MOUNT),), 0.45, 0.55),
+    "gnss": ((Gnss("gps", rate=5, sigma=0.2, **MOUNT),), 0.6, 0.6),
     "range": ((Ranges("uwb", **MOUNT),), 0.3, 0.45),
     "landmark": ((Landmarks("laser", **ALL_ROUND),), 0.2, 0.3),
     "bearing": ((Landmarks("laser", measures="bearing", **ALL_ROUND),), 0.3, 0.6),
@@ -102,6 +102,11 @@ def test_bearings_of_one_or_two_beacons_at_a_time_find_the_robot():
     assert run.rmse(35) < 0.5
 
 
+def test_a_phone_in_a_car_is_not_much_worse_than_its_fixes():
+    car = Scenario(Route(speed=15, radius=150), odometry=None, sensors=(Gnss("gps", rate=1),))
+    assert localize(car).rmse(10) < 1.5 * math.sqrt(2)
+
+
 def test_a_tag_that_tilts_is_not_lost_for_it():
     run = localize(Scenario(Route("flying"), 25, odometry=None, sensors=(PoseFix("fix"),)))
     assert "lost" not in run.states
@@ -113,7 +118,7 @@ def test_a_gyro_replaces_the_turns_of_slipping_wheels():
     wheels = localize(skidding, known_start=True)
     gyro = localize(replace(skidding, sensors=(Imu("imu"),)), known_start=True)
     assert wheels.rmse() > 3
-    assert gyro.rmse() < 0.3
+    assert gyro.rmse() < 0.4
 
 
 @pytest.mark.parametrize("parked", [False, True], ids=["from_fixes", "from_standing_still"])

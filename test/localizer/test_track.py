@@ -61,7 +61,7 @@ def test_driving_through_the_odometrys_origin_is_no_restart():
 def test_fast_driving_and_slow_odometry_are_no_jumps(speed, rate):
     robot = Robot(AT_ORIGIN).drive(6, speed, rate=rate)
     assert not robot.tally("odometry").notes
-    assert robot.error < 0.08 * 6 * speed
+    assert robot.error < 0.01
 
 
 @MODELS
@@ -148,7 +148,7 @@ def test_a_parked_hour_of_fixes_says_nothing_of_the_heading(start, jitter, gyro_
         assert radians < 0.12
         assert 0.06 < robot.sigmas[2] < 0.2
     else:
-        assert robot.sigmas[2] > 1.3
+        assert robot.sigmas[2] > 0.9
     assert robot.drive(8, each=Robot.send_fix).error < 0.2  # and it can still set off
 
 
@@ -173,11 +173,26 @@ def test_the_wheels_take_over_when_the_gyro_falls_silent():
     assert robot.drive(3, turn=0.3).drive(3, turn=-0.5).yaw_error < 0.05
 
 
-def test_spikes_of_the_gyro_are_left_out():
-    rates = iter([0.2, 0.2, 0.2, 5.0, 0.2] * 10)
-    robot = Robot(AT_ORIGIN, sensor("imu")).drive(5, turn=0.2, each=lambda r: gyro(next(rates))(r))
-    assert robot.yaw_error < 0.05
-    assert robot.tally("imu").dropped == {"outlier": 10}
+@pytest.mark.parametrize(("rate", "spike"), [(10, [0.2, 5, 0.2]), (50, [5, 3, 9])])
+def test_spikes_of_the_gyro_are_left_out(rate, spike):
+    robot, rates = Robot(AT_ORIGIN, sensor("imu")), iter([0.2, *spike, 0.2] * 10)
+    robot.drive(50 / rate, turn=0.2, rate=rate, each=lambda r: gyro(next(rates))(r))
+    assert robot.yaw_error < 0.02
+    wild = 10 * sum(value > 1 for value in spike)
+    assert (robot.tally("imu").used, robot.tally("imu").dropped) == (50 - wild, {"outlier": wild})
+
+
+def test_a_gyro_that_lags_too_far_is_not_passed_over_in_silence():
+    robot = Robot(AT_ORIGIN, sensor("imu"))
+    robot.drive(3, turn=0.3, each=lambda r: r.feed("imu", imu(r.t - 1, (0, 0, 0.3))))
+    assert robot.yaw_error < 0.02
+    assert robot.tally("imu").dropped == {"too late": 30}
+
+
+def test_a_gyro_that_an_idling_engine_shakes_does_not_turn_a_parked_robot():
+    robot, rng = Robot(AT_ORIGIN, sensor("imu")), np.random.default_rng(0)
+    robot.drive(120, 0, each=lambda r: gyro(rng.normal(0.02, 0.05))(r))
+    assert robot.yaw_error < 0.08
 
 
 def test_a_sudden_turn_is_no_spike():

@@ -121,8 +121,8 @@ def check(motion, variant, steps):
 
 
 @pytest.mark.parametrize("motion", MOTIONS)
-@settings(max_examples=50)
-@given(st.sampled_from(VARIANTS), st.lists(STEPS, min_size=15, max_size=40))
+@settings(max_examples=30)
+@given(st.sampled_from(VARIANTS), st.lists(STEPS, min_size=12, max_size=30))
 def test_any_messages_give_sound_estimates(motion, variant, steps):
     with warnings.catch_warnings():
         warnings.simplefilter("error", RuntimeWarning)

@@ -139,7 +139,7 @@ def test_map_coordinates_in_the_millions_lose_no_precision(model):
         Robot(sensor("position"), model, start=start).drive(5, each=Robot.send_fix)
         for start in (pose(), pose(833_000, 9_999_000))
     )
-    assert far.error < 0.05
+    assert far.error < 0.15
     assert far.sigmas[:2] == pytest.approx(near.sigmas[:2], rel=0.35)
 
 

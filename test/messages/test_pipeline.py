@@ -29,7 +29,8 @@ SPATIAL = {"motion.model": "spatial"}
 def test_without_a_position_sensor_it_dead_reckons_from_the_odometry_and_says_so():
     robot = Robot(start=pose(5, 2, 1))
     robot.wheels = robot.truth
-    assert robot.drive(3, turn=0.2).error < 0.03
+    assert robot.drive(100, turn=0.02, rate=2).error < 0.001
+    assert robot.sigmas[2] > 0.1
     assert robot.localizer.state == "dead_reckoning"
     robot.warning("odometry", "dead reckoning")
     assert not robot.localizer.forget_pose()

@@ -17,6 +17,7 @@ from ..state import Layout
 from .base import NOISE_LEVEL_TIME, MotionModel, Step, Twist
 
 _START_SPEEDS = (0.2, 15.0)  # m/s; every order of magnitude between them is as likely
+_PACES = (3.0, 20.0)  # m/s between which the noise grows with speed: a car swerves as no one walks
 _LONGEST_COAST = 30.0  # seconds after which the last velocity says nothing
 
 
@@ -48,8 +49,9 @@ class ConstantVelocityMotion(MotionModel):
         axes, seconds = self._axes, min(step.seconds, _LONGEST_COAST)
         draws = standard_normal(2 * axes + 1, len(particles), rng)
         kick = self.settings.acceleration_noise * math.sqrt(seconds)
-        kicks = kick * np.exp(self._level.of(particles)) * draws[:-1]
         position, velocity = particles[:, :axes].T, particles[:, self._velocity].T
+        pace = np.sqrt((velocity * velocity).sum(axis=0)).clip(*_PACES) / _PACES[0]
+        kicks = kick * pace * np.exp(self._level.of(particles)) * draws[:-1]
         # The exact integral of white acceleration, so that the measurement rate does not matter.
         position += seconds * (velocity + kicks[:axes] / 2 + kicks[axes:] / math.sqrt(12))
         velocity += kicks[:axes]
@@ -63,7 +65,8 @@ class ConstantVelocityMotion(MotionModel):
         self._height = float(np.mean(poses.position[2]))
         for axis in range(self._axes):
             particles[:, axis] = poses.position[axis]
-        speeds = np.exp(rng.uniform(*np.log(_START_SPEEDS), len(particles)))
+        slowest, fastest = np.log(_START_SPEEDS)
+        speeds = np.exp(rng.uniform(slowest, fastest, len(particles)))
         particles[:, self._velocity] = (speeds * standard_normal(self._axes, len(particles), rng)).T
         particles[:, self._axes] = poses.yaw
 
@@ -86,8 +89,8 @@ class ConstantVelocityMotion(MotionModel):
         return Twist(rotate(conjugate(pose.orientation), self._velocity_of(state)), sensed.angular)
 
     def _velocity_of(self, state: Floats) -> Vector:
-        x, y, z, *_ = *state[self._velocity].tolist(), 0.0
-        return x, y, z
+        x, y, *z = state[self._velocity].tolist()
+        return x, y, z[0] if z else 0.0
 
     def _turn(self, state: Floats, step: Step) -> Any:
         if self.heading is None:

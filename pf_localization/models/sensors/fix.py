@@ -97,7 +97,8 @@ class PoseModel(PositionModel):
         if not self.site.is_3d:
             return geometry.about_z(geometry.yaw_of(base) + draws[0])
         tilt = np.where(np.isfinite(fix.covariance.diagonal()[3:5, None]), draws[:2], 0.0)
-        return multiply(geometry.from_euler(*tilt.clip(-0.5, 0.5), draws[2]), base)
+        roll, pitch = tilt.clip(-0.5, 0.5)
+        return multiply(geometry.from_euler(roll, pitch, draws[2]), base)
 
 
 def _base_orientation(fix: Fix, mount: Transform) -> Quaternion:
