@@ -37,6 +37,14 @@ def pytest_configure(config):
     os.environ["ROS_DOMAIN_ID"] = str(claim.enter_context(claimed_domain()))
 
 
+@pytest.hookimpl(hookwrapper=True)
+def pytest_pycollect_makemodule(module_path, parent):
+    """launch_testing imports each module here, so one that skips itself would skip its folder."""
+    outcome = yield
+    if outcome.excinfo and outcome.excinfo[0] is pytest.skip.Exception:
+        outcome.force_result(pytest.Module.from_parent(parent, path=module_path))
+
+
 @pytest.fixture(scope="session")
 def checkout():
     """The root of the repository."""

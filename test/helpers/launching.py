@@ -1,5 +1,11 @@
 """What the launch_testing tests share."""
 
+import atexit
+import functools
+import os
+import shutil
+import sys
+import tempfile
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,8 +18,28 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_testing.actions import ReadyToTest
 
 
+@functools.cache
+def _lay_out_checkout():
+    """Under `make test`, pip has installed the checkout, so ROS has to be shown where it is."""
+    programs = Path(sys.executable).parent
+    if not (programs / "pf_node").exists():
+        return
+    prefix = Path(tempfile.mkdtemp())
+    atexit.register(shutil.rmtree, prefix)
+    checkout = Path(__file__).resolve().parents[2]
+    for folder, target in (
+        ("share/ament_index/resource_index/packages", checkout / "resource" / "pf_localization"),
+        ("share", checkout),
+        ("lib", programs),
+    ):
+        (prefix / folder).mkdir(parents=True, exist_ok=True)
+        (prefix / folder / "pf_localization").symlink_to(target)
+    os.environ["AMENT_PREFIX_PATH"] = f"{prefix}{os.pathsep}{os.environ['AMENT_PREFIX_PATH']}"
+
+
 def installed(name, **arguments):
     """Describe a test of the installed launch file."""
+    _lay_out_checkout()
     path = Path(get_package_share_directory("pf_localization"), "launch", name)
     source = PythonLaunchDescriptionSource(str(path))
     include = IncludeLaunchDescription(source, launch_arguments=arguments.items())
