@@ -40,6 +40,7 @@ class Summary(NamedTuple):
     pose: Transform
     covariance: Floats
     state: Floats  # (d,): the mean of the heaviest mode, good for all but its angles
+    peak: Floats  # (N,): the weights within that mode
 
 
 class Belief:
@@ -143,12 +144,12 @@ class Belief:
             pose, covariance = motion.summary(particles, weights, peak)
             no_heading = motion.heading is not None and covariance[5, 5] > _KNOWN_HEADING**2
             self.searching = peaks > 1 or bool(no_heading)
-            self._summary = Summary(pose, covariance, peak @ particles)
+            self._summary = Summary(pose, covariance, peak @ particles, peak)
         return self._summary
 
     def pose_after(self, step: Step) -> Transform:
         """Return the estimate one step on from the anchor."""
-        pose, _, state = self.summary()
+        pose, _, state, _ = self.summary()
         return self.models.motion.carry_on(pose, state, step)
 
     def cloud(self, point: TrackPoint) -> Cloud:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from ..models.geometry import Transform, Vector
 from ..models.sensors.base import SensorModel
 from ..smc.arrays import Floats
-from .records import Measurement
+from .records import Estimate, Measurement
 from .track import Track
 
 if TYPE_CHECKING:
@@ -42,3 +42,6 @@ class Listener:
 
     def moved(self, belief: Belief, before: Floats) -> None:
         """Hear that each particle of the belief has just moved on from its row of `before`."""
+
+    def estimated(self, belief: Belief, estimate: Estimate) -> None:
+        """Hear of an estimate as it is made."""

@@ -21,13 +21,18 @@ from .settings import RecoverySettings
 from .track import Track
 
 # Recent shares of outliers from one sensor.
-_CALM, _SUSPECT, _LOST = 0.2, 0.42, 0.6
+_CALM, _SUSPECT, _LOST = 0.2, 0.45, 0.7
 _DECISIVE = 20.0  # log evidence
 _WARM_UP = 3  # measurements that a new cloud is excused
 _PAUSE = SECOND  # between challengers
+_LEAST_TRIAL = 10.0  # seconds that an undecided challenger gets, whatever the patience
 _SILENT = 10 * SECOND  # after which a sensor has no say in being lost
 _ROUGH_FIX = 3.0  # metres of sigma, at which a slow error is given all of its time
 _SLOW_ERROR_REACH = 40.0  # sigmas
+
+
+def _outlier_share(outcome: Outcome) -> float:
+    return int(np.count_nonzero(outcome.outliers)) / len(outcome.outliers)
 
 
 class _Trouble:
@@ -39,8 +44,8 @@ class _Trouble:
     def observe(self, outcome: Outcome) -> float:
         stamp, name = outcome.measurement[:2]
         share, then = self._shares.get(name, (0.0, stamp))
-        gain = min(max((stamp - then) / (4 * SECOND), 0.1), 0.25)  # slow sensors count for more
-        share += gain * (np.count_nonzero(outcome.outliers) / len(outcome.outliers) - share)
+        gain = min(max((stamp - then) / (4 * SECOND), 0.04), 0.25)  # slow sensors count for more
+        share += gain * (_outlier_share(outcome) - share)
         if outcome.model.finds_position:
             self._shares[name] = share, stamp
         return share
@@ -67,7 +72,7 @@ class Recovery:
         self._seed = seed
         self._trouble = _Trouble()
         self._trial: _Trial | None = None
-        self._next_trial = 0
+        self._last_failure = self._failures = 0
         # A belief that grew from one wild measurement deserves no patience.
         self._support = math.inf if trusted else 0.0
 
@@ -85,43 +90,41 @@ class Recovery:
     def judge(self, outcome: Outcome, track: Track, settings: RecoverySettings) -> Belief | None:
         """Take the belief's outcome, and return the challenger if that has now won."""
         measurement, trouble = outcome.measurement, self._trouble.observe(outcome)
-        self._support += outcome.model.finds_position and not outcome.outliers.any()
+        self._support += outcome.model.finds_position and _outlier_share(outcome) < _SUSPECT
         if not settings.enabled:
             self._trial = None
         elif self._trial is not None:
             return self._try(self._trial, outcome, track, settings.patience)
-        elif (
-            outcome.model.finds_position
-            and outcome.outliers.any()
-            and (trouble > _SUSPECT or self._support <= _WARM_UP)
-            and measurement.stamp >= self._next_trial
-        ):
-            self._trial = _Trial(self._seed(measurement), measurement.stamp, measurement.source)
-            self._trial.challenger.weigh(measurement, track)
+        elif outcome.model.finds_position and outcome.outliers.any():
+            # A sensor with many outliers is suspect now and then by chance: ask ever less often.
+            pause = _PAUSE if trouble > _LOST else _PAUSE * 2 ** min(self._failures, 6)
+            is_suspect = trouble > _SUSPECT or self._support < _WARM_UP
+            if is_suspect and measurement.stamp >= self._last_failure + pause:
+                self._trial = _Trial(self._seed(measurement), measurement.stamp, measurement.source)
+                self._trial.challenger.weigh(measurement, track)
         return None
 
     def _try(self, trial: _Trial, held: Outcome, track: Track, patience: float) -> Belief | None:
-        measurement = held.measurement
-        outcome = trial.challenger.weigh(measurement, track)
+        stamp, sensor = held.measurement[:2]
+        outcome = trial.challenger.weigh(held.measurement, track)
         trial.challenger.summary()  # lets it notice that its search is over
         own_trouble = trial.trouble.observe(outcome)
         trial.measurements += 1
         gain = outcome.log_evidence - held.log_evidence
-        trial.evidence[measurement.source] += (
-            gain if trial.measurements > _WARM_UP else max(gain, 0)
-        )
-        if measurement.source != trial.accuser:
-            seconds_due = None
-        else:
-            seconds_due = 0.0 if self._support <= _WARM_UP else patience + _slow_error_time(held)
-        age = (measurement.stamp - trial.started) / SECOND
-        if seconds_due is not None and age >= seconds_due and self._is_ahead(trial):
-            if trial.measurements >= _WARM_UP and gain > 0:
+        trial.evidence[sensor] += gain if trial.measurements > _WARM_UP else max(gain, 0.0)
+
+        age, is_young = (stamp - trial.started) / SECOND, self._support < _WARM_UP
+        # A belief that is calm again may have been dragged there, and bent on the way.
+        is_calm = max(self._trouble.recent()) < _CALM and not is_young
+        fits = own_trouble < _CALM and not outcome.outliers.any()
+        if sensor == trial.accuser and trial.measurements >= _WARM_UP and self._is_ahead(trial):
+            has_lasted = is_young or age >= patience + _slow_error_time(held)
+            if (has_lasted and gain > 0) or (is_calm and fits):
                 return trial.challenger
-        calm = max(self._trouble.recent()) < _CALM and self._support > _WARM_UP
-        beaten = min(trial.evidence.values()) < -_DECISIVE or own_trouble > _SUSPECT
-        if calm or beaten or age > 4 * patience + 4 * held.model.settings.bias_time:
-            self._trial, self._next_trial = None, measurement.stamp + _PAUSE
+        beaten = min(trial.evidence.values()) < -_DECISIVE or own_trouble > _LOST
+        if is_calm or beaten or age > 4 * patience + 2 * _slow_error_time(held) + _LEAST_TRIAL:
+            self._trial, self._last_failure = None, stamp
+            self._failures += not is_young
         return None
 
     @staticmethod

@@ -80,9 +80,7 @@ class Settings:
     )
     seed: int = setting(0, "The same seed and input give the same output.", low=0, high=2**53)
     self_calibration: bool = setting(True, "Learn scales, drifts, offsets and noise levels.")
-    max_delay: float = setting(
-        2.0, "How late or early a measurement may be.", unit="s", low=0.01, high=60
-    )
+    max_delay: float = setting(2.0, "How late a measurement may be.", unit="s", low=0.01, high=60)
     datum: Vector | None = setting(
         None,
         "Latitude, longitude and altitude of the map's origin (ENU); else the first valid fix.",

@@ -23,6 +23,7 @@ from pf_localization.offline.recorder import Recorder
 from pf_localization.offline.request import Request
 from pf_localization.offline.run import Run
 from pf_localization.offline.scoring import Truth, score
+from pf_localization.offline.smoothing import Smoother
 from pf_localization.offline.survey import Survey
 from pf_localization.offline.truth import TruthCollector
 from pf_localization.support.errors import InputError
@@ -66,6 +67,9 @@ def localize(plan: Plan, messages: Iterable[Message], smooth: bool = False) -> R
     warnings = list(plan.warnings)
     pipeline = Pipeline(plan.settings(), warnings.append)
     recorder = Recorder(pipeline.localizer, plan.expected_rows)
+    smoother = Smoother()
+    if smooth:
+        pipeline.localizer.listeners.append(smoother)
     collector = TruthCollector(pipeline, plan.mounts)
     truth_topic = plan.truth if isinstance(plan.truth, str) else None
     # A node gets /tf_static as it starts, however late a recorder happened to write it down.
@@ -84,6 +88,8 @@ def localize(plan: Plan, messages: Iterable[Message], smooth: bool = False) -> R
         run.bag, run.number, run.warnings = plan.bag, number, warnings
         run.health, run.recoveries = pipeline.health.inputs, pipeline.localizer.recoveries
         run.datum = pipeline.plane.datum if pipeline.plane else None
+        if smooth:
+            run.smoothed = smoother.rows(segment, run.rows["t"])
         if plan.truth is not None:
             _score(run, collector.truth(segment) if isinstance(plan.truth, str) else plan.truth)
     return Replay(plan, list(runs.values()))

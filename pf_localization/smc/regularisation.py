@@ -74,7 +74,7 @@ class Regulariser:
         centre = estimates.mean(particles, weights, angles)
         offsets = estimates.deviations(particles, centre, angles)
         offsets -= (offsets @ weights)[:, None]  # a circular mean leaves a little over
-        white = _whitened(offsets[: self.sampled], weights)
+        white = whitener(offsets[: self.sampled], weights) @ offsets[: self.sampled]
         loadings = offsets @ (white * weights).T
         before = white.take(parents, axis=1)
         after = math.sqrt(1 - self.bandwidth**2) * before
@@ -87,11 +87,12 @@ class Regulariser:
         return particles.T.take(parents, axis=1) + loadings @ (after - before)
 
 
-def _whitened(offsets: Floats, weights: Floats) -> Floats:
-    """Return (rank, N) coordinates of unit covariance for (d, N) offsets from the mean."""
+def whitener(offsets: Floats, weights: Floats) -> Floats:
+    """Return the (rank, d) matrix that gives (d, N) offsets from the mean a unit covariance."""
     moment = (offsets * weights) @ offsets.T
     spread = np.sqrt(moment.diagonal())
     scale = np.where(spread > 1e-9, 1 / np.maximum(spread, 1e-9), 0.0)
     variances, axes = np.linalg.eigh(moment * np.outer(scale, scale))
     used = variances > 1e-10
-    return ((axes[:, used] / np.sqrt(variances[used])).T * scale) @ offsets
+    matrix: Floats = (axes[:, used] / np.sqrt(variances[used])).T * scale
+    return matrix

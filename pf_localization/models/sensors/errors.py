@@ -17,8 +17,10 @@ from .base import Residuals, SensorModel
 from .noise_level import Misfit, NoiseLevel
 from .slow_errors import SlowErrors
 
-_LEAST_SHARE = 0.1
+_LEAST_WHITE, _LEAST_SLOW = 0.1, 0.3  # of the other part's variance, in a fix
 _LEAST_SLOW_GAIN = 0.2  # several beacons check each other; a fix has only the odometry to do so
+_FIRST_WHITE = 0.7
+_MOSTLY_SLOW = 0.3  # white variance, below which a fix's outliers are taken to be slow too
 _RESTART_SHARE = 0.5  # of its square, that a jumped error starts with as its variance
 
 
@@ -38,6 +40,8 @@ class SensorErrors:
         self._learning = layout.learning
         width = len(model.components)
         self.level = NoiseLevel(width, _LEAST_SLOW_GAIN if model.errs_with_place else 1.0)
+        if not model.errs_with_place:  # until a fix has shown that it is smooth, assume not
+            self.level.white *= max(_FIRST_WHITE / (1 - model.settings.bias_share), 1.0) ** 0.5
         self._slow = None
         if model.settings.bias_share > 0:
             self._slow = SlowErrors(layout, model.sources, width, not model.errs_with_place)
@@ -61,8 +65,8 @@ class SensorErrors:
             gain = np.maximum(self.level.white, self.level.slow) ** 2
             return (1 - share) * gain, share * gain
         # A smooth fix is not an accurate one: its claim stands, and only the split is learned.
-        white = np.maximum((1 - share) * self.level.white**2, min(1 - share, _LEAST_SHARE * share))
-        slow = np.maximum(np.minimum(1 - white, share), min(share, _LEAST_SHARE) * white)
+        white = np.maximum((1 - share) * self.level.white**2, min(1 - share, _LEAST_WHITE * share))
+        slow = np.maximum(np.minimum(1 - white, share), min(share, _LEAST_SLOW) * white)
         return white, slow * self.level.slow**2
 
     def prepare(
@@ -72,7 +76,7 @@ class SensorErrors:
         if self._slow is None:
             return None, self.fit(residuals, particles, None)
         settings, (white, slow) = self.model.settings, self.variances()
-        mostly_slow = not self.model.errs_with_place and slow.sum() > white.sum()
+        mostly_slow = not self.model.errs_with_place and white.mean() < _MOSTLY_SLOW
         has_tails = mostly_slow and settings.likelihood != "gaussian"
         surprises = misfit.surprises(white + slow) * has_tails
         slots = self._slow.age(
@@ -82,7 +86,8 @@ class SensorErrors:
         if has_tails:
             measured = np.isfinite(residuals.sigmas)
             innovations = Misfit.of(fit.innovations, weights, np.where(measured, 1.0, np.inf))
-            jumps = innovations.surprises(white + self._slow.variances(slots))
+            spread = innovations.variance + white + self._slow.variances(slots)
+            jumps = innovations.mean / np.sqrt(spread)
             factors = np.maximum(_RESTART_SHARE * surprises * settings.bias_share, 1.0)
             if self._slow.restart_after_jumps(particles, residuals.sources, jumps, slow, factors):
                 fit = self.fit(residuals, particles, slots)

@@ -19,11 +19,12 @@ import numpy as np
 from ...smc.arrays import Floats, Indices
 from ..state import Layout
 
-_FAR_OFF = 1.0  # mean squared sigmas from which an error counts as livelier
+_FAR_OFF = 2.0  # mean squared sigmas from which an error counts as livelier
 _MOST_LEVEL = 6.0
-_JUMP = 16.0  # squared sigmas of innovation, twice in a row
+_JUMP = 4.0  # sigmas of innovation, twice in a row
 _SILENCE = 5.0  # seconds, and times the last interval
 _UNREST_AFTER_SILENCE = 5.0
+_MOST_UNREST = 100.0
 _UNREST_TIME = 25.0  # seconds
 
 
@@ -33,7 +34,7 @@ class _Source:
     seen: float = -math.inf
     interval: float = math.inf
     unrest: float = 0.0  # added to the factor on the variance, and fading
-    surprised: bool = False
+    jump: list[float] | None = None  # the last innovation, if it was a surprise
 
 
 class SlowErrors:
@@ -86,20 +87,20 @@ class SlowErrors:
         variance: Floats,
         factors: Floats,
     ) -> bool:
-        """Forget each error that has surprised twice in a row: once is only an outlier.
+        """Forget each error that has surprised twice in the same way: once is only an outlier.
 
-        `jumps` are the G innovations in squared sigmas, and `factors` say how many times
-        the usual `variance` each would start with.
+        `jumps` are the (G, k) innovations in sigmas, and `factors` say how many times the usual
+        `variance` each error would start with.
         """
         restarted = False
-        for index, (name, jump) in enumerate(zip(names, jumps.tolist(), strict=True)):
-            source = self._sources[name]
-            twice, source.surprised = source.surprised and jump > _JUMP, jump > _JUMP
-            if twice:
+        for name, jump, factor in zip(names, jumps.tolist(), factors.tolist(), strict=True):
+            source, size = self._sources[name], math.hypot(*jump)
+            last, source.jump = source.jump, jump if size > _JUMP else None
+            if last and size > _JUMP and math.dist(last, jump) < size / 2:
                 self._slot(particles, source.slot)[:] = 0.0
-                self._variances[source.slot] = variance * factors[index]
-                source.unrest = max(source.unrest, factors[index] - 1)
-                source.surprised, restarted = False, True
+                self._variances[source.slot] = variance * factor
+                source.unrest, source.jump = min(factor - 1, _MOST_UNREST), None
+                restarted = True
         return restarted
 
     def means(self, particles: Floats, slots: Indices) -> Floats:

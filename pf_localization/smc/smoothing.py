@@ -1,0 +1,62 @@
+"""Forward filtering, backward smoothing, in time and memory linear in the run.
+
+Each prediction gives pairs: a particle before and after its move. A regression on those weighted
+pairs says where the state was, given where it went. Chaining these backward kernels from the last
+cloud carries later measurements back to every earlier one. Unlike following each particle's
+ancestors, that does not degenerate, and it keeps (d, d) numbers a step instead of a cloud. It is
+exact for linear Gaussian models, where it is the Rauch-Tung-Striebel smoother.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from . import estimates
+from .arrays import Floats
+from .regularisation import whitener
+
+
+class BackwardKernel(NamedTuple):
+    """x_before = mean_before + gain (x_after - mean_after) + noise of covariance `scatter`."""
+
+    mean_before: Floats
+    mean_after: Floats
+    gain: Floats
+    scatter: Floats
+
+    @classmethod
+    def fit(
+        cls, before: Floats, after: Floats, weights: Floats, angles: Sequence[int] = ()
+    ) -> BackwardKernel:
+        """Regress (N, d) particles on the same particles one prediction later."""
+        mean_after = estimates.mean(after, weights, angles)
+        offsets = estimates.deviations(after, mean_after, angles)
+        shift = offsets @ weights
+        mean_after, offsets = mean_after + shift, offsets - shift[:, None]
+        # The moves, not the states, are regressed: an angle that wrapped on the way is no outlier.
+        moves = (after - before).T
+        for column in angles:
+            moves[column] = estimates.wrap(moves[column])
+        mean_move = moves @ weights
+        moves -= mean_move[:, None]
+        to_white = whitener(offsets, weights)
+        white = to_white @ offsets
+        loadings = (moves * weights) @ white.T
+        rest = moves - loadings @ white
+        gain = np.eye(len(offsets)) - loadings @ to_white
+        return cls(mean_after - mean_move, mean_after, gain, (rest * weights) @ rest.T)
+
+
+def smooth_backwards(
+    kernels: Sequence[BackwardKernel], mean: Floats, covariance: Floats, angles: Sequence[int] = ()
+) -> Iterator[tuple[Floats, Floats]]:
+    """Yield the smoothed moments from the last cloud's, which are given, back to the first's."""
+    yield mean, covariance
+    for kernel in reversed(kernels):
+        offset = estimates.deviations(mean[None], kernel.mean_after, angles)[:, 0]
+        mean = kernel.mean_before + kernel.gain @ offset
+        covariance = kernel.scatter + kernel.gain @ covariance @ kernel.gain.T
+        yield mean, covariance
