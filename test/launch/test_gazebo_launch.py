@@ -1,10 +1,12 @@
 """gazebo.launch.py localizes its robot for a whole lap, wherever Gazebo is installed."""
 
+import contextlib
 import math
 import os
 import shutil
 import unittest
 
+import psutil
 import pytest
 
 pytest.importorskip("launch_testing", reason="launch_testing is not installed")
@@ -18,14 +20,14 @@ from std_msgs.msg import Float64
 from helpers.gazebo import DRIVER
 from helpers.launching import installed, listener
 
-if not (
-    {"ros_gz_bridge", "ros_gz_sim"} <= set(get_packages_with_prefixes()) and shutil.which("gz")
-):
-    pytest.skip("Gazebo Harmonic with ros_gz is not installed", allow_module_level=True)
-
+HAS_ROS_GZ = {"ros_gz_bridge", "ros_gz_sim"} <= set(get_packages_with_prefixes())
 PATIENCE = 300.0  # s, for a lap of 45 s on a machine that simulates slowly
+LAUNCHED = []
 
 
+@pytest.mark.skipif(
+    not (HAS_ROS_GZ and shutil.which("gz")), reason="Gazebo Harmonic with ros_gz is not installed"
+)
 @pytest.mark.launch_test
 def generate_test_description():
     # Gazebo's transport ignores ROS_DOMAIN_ID, and must not meet another simulation either.
@@ -42,6 +44,9 @@ def rms(messages):
 
 
 class TestLap(unittest.TestCase):
+    def tearDown(self):
+        LAUNCHED.extend(psutil.Process().children(recursive=True))
+
     def test_the_error_stays_small_all_round_the_route(self):
         first, *others = (point[:2] for point in DRIVER.points.values())
         with listener() as ros:
@@ -68,6 +73,12 @@ class TestLap(unittest.TestCase):
 
 @launch_testing.post_shutdown_test()
 class TestExit(unittest.TestCase):
+    def tearDown(self):
+        # ros_gz_sim starts Gazebo under a shell, which does not pass on the signal to stop.
+        for process in LAUNCHED:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                process.kill()
+
     def test_our_processes_exit_cleanly(self, proc_info):
         for name in ("pf_node", "route_driver", "truth_monitor"):
             launch_testing.asserts.assertExitCodes(proc_info, process=name)

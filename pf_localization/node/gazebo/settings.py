@@ -44,7 +44,7 @@ Group = TypeVar("Group", DriverSettings, MonitorSettings)
 
 def load(group: type[Group], given: Parameters) -> Group:
     """Check every key and value. Raises InputError, which names the key."""
-    declared = declarations(group)
+    declared: dict[str, Declaration] = declarations(group)
     prefix = f"{group.points_key}."
     values: dict[str, Any] = {}
     points: dict[str, Vector] = {}
