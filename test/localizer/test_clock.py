@@ -173,15 +173,15 @@ def test_after_a_reset_it_starts_from_initial_pose_again():
 @pytest.mark.parametrize("gap", [3, 3600, 1e8])
 def test_a_clock_that_is_set_forward_keeps_the_pose(motion, gap):
     robot = tracking(motion)
-    robot.t += gap
-    robot.drive(3, turn=0.2, each=Robot.send_fix)
+    robot.t += gap  # to a tag, which coasts on, that is like being carried back
+    robot.drive(12 if motion else 3, turn=0.2, each=Robot.send_fix)
     assert robot.estimate.segment == 0
     assert robot.error < 0.3
     assert robot.localizer.recoveries == 0 or motion
 
 
 def test_motion_during_a_long_gap_in_odometry_is_kept():
-    robot = Robot(AT_ORIGIN).drive(1)
+    robot = Robot(AT_ORIGIN).drive(1, 0)
     robot.move(300, speed=0.005, turn=0.003)
     robot.drive(1)
     assert robot.error < 0.1

@@ -183,6 +183,12 @@ def test_an_unknown_status_altitude_or_covariance_is_no_reason_to_drop(model, da
     assert math.dist(robot.estimate.pose.position[:2], (3, 0)) < 0.4
 
 
+def test_a_fix_without_an_altitude_says_nothing_of_the_height():
+    robot = Robot(GNSS, SPATIAL, AT_ORIGIN, {"initial_pose.z": 0.5}, start=pose(z=0.5))
+    robot.drive(2, each=lambda r: r.feed("gnss", navsat(r.t, r.truth, altitude=NAN)))
+    assert robot.estimate.pose.position[2] == pytest.approx(0.5, abs=0.1)
+
+
 @pytest.mark.parametrize(
     "datum",
     [(48.0, 11.99995, 500.0), (-0.00003, 30.0, 0.0), (-17.0, 179.99997, 5.0), (89.99997, 0, 0)],

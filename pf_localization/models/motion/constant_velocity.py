@@ -18,6 +18,7 @@ from .base import NOISE_LEVEL_TIME, MotionModel, Step, Twist
 
 _START_SPEEDS = (0.2, 15.0)  # m/s; every order of magnitude between them is as likely
 _PACES = (3.0, 20.0)  # m/s between which the noise grows with speed: a car swerves as no one walks
+_CALMEST = -1.0  # log of the noise level: after a straight stretch, the next bend must still fit
 _LONGEST_COAST = 30.0  # seconds after which the last velocity says nothing
 
 
@@ -51,7 +52,8 @@ class ConstantVelocityMotion(MotionModel):
         kick = self.settings.acceleration_noise * math.sqrt(seconds)
         position, velocity = particles[:, :axes].T, particles[:, self._velocity].T
         pace = np.sqrt((velocity * velocity).sum(axis=0)).clip(*_PACES) / _PACES[0]
-        kicks = kick * pace * np.exp(self._level.of(particles)) * draws[:-1]
+        level = np.exp(np.maximum(self._level.of(particles), _CALMEST))
+        kicks = kick * pace * level * draws[:-1]
         # The exact integral of white acceleration, so that the measurement rate does not matter.
         position += seconds * (velocity + kicks[:axes] / 2 + kicks[axes:] / math.sqrt(12))
         velocity += kicks[:axes]
