@@ -20,6 +20,7 @@ from pf_localization.node.inputs import DEPTH, Subscriber
 from pf_localization.support.errors import Unusable
 
 _BUDGET = 0.25  # s of work on one batch of waiting messages
+_NEVER_SHED = 20  # messages of a topic: so many queue up behind one slow step of a search
 _DISCOVERY_PERIOD = 0.2  # s, while some topic's type is unknown
 
 _FLOOD = Unusable(
@@ -68,7 +69,7 @@ class Inbox:
     def drain(self, woken: Subscriber | None = None, first: bytes | None = None) -> None:
         """Feed all waiting messages. The executor has already taken the `first` of `woken`."""
         queues = {one: one.take(first if one is woken else None) for one in self.subscribers}
-        share = _BUDGET / max(1, sum(len(queue) > 1 for queue in queues.values()))
+        share = _BUDGET / max(1, sum(len(queue) > _NEVER_SHED for queue in queues.values()))
         batch = [
             (arrival, subscriber, data)
             for subscriber, queue in queues.items()
@@ -87,12 +88,12 @@ class Inbox:
         self, subscriber: Subscriber, queue: list[tuple[int, bytes]], seconds: float
     ) -> list[tuple[int, bytes]]:
         name, health = subscriber.name, self._pipeline.health
-        if len(queue) <= 1 or name == STATIC_FRAMES:
+        if len(queue) <= _NEVER_SHED or name == STATIC_FRAMES:
             return queue
         fault = _THINNED if name == ODOMETRY else _FLOOD
         if len(queue) >= DEPTH:  # the middleware has dropped older ones, and does not say how many
             health.note(name, fault.cause, fault.advice)
-        count = max(1, int(seconds / self._costs[subscriber]))
+        count = max(_NEVER_SHED, int(seconds / self._costs[subscriber]))
         if (surplus := len(queue) - count) <= 0:
             return queue
         health.inputs[name].received += surplus
