@@ -77,7 +77,8 @@ class TestExit(unittest.TestCase):
         # ros_gz_sim starts Gazebo under a shell, which does not pass on the signal to stop.
         for process in LAUNCHED:
             with contextlib.suppress(psutil.NoSuchProcess):
-                process.kill()
+                if "world.sdf" in " ".join(process.cmdline()):
+                    process.kill()
 
     def test_our_processes_exit_cleanly(self, proc_info):
         for name in ("pf_node", "route_driver", "truth_monitor"):
