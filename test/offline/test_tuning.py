@@ -105,6 +105,7 @@ def test_the_file_is_complete_and_keeps_what_the_user_gave(capsys, tmp_path):
     beacons = {"007": (9.0, 9.0, 2.0), "no": (-9.0, 9.0, 2.0), "a: #b.c": (0.0, -9.0, 1.0)}
     scenario = replace(DRIVE, beacons=beacons, sensors=(sim.Ranges("uwb", rate=3.0, claims=0.0),))
     given = {"use_sim_time": True, "motion.sideways_noise": 0.0, "sensors.uwb.sigma": 2.0}
+    given |= {"sensors.dead.type": "pose", "sensors.dead.topic": "dead", "sensors.dead.sigma": 9.0}
     file = params(tmp_path, given, scenario)
     before = settings_in(file)
     bag = record(tmp_path / "bag", scenario)
@@ -115,7 +116,7 @@ def test_the_file_is_complete_and_keeps_what_the_user_gave(capsys, tmp_path):
     changed = {key for key, value in settings_in(result.folder).items() if value != before[key]}
     assert changed == set(re.findall(r"^((?:motion|sensors)\.\S+) ", result.out, re.MULTILINE))
     assert "sensors.uwb.sigma" in changed
-    assert "motion.sideways_noise" not in changed
+    assert not any("sideways" in key or "dead" in key for key in changed)
     assert re.search(r"sigma: .*# Tuned from 2\.0\. The error of a range", file.read_text())
 
 

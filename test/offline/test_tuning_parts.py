@@ -73,8 +73,8 @@ def test_all_candidates_are_asked_the_same_though_some_start_again(monkeypatch):
 
 
 def test_a_filter_that_clings_to_a_slow_error_forecasts_worse():
-    gps = sim.Gnss("gps", rate=4.0, sigma=0.1, bias=2.0, bias_time=10.0, claims=0.0)
-    scenario = replace(DRIVE, duration=120.0, sensors=(gps,))
+    gps = sim.Gnss("gps", rate=2.0, sigma=0.1, bias=2.0, bias_time=10.0, claims=0.0)
+    scenario = replace(DRIVE, duration=240.0, sensors=(gps,))
     common = {"self_calibration": False}
     clinging = {"sensors.gps.sigma": 0.3, "sensors.gps.bias_share": 0.0}
     clinging |= {"motion.translation_noise": 0.7, "motion.sideways_noise": 0.7}
@@ -87,7 +87,7 @@ def test_a_long_bag_is_cut_to_the_work_and_a_long_wait_is_skipped(tmp_path):
     scenario = replace(DRIVE, duration=300.0, route=sim.Route(parked=((0.0, 150.0),)))
     found = scouted(tmp_path / "bag", scenario, work=200, truth="ground_truth")
     assert found.stretch.start - scenario.epoch == pytest.approx(131, abs=2)
-    assert found.span == pytest.approx(200 / 5.1, abs=2)
+    assert found.span == pytest.approx(200 / 5.6, abs=2)
     assert math.exp(found.trial.held_out) < 0.4
     again = run_trial(Job(found.stretch, {}, None, math.inf))
     assert again[:4] == found.trial[:4]

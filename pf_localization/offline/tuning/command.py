@@ -14,7 +14,7 @@ from pf_localization.offline.parameter_text import yaml_value
 from pf_localization.offline.plan import Plan
 from pf_localization.offline.request import Request, read_request
 from pf_localization.offline.tuning.first_guess import first_guess
-from pf_localization.offline.tuning.forecast import FARTHEST, NEAREST
+from pf_localization.offline.tuning.forecast import horizon
 from pf_localization.offline.tuning.knobs import knobs_of
 from pf_localization.offline.tuning.panel import Changes, Panel, Verdict
 from pf_localization.offline.tuning.progress import Progress
@@ -57,7 +57,7 @@ def run_tune(
         changes, after = tuning.search_and_check(panel)
         plans = [bag.stretch.plan for bag in panel.bags]
         summary = _summary(panel, changes, after, truth is not None)
-        sources = ", ".join(plan.bag for plan in plans)
+        sources = plans[0].bag + (f" and {len(plans) - 1} more" if len(plans) > 1 else "")
         preamble = [f"Parameters for pf_localization, tuned on {sources}.", *summary]
         with atomic_write(out) as file:
             file.write(tuned_text(plans, request, changes, preamble))
@@ -169,8 +169,9 @@ def _table(plan: Plan, changes: Changes) -> list[str]:
 
 def _summary(panel: Panel, changes: Changes, after: Verdict, has_truth: bool) -> list[str]:
     before = panel.input_verdict()
+    nearest, farthest = horizon(panel.bags[0].stretch.plan.settings())
     forecast = (
-        f"log density of measurements {NEAREST:.0f} to {FARTHEST:.0f} s ahead (higher is better)"
+        f"log density of measurements {nearest:.0f} to {farthest:.0f} s ahead (higher is better)"
     )
     lines = [f"The measure is the {'RMSE against the truth' if has_truth else forecast}."]
     for label, old, new in (

@@ -25,28 +25,21 @@ class Guess(NamedTuple):
     """Where the search starts."""
 
     changes: dict[str, Any]
-    idle: set[str]  # the keys of sigmas that do nothing, since the messages bring their own
+    idle: set[str]  # the keys of settings that do nothing in these bags
     verdict: Verdict | None  # from exact runs, so that it can be kept if the time runs out
 
 
 def first_guess(panel: Panel, plan: Plan) -> Guess:
     """Rescale the user's noise settings, and the defaults, by their residuals. Keep the better."""
     given = knobs_of(plan.settings())
-    defaults = {knob.key: knob.declaration.default for knob in given}
-    for knob in _sigmas(given):  # They must differ, to show whether they do anything.
-        if 0.5 < defaults[knob.key] / knob.value < 2:
-            defaults[knob.key] = _scaled(knob, 2.0 if knob.value < 1 else 0.5)
+    defaults = {knob.key: _default(knob) for knob in given}
     candidates: list[dict[str, Any]] = [{}, defaults]
     verdicts = [panel.input_verdict(), *panel.judge(candidates[1:])]
     if (other := verdicts[1]) is None:
-        # There is time for one run at most. A sigma that does nothing does no harm in it.
+        # There is time for one run at most. A sigma that the messages overrule does no harm.
         changes = _rescaled(plan, {}, panel.input_verdict(), set())
         return Guess(changes, set(), *panel.judge([changes], exact=True))
-    idle = {
-        knob.key
-        for knob in _sigmas(given)
-        if _claim(panel.input_verdict(), knob) == _claim(other, knob)
-    }
+    idle = {knob.key for knob in given if _is_idle(knob, panel.input_verdict(), other)}
     candidates[1] = {key: value for key, value in defaults.items() if key not in idle}
     for exact in (False, True):
         candidates = [
@@ -59,20 +52,43 @@ def first_guess(panel: Panel, plan: Plan) -> Guess:
     return _without_wrong_claims(panel, plan, Guess(candidates[best], idle, verdicts[best]))
 
 
+def _default(knob: Knob) -> float:
+    """Return a knob's default. A sigma must differ from the user's, to show that it has effect."""
+    default = knob.declaration.default
+    default = default if isinstance(default, float) else knob.value
+    if knob.declaration.name in SIGMAS and 0.5 < default / knob.value < 2:
+        return _scaled(knob, 2.0 if knob.value < 1 else 0.5)
+    return default
+
+
+def _is_idle(knob: Knob, given: Verdict, other: Verdict) -> bool:
+    """Tell whether its sensor is silent, or it is a sigma that the messages overrule."""
+    group, sensor, *_ = knob.key.split(".")
+    if group == "motion" or knob.declaration.name == "rate_noise":
+        return False
+    if not any(name == sensor for trial in given.trials for name, _ in trial.residuals.scatter):
+        return True
+    first, second = _scatter(given, knob), _scatter(other, knob)
+    if knob.declaration.name not in SIGMAS or first is None or second is None:
+        return False
+    return math.isclose(first.claimed, second.claimed, rel_tol=1e-3)
+
+
 def _rescaled(plan: Plan, changes: Changes, verdict: Verdict, idle: set[str]) -> dict[str, Any]:
     knobs = {knob.key: knob for knob in knobs_of(plan.with_values(changes).settings(), idle)}
     new = dict(changes)
     for knob in _sigmas(list(knobs.values())):
-        if scatter := _scatter(verdict, knob):
+        if (scatter := _scatter(verdict, knob)) is None:
+            continue
+        wanted = scatter.claimed * scatter.ratio
+        if growing := knobs.get(f"{knob.key}_per_metre"):
+            # If one of the two was far off, their balance means nothing: let neither drown.
+            share = min(max(knob.value / scatter.claimed, 0.5), 0.9)
+            grown = math.sqrt(max(scatter.claimed**2 - knob.value**2, 1e-12))
+            new[knob.key] = _scaled(knob, share * wanted / knob.value)
+            new[growing.key] = _scaled(growing, math.sqrt(1 - share**2) * wanted / grown)
+        else:
             new[knob.key] = _scaled(knob, scatter.ratio)
-            if growing := knobs.get(f"{knob.key}_per_metre"):
-                # Their balance is lost if one is far off, so let neither drown the other.
-                whole = scatter.claimed * scatter.ratio
-                part = math.sqrt(max(scatter.claimed**2 - knob.value**2, 0.0))
-                share = max(knob.value / scatter.claimed, 0.5)
-                new[knob.key] = _scaled(knob, min(share, 0.9) * whole / knob.value)
-                rest = math.sqrt(1 - min(share, 0.9) ** 2) * whole
-                new[growing.key] = _scaled(growing, rest / part if part else 1.0)
     for name in verdict.trials[0].residuals.motion:
         factors = [trial.residuals.motion.get(name, 1.0) for trial in verdict.trials]
         for key, knob in knobs.items():
@@ -121,8 +137,3 @@ def _scatter(verdict: Verdict, knob: Knob) -> Scatter | None:
     key = knob.key.split(".")[1], knob.declaration.unit
     found = [scatter for trial in verdict.trials if (scatter := trial.residuals.scatter.get(key))]
     return Scatter(*np.median(found, axis=0).tolist()) if found else None
-
-
-def _claim(verdict: Verdict, knob: Knob) -> str:
-    scatter = _scatter(verdict, knob)
-    return f"{scatter.claimed:.3g}" if scatter else ""

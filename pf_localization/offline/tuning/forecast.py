@@ -14,14 +14,22 @@ from pf_localization.localizer.belief import Belief
 from pf_localization.localizer.localizer import Localizer
 from pf_localization.localizer.outcome import Listener
 from pf_localization.localizer.records import SECOND, Measurement
+from pf_localization.localizer.settings import Settings
 from pf_localization.localizer.track import Track
 from pf_localization.smc.arrays import Floats
 from pf_localization.support.errors import Unusable
 
-NEAREST, FARTHEST = 2.0, 10.0  # seconds ahead; after a gap in the measurements, also farther
-
 _GAP = 0.6  # the most seconds between the scored measurements of a fast sensor
 _WORST = -200.0  # a log density, so that no one measurement decides
+
+
+def horizon(settings: Settings) -> tuple[float, float]:
+    """Return the least and the most seconds ahead; a gap in the measurements adds to the most.
+
+    Over a few seconds, the slow error of a satellite fix looks just like poor odometry.
+    """
+    has_gnss = any(sensor.type == "gnss" for sensor in settings.sensors.values())
+    return 2.0, 30.0 if has_gnss and settings.motion.has_odometry else 10.0
 
 
 class Forecast(Listener):
@@ -33,6 +41,7 @@ class Forecast(Listener):
     def __init__(self, localizer: Localizer) -> None:
         self.log_densities: list[float] = []
         self._localizer = localizer
+        self._nearest, self._farthest = horizon(localizer.settings)
         self._lots = random.Random(0)  # A fixed gap could pick the same beacon every time.
         self._segment = localizer.segment
         self._copy: Belief | None = None
@@ -48,10 +57,10 @@ class Forecast(Listener):
         if localizer.belief is None or localizer.segment != self._segment:
             self._segment, self._copy, self._due = localizer.segment, None, {}
         elif self._last_weighed is not None:
-            if self._copy is None or now - self._knows_until > FARTHEST:
+            if self._copy is None or now - self._knows_until > self._farthest:
                 self._copy, self._knows_until = belief.fork(), self._last_weighed
             due = self._due.get(measurement.source, -math.inf)
-            if now - self._knows_until >= NEAREST and now >= due:
+            if now - self._knows_until >= self._nearest and now >= due:
                 self._due[measurement.source] = now + self._lots.uniform(0, _GAP)
                 self.log_densities.append(_log_density(self._copy, measurement, track))
         self._last_weighed = now

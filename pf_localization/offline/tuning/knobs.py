@@ -84,9 +84,9 @@ def _sensor_settings(sensor: Any) -> list[str]:
         names += ["rate_noise"] * sensor.use_yaw_rate
         if not sensor.use_heading:
             return names
-    names += [*SIGMAS, "bias_share"]
+    names += ["angle_sigma", "bias_share"]
     names += ["bias_time"] * (sensor.bias_share > 0)
-    names += ["sigma_per_metre"] * (getattr(sensor, "measures", "") != "bearing")
+    names += ["sigma", "sigma_per_metre"] * (getattr(sensor, "measures", "") != "bearing")
     if sensor.likelihood != "gaussian":
         names += ["degrees_of_freedom", "blocked_share"]
         names += ["blocked_excess"] * (getattr(sensor, "blocked_share", 0) > 0)

@@ -10,7 +10,7 @@ from pf_localization.offline.tuning.knobs import Knob
 from pf_localization.offline.tuning.surface import Surface
 from pf_localization.smc.arrays import Floats
 
-ROUNDS = 8
+ROUNDS = 6
 BATCH = 16  # whatever the number of workers, so that the result does not depend on it
 
 _WIDEST, _NARROWEST = 1.0, 0.5  # how far the first and the last batch stray, in the knobs' units

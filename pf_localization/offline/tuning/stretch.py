@@ -23,7 +23,7 @@ MOST_MESSAGES = 100_000  # in a stretch; a worker keeps twice as many decoded
 
 _LEAD_IN = 20.0  # seconds of standing still that are kept
 _SET_OFF = 0.3  # metres
-_ODOMETRY_GAP = 0.045  # seconds; noise grows with distance, so a higher rate only costs time
+_ODOMETRY_GAP = 0.09  # seconds; noise grows with distance, so a higher rate only costs time
 
 _kept: dict[str, list[Entry]] = {}  # the longest unused first
 _keeping = threading.Lock()

@@ -14,6 +14,7 @@ import numpy as np
 from pf_localization.smc.arrays import Floats
 
 _CURVE_WIDTH, _JOINT_WIDTH = 1.6, 2.5  # in the knobs' units
+_CAP = 6.0  # times the spread of the better half of the costs, above their median
 _SIZE_DOUBT = 3.0  # of the logarithm of a term's variance
 
 
@@ -24,12 +25,12 @@ class Surface:
         from scipy.linalg import cho_factor, cho_solve
         from scipy.optimize import minimize
 
-        costs = _tamed(costs)
+        costs, variances = _tamed(costs)
         self._points, self._level = points, float(costs.mean())
         self._scale = float(costs.std()) or 1.0
         values = (costs - self._level) / self._scale
-        terms = np.concatenate([_terms(points, points), np.eye(len(points))[None]])
-        usual = np.log([*[1 / points.shape[1]] * points.shape[1], 0.3, 0.1])
+        terms = np.concatenate([_terms(points, points), np.diag(variances)[None]])
+        usual = np.log([*[1 / points.shape[1]] * points.shape[1], 0.3, 0.03])
 
         def misfit(logs: Floats) -> tuple[float, Floats]:
             """Return minus the log probability of the terms' variances, with its gradient."""
@@ -70,8 +71,12 @@ def _terms(points: Floats, others: Floats) -> Floats:
     return np.concatenate([np.exp(-0.5 * squares / _CURVE_WIDTH**2), joint[None]])
 
 
-def _tamed(costs: Floats) -> Floats:
-    """Compress the worst costs: a run that got lost is bad, and it matters little how bad."""
+def _tamed(costs: Floats) -> tuple[Floats, Floats]:
+    """Return the costs with a cap, and their relative variances.
+
+    Bad settings give erratic scores, and of a run that got lost it matters little how lost.
+    """
     low, middle = np.quantile(costs, (0.1, 0.5))
-    spread = 2 * (middle - low) + 1e-3
-    return np.minimum(costs, middle) + spread * np.log1p(np.maximum(costs - middle, 0) / spread)
+    spread = middle - low + 1e-3
+    costs = np.minimum(costs, middle + _CAP * spread)
+    return costs, 1 + (np.maximum(costs - low, 0) / spread) ** 2

@@ -28,9 +28,9 @@ from pf_localization.support.errors import InputError
 
 _PARTS = 9  # of a stretch; every third is held out
 _FEWEST_SCORES = 2 * _PARTS
-_WORK_OF_MESSAGE = 0.1  # beside that of weighing a measurement
+_WORK_OF_MESSAGE = 0.15  # beside that of weighing a measurement
 # The most particles while tracking and while searching.
-_ROUGH_PARTICLES, _EXACT_PARTICLES = (1000, 4000), (5000, 20_000)
+_ROUGH_PARTICLES, _EXACT_PARTICLES = (700, 3000), (5000, 20_000)
 _ROW = np.dtype([(name, float) for name in ("t", "x", "y", "var_x", "var_y", "cov_xy")])
 
 
