@@ -27,6 +27,7 @@ _WARM_UP = 3  # measurements that a new cloud is excused
 _PAUSE = SECOND  # between challengers
 _LEAST_TRIAL = 10.0  # seconds that an undecided challenger gets, whatever the patience
 _SILENT = 10 * SECOND  # after which a sensor has no say in being lost
+_MULTIPATH_TIME = 150.0  # seconds
 _ROUGH_FIX = 3.0  # metres of sigma, at which a slow error is given all of its time
 _SLOW_ERROR_REACH = 40.0  # sigmas
 
@@ -58,11 +59,12 @@ class _Trouble:
 @dataclass
 class _Trial:
     challenger: Belief
-    started: int
+    stamp: int
     accuser: str
     trouble: _Trouble = field(default_factory=_Trouble)
     evidence: dict[str, float] = field(default_factory=lambda: defaultdict(float))
     measurements: int = 0
+    age: float = 0.0  # seconds, of which a silence counts little
 
 
 class Recovery:
@@ -110,16 +112,18 @@ class Recovery:
         trial.challenger.summary()  # lets it notice that its search is over
         own_trouble = trial.trouble.observe(outcome)
         trial.measurements += 1
+        trial.age += min(max(stamp - trial.stamp, 0), _SILENT) / SECOND
+        trial.stamp = max(stamp, trial.stamp)
         gain = outcome.log_evidence - held.log_evidence
         trial.evidence[sensor] += gain if trial.measurements > _WARM_UP else max(gain, 0.0)
 
-        age, is_young = (stamp - trial.started) / SECOND, self._support < _WARM_UP
+        age, is_young = trial.age, self._support < _WARM_UP
         # A belief that is calm again may have been dragged there, and bent on the way.
         is_calm = max(self._trouble.recent()) < _CALM and not is_young
         fits = own_trouble < _CALM and not outcome.outliers.any()
         if sensor == trial.accuser and trial.measurements >= _WARM_UP and self._is_ahead(trial):
-            has_lasted = is_young or age >= patience + _slow_error_time(held)
-            if (has_lasted and gain > 0) or (is_calm and fits):
+            beyond_doubt = math.inf if is_young else age - _slow_error_time(held)
+            if (beyond_doubt >= patience and gain > 0) or (beyond_doubt >= 0 and is_calm and fits):
                 return trial.challenger
         beaten = min(trial.evidence.values()) < -_DECISIVE or own_trouble > _LOST
         if is_calm or beaten or age > 4 * patience + 2 * _slow_error_time(held) + _LEAST_TRIAL:
@@ -134,13 +138,13 @@ class Recovery:
 
 
 def _slow_error_time(outcome: Outcome) -> float:
-    """Return the further seconds for which a slow error, such as multipath, may be to blame.
+    """Return the further seconds for which multipath may be to blame.
 
     A rough fix can be tens of sigmas off for minutes; a precise one that is so far off is right.
     """
     model, sigma = outcome.model, float(outcome.sigmas.min())
-    if model.errs_with_place:
+    if model.slow_tails() == 0:
         return 0.0
     sigmas_off = float(np.abs(outcome.residuals / outcome.sigmas).max())
-    plausible = min(1.0, sigma / _ROUGH_FIX) * min(1.0, (_SLOW_ERROR_REACH / (sigmas_off + 1)) ** 2)
-    return float(2 * model.settings.bias_time * model.settings.bias_share * plausible)
+    plausible = min(1.0, sigma / _ROUGH_FIX) * min(1.0, _SLOW_ERROR_REACH / (sigmas_off + 1))
+    return float(_MULTIPATH_TIME * (model.settings.bias_share * plausible) ** 2)

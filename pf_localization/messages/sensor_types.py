@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..models import settings
-from ..models.sensors.fix import PoseModel, PositionModel
+from ..models.sensors.fix import GnssModel, PoseModel, PositionModel
 from ..models.sensors.heading import HeadingModel
 from ..models.sensors.landmark import LandmarkModel
 from ..models.sensors.range import RangeModel
@@ -16,7 +16,7 @@ from .imu import ImuConversion
 BUILT_IN = {
     "position": SensorType(settings.PositionSettings, PositionConversion, PositionModel),
     "pose": SensorType(settings.PoseSettings, PoseConversion, PoseModel),
-    "gnss": SensorType(settings.GnssSettings, GnssConversion, PositionModel),
+    "gnss": SensorType(settings.GnssSettings, GnssConversion, GnssModel),
     "range": SensorType(settings.RangeSettings, RangeConversion, RangeModel),
     "landmark": SensorType(settings.LandmarkSettings, LandmarkConversion, LandmarkModel),
     "imu": SensorType(settings.ImuSettings, ImuConversion, HeadingModel),

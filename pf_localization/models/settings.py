@@ -49,7 +49,7 @@ class MotionSettings:
     rotation_noise_from_translation: float = _noise(0.02, "Heading error after 1 m.", "rad/√m")
     tilt_noise: float = _noise(0.005, "`spatial`: roll and pitch error after 1 m or rad.", "rad/√m")
     acceleration_noise: float = _noise(
-        0.5, "`constant_velocity`: change of speed in 1 s.", "m/s/√s"
+        0.5, "`constant_velocity`: change of speed in 1 s; more above 3 m/s.", "m/s/√s"
     )
     heading_noise: float = _noise(0.5, "`constant_velocity`: change of heading in 1 s.", "rad/√s")
     dimensions: int = setting(2, "`constant_velocity`: 3 also estimates height.", choices=(2, 3))
@@ -137,7 +137,14 @@ class GnssSettings(PositionSettings):
 
     sigma: float = _sigma(3.0, "Horizontal error, where the fix has none; vertical is twice.", "m")
     bias_share: float = _bias_share(0.9)
-    bias_time: float = _bias_time(20.0)
+    multipath: float = setting(
+        1.0,
+        "How strongly fixes that drift far off are distrusted: 0 in the open, 3 among buildings.",
+        low=0,
+        high=4,
+        live=True,
+    )
+    bias_time: float = _bias_time(40.0)
 
 
 @dataclass(frozen=True, kw_only=True)

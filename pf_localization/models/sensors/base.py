@@ -70,6 +70,10 @@ class SensorModel(ABC):
         """Return the share of readings whose first component is too large, and the mean excess."""
         return 0.0, 1.0
 
+    def slow_tails(self) -> float:
+        """Return how heavy the tails of the slow error are; 0 is Gaussian."""
+        return 0.0
+
     def marks(self, reading: Any, mount: Transform, pose: Transform) -> list[Vector]:
         """Return for each source the point in the map at which to draw its reading."""
         return []

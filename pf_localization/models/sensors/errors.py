@@ -39,12 +39,14 @@ class SensorErrors:
         self.model = model
         self._learning = layout.learning
         width = len(model.components)
-        self.level = NoiseLevel(width, _LEAST_SLOW_GAIN if model.errs_with_place else 1.0)
-        if not model.errs_with_place:  # until a fix has shown that it is smooth, assume not
-            self.level.white *= max(_FIRST_WHITE / (1 - model.settings.bias_share), 1.0) ** 0.5
+        if model.errs_with_place:
+            self.level = NoiseLevel(width, 1.0, _LEAST_SLOW_GAIN)
+        else:  # Until a fix has shown that it is smooth, assume that it is not.
+            first_white = max(_FIRST_WHITE / (1 - model.settings.bias_share), 1.0) ** 0.5
+            self.level = NoiseLevel(width, first_white, 1.0)
         self._slow = None
         if model.settings.bias_share > 0:
-            self._slow = SlowErrors(layout, model.sources, width, not model.errs_with_place)
+            self._slow = SlowErrors(layout, model.sources, width)
 
     @property
     def learns(self) -> bool:
@@ -76,19 +78,17 @@ class SensorErrors:
         if self._slow is None:
             return None, self.fit(residuals, particles, None)
         settings, (white, slow) = self.model.settings, self.variances()
-        mostly_slow = not self.model.errs_with_place and white.mean() < _MOSTLY_SLOW
-        has_tails = mostly_slow and settings.likelihood != "gaussian"
-        surprises = misfit.surprises(white + slow) * has_tails
-        slots = self._slow.age(
-            particles, residuals.sources, now, settings.bias_time, slow, surprises
-        )
+        is_gaussian = settings.likelihood == "gaussian" or white.mean() > _MOSTLY_SLOW
+        tails = 0.0 if is_gaussian else self.model.slow_tails()
+        lasts = settings.bias_time
+        slots = self._slow.age(particles, residuals.sources, now, lasts, slow, misfit, tails)
         fit = self.fit(residuals, particles, slots)
-        if has_tails:
+        if tails > 0:
             measured = np.isfinite(residuals.sigmas)
             innovations = Misfit.of(fit.innovations, weights, np.where(measured, 1.0, np.inf))
             spread = innovations.variance + white + self._slow.variances(slots)
             jumps = innovations.mean / np.sqrt(spread)
-            factors = np.maximum(_RESTART_SHARE * surprises * settings.bias_share, 1.0)
+            factors = np.maximum(_RESTART_SHARE * misfit.surprises(white + slow), 1.0)
             if self._slow.restart_after_jumps(particles, residuals.sources, jumps, slow, factors):
                 fit = self.fit(residuals, particles, slots)
         return slots, fit

@@ -77,6 +77,14 @@ class PositionModel(SensorModel):
         return poses.orientation
 
 
+class GnssModel(PositionModel):
+    """A position that reflected signals can lead astray for a minute or two."""
+
+    def slow_tails(self) -> float:
+        """Return the `multipath` setting."""
+        return float(self.settings.multipath)
+
+
 class PoseModel(PositionModel):
     """Where a frame on the robot is, and how it is turned."""
 

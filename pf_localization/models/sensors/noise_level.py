@@ -19,9 +19,8 @@ from ...smc.arrays import Floats
 _MEDIAN_OF_SQUARED_NORMAL = 0.455
 _LONGEST_GAP = 3.0  # seconds between two readings that make a pair
 _OUTLIER_VOTE = 0.25
-_MOST_VOTES_AT_REST = 50.0  # so that learning is still quick when the robot sets off
-_SLOWEST_RATE = 0.004
-_WHITE_RANGE = (0.1, 30.0)
+_SLOWEST_RATE, _FASTEST_RATE = 0.004, 0.6
+_WHITE_RANGE = (0.1, 100.0)
 _MOST_SLOW_GAIN = 5.0
 _SLOW_RATE = 0.1  # the most that the logarithm of `slow` changes in one life of a slow error
 _MOST_REMEMBERED = 256
@@ -46,6 +45,26 @@ class Misfit(NamedTuple):
         return squares
 
 
+class _Median:
+    """A factor that follows votes on whether values were above the median that it implies."""
+
+    def __init__(self, least: float, most: float) -> None:
+        self.value = 1.0
+        self._limits = least, most
+        self._trend = 0.0
+
+    def vote(self, value: float, variance: float, weight: float, rate: float) -> None:
+        sign = 1.0 if value * value > _MEDIAN_OF_SQUARED_NORMAL * variance else -1.0
+        self._trend += 0.1 * (sign - self._trend)
+        least, most = self._limits
+        self.value = min(max(self.value * math.exp(sign * weight * rate), least), most)
+
+    @property
+    def hurry(self) -> float:
+        """A rate that is large only while all votes agree, as when the factor is far off."""
+        return _FASTEST_RATE * self._trend**6
+
+
 class _Reading(NamedTuple):
     time: float
     means: list[float]
@@ -56,12 +75,14 @@ class _Reading(NamedTuple):
 class NoiseLevel:
     """`white` and `slow` are the (k,) learned factors on those two errors."""
 
-    def __init__(self, components: int, least_slow: float) -> None:
-        self.white = np.ones(components)
-        self.slow = np.ones(components)
+    def __init__(self, components: int, first_white: float, least_slow: float) -> None:
+        self._white = [_Median(*_WHITE_RANGE) for _ in range(components)]
+        self._slow = [_Median(least_slow, _MOST_SLOW_GAIN) for _ in range(components)]
+        for median in self._white:
+            median.value = first_white
         self.votes = 0.0
-        self._slow_range = (least_slow, _MOST_SLOW_GAIN)
         self._last: dict[str, _Reading] = {}
+        self._publish()
 
     def observe(
         self,
@@ -81,51 +102,36 @@ class NoiseLevel:
         if len(self._last) > _MOST_REMEMBERED:
             self._last.clear()
         white, slow = (part.tolist() for part in variances)
-        white_votes, slow_votes = [0.0] * len(white), [0.0] * len(white)
-        votes_before = self.votes
         parts = (part.tolist() for misfit in misfits for part in misfit)
+        share = 1 / len(sources)
+        rate = max(3 / (self.votes + (150 if at_rest else 20)), _SLOWEST_RATE)
         for source, is_outlier, means, spreads, *after in zip(
             sources, outliers.tolist(), *parts, strict=True
         ):
-            last, self._last[source] = (
-                self._last.get(source),
-                _Reading(now, after[0], after[1], is_outlier),
-            )
+            reading = _Reading(now, after[0], after[1], is_outlier)
+            last, self._last[source] = self._last.get(source), reading
             if last is None or not 0 <= now - last.time <= _LONGEST_GAP:
                 continue
-            lives = (now - last.time) / lasts
+            lives = min((now - last.time) / lasts, 1.0)
             say = _OUTLIER_VOTE if is_outlier or last.is_outlier else 1.0
-            for k, (mean, spread) in enumerate(zip(means, spreads, strict=True)):
-                if mean == last.means[k]:  # not measured, or only repeated
+            for k, median in enumerate(self._white):
+                if means[k] == last.means[k]:  # not measured, or only repeated
                     continue
                 # A pair says little where motion explains most of its difference.
-                expected = (
-                    2 * white[k]
-                    + 2 * slow[k] * min(lives, 1.0)
-                    + max(spread - last.variances[k], 0)
+                motion = max(spreads[k] - last.variances[k], 0.0)
+                expected = 2 * white[k] + 2 * slow[k] * lives + motion
+                weight, was = say * 2 * white[k] / expected, median.value
+                median.vote(
+                    means[k] - last.means[k], expected, weight, max(rate, share * median.hurry)
                 )
-                weight = say * 2 * white[k] / expected
-                white_votes[k] += weight * _vote(mean - last.means[k], expected)
+                if at_rest:
+                    median.value = max(median.value, min(was, 1.0))
+                    continue
                 self.votes += weight / len(white)
-                left = white[k] + slow[k] - after[1][k]
-                if left > 0:
-                    slow_votes[k] += say * lives * _vote(after[0][k], left) / len(sources)
-        rate = max(3 / (self.votes + 20), _SLOWEST_RATE)
-        if at_rest:
-            nudged = _nudged(self.white, white_votes, rate, _WHITE_RANGE)
-            self.white = np.maximum(nudged, np.minimum(self.white, 1.0))
-            self.votes = min(self.votes, max(votes_before, _MOST_VOTES_AT_REST))
-        else:
-            self.white = _nudged(self.white, white_votes, rate, _WHITE_RANGE)
-            self.slow = _nudged(self.slow, slow_votes, _SLOW_RATE, self._slow_range)
+                if (left := white[k] + slow[k] - reading.variances[k]) > 0:
+                    self._slow[k].vote(reading.means[k], left, say * lives * share, _SLOW_RATE)
+        self._publish()
 
-
-def _vote(value: float, variance: float) -> float:
-    """Return 1 if a value is larger than the median of its normal distribution, else -1."""
-    return 1.0 if value * value > _MEDIAN_OF_SQUARED_NORMAL * variance else -1.0
-
-
-def _nudged(gains: Floats, votes: list[float], rate: float, limits: tuple[float, float]) -> Floats:
-    steps = (math.exp(max(min(rate * vote, 0.5), -0.5)) for vote in votes)
-    nudged = (gain * step for gain, step in zip(gains.tolist(), steps, strict=True))
-    return np.array([min(max(gain, limits[0]), limits[1]) for gain in nudged])
+    def _publish(self) -> None:
+        self.white = np.array([median.value for median in self._white])
+        self.slow = np.array([median.value for median in self._slow])

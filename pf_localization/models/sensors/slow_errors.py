@@ -18,14 +18,15 @@ import numpy as np
 
 from ...smc.arrays import Floats, Indices
 from ..state import Layout
+from .noise_level import Misfit
 
-_FAR_OFF = 2.0  # mean squared sigmas from which an error counts as livelier
-_MOST_LEVEL = 6.0
+_FAR_OFF = 1.25  # mean squared sigmas from which an error counts as livelier
+_MOST_LEVEL = 5.0
 _JUMP = 4.0  # sigmas of innovation, twice in a row
 _SILENCE = 5.0  # seconds, and times the last interval
 _UNREST_AFTER_SILENCE = 5.0
 _MOST_UNREST = 100.0
-_UNREST_TIME = 25.0  # seconds
+_UNREST_TIME = 45.0  # seconds
 
 
 @dataclass
@@ -40,10 +41,9 @@ class _Source:
 class SlowErrors:
     """Slots of `width` columns, one for each of the sources that were seen last."""
 
-    def __init__(self, layout: Layout, slots: int, width: int, unrest_after_silence: bool) -> None:
+    def __init__(self, layout: Layout, slots: int, width: int) -> None:
         self._first_column = layout.columns(slots * width)
         self._width = width
-        self._unrest_after_silence = _UNREST_AFTER_SILENCE * unrest_after_silence
         self._variances = np.zeros((slots, width))
         self._sources: dict[str, _Source] = {}  # the longest unseen first
 
@@ -54,26 +54,31 @@ class SlowErrors:
         now: float,
         lasts: float,
         variance: Floats,
-        surprises: Floats,
+        misfit: Misfit,
+        tails: float,
     ) -> Indices:
         """Bring the errors of G sources up to `now`, and return their slots.
 
-        `variance` is the usual (k,) one, and `surprises` says by how many squared sigmas each
-        source now reads off.
+        `variance` is the usual (k,) one. `tails` is the power by which it grows with the `misfit`.
         """
         rows = []
-        for name, surprise in zip(names, surprises.tolist(), strict=True):
+        for index, name in enumerate(names):
             source = self._sources.pop(name, None) or _Source(self._free_slot(names))
             self._sources[name] = source
             gap = max(now - source.seen, 0.0)
             source.unrest *= math.exp(-gap / _UNREST_TIME)
             if _SILENCE * max(source.interval, 1.0) < gap:
-                source.unrest += self._unrest_after_silence
+                source.unrest += _UNREST_AFTER_SILENCE
             source.seen, source.interval = max(now, source.seen), gap
-            kept, calm = math.exp(-gap / lasts), 1 + source.unrest
-            level = min(max(surprise / (self._width * _FAR_OFF), 1.0), _MOST_LEVEL * calm)
+            kept, liveliness = math.exp(-gap / lasts), 1.0
+            if tails > 0:
+                # A restless source cannot plead that the pose is in doubt.
+                unrest = 1 + source.unrest
+                squares = misfit.mean[index] ** 2 / (misfit.variance[index] / unrest + variance)
+                level = min(max(squares.mean() / _FAR_OFF, 1.0), _MOST_LEVEL * unrest)
+                liveliness = unrest * level**tails
             self._slot(particles, source.slot)[:] *= kept
-            rows.append((source.slot, kept**2, (1 - kept**2) * calm * level**2))
+            rows.append((source.slot, kept**2, (1 - kept**2) * liveliness))
         table = np.array(rows)
         slots = table[:, 0].astype(np.intp)
         self._variances[slots] = table[:, 1:2] * self._variances[slots] + table[:, 2:] * variance
