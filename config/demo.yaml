@@ -14,7 +14,7 @@
         type: range
         topic: uwb
         sigma: 0.1                   # m
-        offset: [0.0, 0.0, 0.4]      # m, in base_link
+        offset: [0.0, 0.0, 0.0]      # m, in base_link
     beacons:
       gate: [18.0, 8.0, 2.5]
       shed: [17.0, -9.0, 2.0]
