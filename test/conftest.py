@@ -37,12 +37,10 @@ def pytest_configure(config):
     os.environ["ROS_DOMAIN_ID"] = str(claim.enter_context(claimed_domain()))
 
 
-@pytest.hookimpl(hookwrapper=True)
 def pytest_pycollect_makemodule(module_path, parent):
-    """launch_testing imports each module here, so one that skips itself would skip its folder."""
-    outcome = yield
-    if outcome.excinfo and outcome.excinfo[0] is pytest.skip.Exception:
-        outcome.force_result(pytest.Module.from_parent(parent, path=module_path))
+    """Keep launch_testing's plugin to its own tests: it cannot import two modules of one name."""
+    if module_path.parent.name != "launch":
+        return pytest.Module.from_parent(parent, path=module_path)
 
 
 @pytest.fixture(scope="session")
