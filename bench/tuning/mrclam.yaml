@@ -11,11 +11,14 @@
       rotation_noise_from_translation: 0.04
       heading_drift_sigma: 0.001
       noise_level_sigma: 0.0
+      lead_share: 1.0
     sensors:
       detector:
         measures: depth
         sigma: 0.02
         sigma_per_metre: 0.015
         angle_sigma: 0.015
+        bias_share: 0.6
+        bias_time: 12.0
         learn_noise: false
         latency_sigma: 0.15

@@ -4,7 +4,9 @@
   ros__parameters:
     particles: 1000
     motion:
-      sideways_noise: 0.1
+      sideways_noise: 0.03
+      crab_angle_sigma: 0.05  # it does not drive quite the way that its laser looks
+      lead_share: 0.5  # either clock may be the one that is off
     sensors:
       detector:
         sigma: 0.05

@@ -147,9 +147,14 @@ class Belief:
             self._summary = Summary(pose, covariance, peak @ particles, peak)
         return self._summary
 
-    def pose_after(self, step: Step) -> Transform:
-        """Return the estimate one step on from the anchor."""
+    def pose_now(self, track: Track) -> Transform:
+        """Follow the track to its end, and return the estimate there."""
+        step = self.follow(track.end)
         pose, _, state, _ = self.summary()
+        if share := self._settings.motion.lead_share:
+            learned = [each for each in self.models.latencies.values() if each.column is not None]
+            lead = share * sum(each.of(state) for each in learned) / max(len(learned), 1)
+            step = self.anchor.step_to(track.at(track.end.stamp - round(lead * SECOND)))
         return self.models.motion.carry_on(pose, state, step)
 
     def cloud(self, point: TrackPoint) -> Cloud:
@@ -192,6 +197,7 @@ class Belief:
             age = _PARKED_AGING * age + (1 - _PARKED_AGING) * point.moving_seconds
             at_rest = track.at(point.stamp - SECOND).moving_seconds == point.moving_seconds
         twist = None if self.models.latencies[name].column is None else track.twist(point.stamp)
+        self.models.errors[name].wary = self.searching and self.models.sensors[name].draws_rings
         return Weighing(self.models, self.filter, measurement, step, twist, age, at_rest)
 
     def _changed(self) -> None:

@@ -278,7 +278,7 @@ class Localizer:
             return None
         if (challenger := self._recovery.challenger) is not None:
             challenger.follow(self.track.end)
-        pose: Transform = self.belief.pose_after(self.belief.follow(self.track.end))
+        pose: Transform = self.belief.pose_now(self.track)
         _, covariance, state, _ = self.belief.summary()
         if not self._models.finds_position and not self.outcomes:
             pose = self._dead_reckoned(pose, state)

@@ -57,6 +57,17 @@ class MotionSettings:
     scale_sigma: float = _prior(0.05, "the odometry's scale", high=0.2)
     turn_scale_sigma: float = _prior(0.05, "the scale of the odometry's turns", high=0.2)
     heading_drift_sigma: float = _prior(0.003, "the odometry's turn rate", "rad/s")
+    crab_angle_sigma: float = _prior(
+        0.0, "the direction of travel, against the heading that the sensors see,", "rad"
+    )
+    lead_share: float = setting(
+        0.0,
+        "The share of a learned sensor latency that is really odometry running ahead of the "
+        "robot: 1 where odometry is the commanded velocity.",
+        low=0,
+        high=1,
+        live=True,
+    )
     max_speed: float = setting(
         60.0, "Faster odometry is a jump, not motion.", unit="m/s", low=0.01, high=1e4
     )

@@ -15,7 +15,7 @@ import numpy as np
 from ..smc.arrays import Floats
 from ..smc.noise import standard_normal
 
-_CALIBRATION_TIME = 3000.0
+_CALIBRATION_TIME = 10_000.0  # seconds in motion, over which a calibration is forgotten
 
 
 class Learned(NamedTuple):

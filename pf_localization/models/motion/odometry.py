@@ -10,7 +10,7 @@ import numpy as np
 
 from ...smc.arrays import Floats
 from ...smc.noise import standard_normal
-from ..geometry import Transform, Vector, scaled
+from ..geometry import Transform, Vector, about_z, rotate, scaled
 from ..settings import ImuSettings, MotionSettings
 from ..state import Layout
 from .base import NOISE_LEVEL_TIME, MotionModel, Step, Twist
@@ -28,6 +28,7 @@ class OdometryMotion(MotionModel):
         self._scale = layout.calibration("odometry_scale", 1.0, settings.scale_sigma)
         self._turn_scale = layout.calibration("turn_scale", 1.0, settings.turn_scale_sigma)
         self._drift = layout.calibration("heading_drift", 0, settings.heading_drift_sigma, "rad/s")
+        self._crab = layout.calibration("crab_angle", 0.0, settings.crab_angle_sigma, "rad")
         self._along_level, self._across_level, self._rotation_level = (
             layout.calibration(name, 0.0, settings.noise_level_sigma, lasts=NOISE_LEVEL_TIME)
             for name in ("translation_noise_log", "sideways_noise_log", "rotation_noise_log")
@@ -51,7 +52,10 @@ class OdometryMotion(MotionModel):
         extra_turn -= self._drift.of(state) * step.wheel_seconds
         if step.gyro_seconds:
             extra_turn -= self.gyro_bias.of(state) * step.gyro_seconds
-        return scaled(step.delta.position, _inverse(self._scale.of(state))), extra_turn
+        translation = step.delta.position
+        if self._crab.column is not None:
+            translation = rotate(about_z(self._crab.of(state)), translation)
+        return scaled(translation, _inverse(self._scale.of(state))), extra_turn
 
     def _sampled(
         self, particles: Floats, step: Step, rng: np.random.Generator

@@ -41,6 +41,7 @@ class SensorModel(ABC):
         finds_position: Whether `seed` can start a cloud.
         errs_with_place: Whether its errors come from where the robot is, as a beacon's do, and
             so rest while it is parked. Otherwise they come with time.
+        draws_rings: Whether a wild reading still fits some poses of any wide cloud.
     """
 
     components: tuple[tuple[str, str], ...]
@@ -48,6 +49,7 @@ class SensorModel(ABC):
     sees_heading = False
     finds_position = False
     errs_with_place = False
+    draws_rings = False
 
     def __init__(self, name: str, settings: Any, site: Site, layout: Layout) -> None:
         self.settings = settings

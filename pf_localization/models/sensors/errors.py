@@ -19,6 +19,7 @@ from .slow_errors import SlowErrors
 
 _LEAST_WHITE, _LEAST_SLOW = 0.1, 0.3  # of the other part's variance, in a fix
 _LEAST_SLOW_GAIN = 0.2  # several beacons check each other; a fix has only the odometry to do so
+_WARY_FREEDOM = 1.0
 _FIRST_WHITE = 0.7
 _MOSTLY_SLOW = 0.3  # white variance, below which a fix's outliers are taken to be slow too
 _RESTART_SHARE = 0.5  # of its square, that a jumped error starts with as its variance
@@ -33,20 +34,25 @@ class Fit(NamedTuple):
 
 
 class SensorErrors:
-    """The error states of one sensor in one cloud."""
+    """The error states of one sensor in one cloud.
+
+    Set `wary` while the cloud is wide: some particle then fits any wild measurement by chance, and
+    only the heaviest tails keep the others alive.
+    """
 
     def __init__(self, model: SensorModel, layout: Layout) -> None:
         self.model = model
+        self.wary = False
         self._learning = layout.learning
-        width = len(model.components)
+        names = [name for name, _ in model.components]
         if model.errs_with_place:
-            self.level = NoiseLevel(width, 1.0, _LEAST_SLOW_GAIN)
+            self.level = NoiseLevel(names, 1.0, _LEAST_SLOW_GAIN)
         else:  # Until a fix has shown that it is smooth, assume that it is not.
             first_white = max(_FIRST_WHITE / (1 - model.settings.bias_share), 1.0) ** 0.5
-            self.level = NoiseLevel(width, first_white, 1.0)
+            self.level = NoiseLevel(names, first_white, 1.0)
         self._slow = None
         if model.settings.bias_share > 0:
-            self._slow = SlowErrors(layout, model.sources, width)
+            self._slow = SlowErrors(layout, model.sources, len(names))
 
     @property
     def learns(self) -> bool:
@@ -109,7 +115,7 @@ class SensorErrors:
             constant = log_volume.sum() + 0.5 * math.log(math.tau) * sizes.sum()
             return Fit(-0.5 * squares.sum(axis=0) - constant, innovations, 1.0)
 
-        freedom = settings.degrees_of_freedom
+        freedom = _WARY_FREEDOM if self.wary else settings.degrees_of_freedom
         powers = (freedom + sizes)[:, None]
         peaks = np.array([_student_log_peak(freedom, size) for size in sizes.tolist()]) - log_volume
         squares += freedom

@@ -53,16 +53,16 @@ class _Median:
         self._limits = least, most
         self._trend = 0.0
 
-    def vote(self, value: float, variance: float, weight: float, rate: float) -> None:
+    def vote(self, value: float, variance: float, step: float) -> None:
         sign = 1.0 if value * value > _MEDIAN_OF_SQUARED_NORMAL * variance else -1.0
         self._trend += 0.1 * (sign - self._trend)
         least, most = self._limits
-        self.value = min(max(self.value * math.exp(sign * weight * rate), least), most)
+        self.value = min(max(self.value * math.exp(sign * step), least), most)
 
     @property
     def hurry(self) -> float:
-        """A rate that is large only while all votes agree, as when the factor is far off."""
-        return _FASTEST_RATE * self._trend**6
+        """A step that is large only while nearly all votes say that the factor is too small."""
+        return _FASTEST_RATE * max(self._trend, 0.0) ** 4
 
 
 class _Reading(NamedTuple):
@@ -75,9 +75,12 @@ class _Reading(NamedTuple):
 class NoiseLevel:
     """`white` and `slow` are the (k,) learned factors on those two errors."""
 
-    def __init__(self, components: int, first_white: float, least_slow: float) -> None:
-        self._white = [_Median(*_WHITE_RANGE) for _ in range(components)]
-        self._slow = [_Median(least_slow, _MOST_SLOW_GAIN) for _ in range(components)]
+    def __init__(self, components: Sequence[str], first_white: float, least_slow: float) -> None:
+        # The map's x and y share a factor, or noise along the path could pass for wheel slip.
+        names = ["x" if name == "y" else name for name in components]
+        medians = {name: _Median(*_WHITE_RANGE) for name in names}
+        self._white = [medians[name] for name in names]
+        self._slow = [_Median(least_slow, _MOST_SLOW_GAIN) for _ in names]
         for median in self._white:
             median.value = first_white
         self.votes = 0.0
@@ -121,15 +124,14 @@ class NoiseLevel:
                 motion = max(spreads[k] - last.variances[k], 0.0)
                 expected = 2 * white[k] + 2 * slow[k] * lives + motion
                 weight, was = say * 2 * white[k] / expected, median.value
-                median.vote(
-                    means[k] - last.means[k], expected, weight, max(rate, share * median.hurry)
-                )
+                step = max(weight * rate, say * share * median.hurry)
+                median.vote(means[k] - last.means[k], expected, step)
                 if at_rest:
                     median.value = max(median.value, min(was, 1.0))
                     continue
                 self.votes += weight / len(white)
                 if (left := white[k] + slow[k] - reading.variances[k]) > 0:
-                    self._slow[k].vote(reading.means[k], left, say * lives * share, _SLOW_RATE)
+                    self._slow[k].vote(reading.means[k], left, say * lives * share * _SLOW_RATE)
         self._publish()
 
     def _publish(self) -> None:

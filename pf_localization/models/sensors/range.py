@@ -18,6 +18,7 @@ class RangeModel(BeaconModel):
     """The slant range from the sensor, so heights count even for a robot on the ground."""
 
     components = (("range", "m"),)
+    draws_rings = True
 
     def residuals(
         self, reading: Sequence[Sighting], mount: Transform, poses: Poses, particles: Floats
