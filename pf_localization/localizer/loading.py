@@ -19,6 +19,7 @@ _ROS_KEYS = (
     "qos_overrides",
     "start_type_description_service",
     "bond_disable_heartbeat_timeout",
+    "/bond_disable_heartbeat_timeout",  # as bondpy declares it
 )
 _GROUPS = ("sensors", "beacons", "motion", "initial_pose", "filter", "recovery")  # may be empty
 _FRAMES = ("map_frame", "odom_frame", "base_frame")
@@ -68,6 +69,14 @@ def _keys(group: type, prefix: str) -> Iterator[str]:
             yield prefix + name
 
 
+def _optional_keys(group: type, prefix: str) -> Iterator[str]:
+    for name, declaration in declarations(group).items():
+        if declaration.default is None:
+            yield prefix + name
+        if declaration.is_group:
+            yield from _optional_keys(declaration.kind, f"{prefix}{name}.")
+
+
 class _Loader:
     def __init__(self, values: Mapping[str, Any], origins: Mapping[str, str]) -> None:
         self._values = {
@@ -79,6 +88,9 @@ class _Loader:
 
     def settings(self) -> Settings:
         classes = {name: self._sensor_class(name) for name in self._sensor_names()}
+        self._leave_out_nulls(Settings, "")
+        for name, group in classes.items():
+            self._leave_out_nulls(group, f"sensors.{name}.")
         self._refuse_unknown_keys(classes)
         sensors = {name: self._group(group, f"sensors.{name}.") for name, group in classes.items()}
         settings: Settings = self._group(Settings, "", sensors=sensors, beacons=self._beacons())
@@ -119,6 +131,12 @@ class _Loader:
         group: type[SensorSettings]
         group = load_plugin(self._accept(key, Declaration("", choices=known))).settings
         return group
+
+    def _leave_out_nulls(self, group: type, prefix: str) -> None:
+        """`ros2 param dump` writes null for a setting that was left out."""
+        for key in _optional_keys(group, prefix):
+            if self._values.get(key) is None:
+                self._values.pop(key, None)
 
     def _refuse_unknown_keys(self, sensors: Mapping[str, type]) -> None:
         valid = set(_keys(Settings, ""))

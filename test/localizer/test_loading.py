@@ -42,6 +42,19 @@ def test_flattened_settings_load_again():
     assert settings_from(flatten(loaded)) == loaded
 
 
+def test_a_dump_with_nulls_for_what_was_left_out_loads_again():
+    loaded = settings_from(EVERYTHING)
+    dump = {key: value for key, value, _ in described(loaded)}
+    assert dump["sensors.vendor.offset"] is dump["initial_pose.yaw"] is None
+    assert settings_from(dump | {"/bond_disable_heartbeat_timeout": False}) == loaded
+
+
+@pytest.mark.parametrize("key", ["particles", "sensors.vendor.sigma", "sensors.vendor.ofset"])
+def test_any_other_null_is_a_forgotten_value(key):
+    with pytest.raises(InputError, match=f"'{key}'"):
+        settings_from(EVERYTHING | {key: None})
+
+
 def test_ross_own_keys_and_empty_groups_pass():
     values = {"use_sim_time": True, "qos_overrides./tf.publisher.depth": 5, "sensors": None}
     assert settings_from(values) == settings_from({})
