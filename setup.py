@@ -57,7 +57,7 @@ setup(
         (f"share/{NAME}", ["package.xml"]),
         *shared_files("config", "gazebo", "launch"),
     ],
-    install_requires=["numpy>=1.21", "scipy>=1.8", "transforms3d", "PyYAML>=5.4", "pyproj>=3.3"],
+    install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML>=5.4", "pyproj>=3.3"],
     extras_require={
         "bags": BAGS,
         "cluster": CLUSTER,
