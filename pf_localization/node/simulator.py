@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 import time
 from typing import Any
 
@@ -25,8 +24,7 @@ class SimulatorNode(Node):
     def __init__(self) -> None:
         super().__init__("simulator")
         scenario = dataclasses.replace(
-            sim.DEMO,
-            duration=math.inf,
+            sim.LIVE_DEMO,
             epoch=time.time() + _WARM_UP,
             seed=self.declare_parameter("seed", 0).value,
             prefix=self.declare_parameter("frame_prefix", "").value,

@@ -13,12 +13,13 @@ from pf_localization.sim.geometry import Pose
 from pf_localization.sim.messages import Message, convert
 from pf_localization.sim.odometry import Odometry
 from pf_localization.sim.route import Carry, Route
-from pf_localization.sim.scenario import DEMO, Scenario, parameters
+from pf_localization.sim.scenario import DEMO, LIVE_DEMO, Scenario, parameters
 from pf_localization.sim.sensors import Gnss, Imu, Landmarks, PoseFix, PositionFix, Ranges
 from pf_localization.sim.simulator import TRUTH_TOPIC, Event, simulate, true_pose
 
 __all__ = [
     "DEMO",
+    "LIVE_DEMO",
     "TRUTH_TOPIC",
     "Carry",
     "Event",

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pf_localization.sim.odometry import Odometry
@@ -64,5 +65,17 @@ DEMO = Scenario(
     sensors=(
         Gnss("gps", offset=(0.3, 0.0, 0.6), bias=0.4, outliers=0.04, dropouts=((55.0, 75.0),)),
         Ranges("uwb", rate=6.0, reach=16.0, scale=1.03, blocked=0.1, dropouts=((0.0, 8.0),)),
+    ),
+)
+
+# The same robot without end, and without the outages, which a live node would rightly warn of.
+LIVE_DEMO = replace(
+    DEMO,
+    duration=math.inf,
+    sensors=tuple(
+        replace(sensor, dropouts=(), reach=math.inf)
+        if isinstance(sensor, Ranges)
+        else replace(sensor, dropouts=())
+        for sensor in DEMO.sensors
     ),
 )

@@ -33,3 +33,9 @@ class TestDemo(unittest.TestCase):
 class TestExit(unittest.TestCase):
     def test_every_process_exits_cleanly(self, proc_info):
         launch_testing.asserts.assertExitCodes(proc_info)
+
+    def test_no_sensor_was_called_silent(self, proc_output):
+        log = b"".join(event.text for event in proc_output).decode()
+        assert "Now tracking" in log
+        assert "is silent, though" not in log
+        assert "/uwb is silent" not in log

@@ -178,3 +178,12 @@ def test_parameters_give_away_no_error_of_the_robot():
     )
     assert sim.parameters(flawless) == sim.parameters(sim.DEMO)
     assert "initial_pose.x" not in sim.parameters(sim.DEMO)
+
+
+def test_no_sensor_of_the_live_demo_ever_falls_silent():
+    scenario = replace(sim.LIVE_DEMO, duration=sim.DEMO.duration)
+    events = list(sim.simulate(scenario))
+    for sensor in scenario.sensors:
+        times = [event.stamp - scenario.epoch for event in events if event.topic == sensor.name]
+        assert np.diff([0, *times, scenario.duration]).max() < 1
+    assert sim.parameters(scenario) == sim.parameters(sim.DEMO)
