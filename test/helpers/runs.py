@@ -15,11 +15,11 @@ from pf_localization.offline.run import ROW, Moment, Run, Sample, SensorLog
 EPOCH = 1_700_000_000.0
 
 
-def replayed(scenario, values=None, known_start=True):
+def replayed(scenario, values=None, known_start=True, smooth=False):
     with tempfile.TemporaryDirectory() as folder:
         write_bag(Path(folder, "bag"), sim.simulate(scenario))
         values = sim.parameters(scenario, known_start=known_start) | (values or {})
-        return replay_bag(Path(folder, "bag"), Request(values, truth=sim.TRUTH_TOPIC))
+        return replay_bag(Path(folder, "bag"), Request(values, truth=sim.TRUTH_TOPIC), smooth)
 
 
 def made_up(seconds=100, moments=101, sensors=0, samples=200, beacons=4, particles=400):

@@ -51,6 +51,7 @@ class Flaw(NamedTuple):
 
 
 _PERCENT, _PER_MINUTE = (1.0, 100.0, "%", 1.0), (0.0, 60 * math.degrees(1), "°", 2.0)
+_DEGREES = (0.0, math.degrees(1), "°", 1.0)
 _FLAWS = {
     "odometry_scale": Flaw(
         *_PERCENT,
@@ -66,6 +67,12 @@ _FLAWS = {
     ),
     "heading_drift": Flaw(
         *_PER_MINUTE, "The odometry's heading drifts {} each minute (corrected).", "left", "right"
+    ),
+    "crab_angle": Flaw(
+        *_DEGREES,
+        "The robot travels {} of its heading (corrected): check the sensors' rotation.",
+        "left",
+        "right",
     ),
     "gyro_bias": Flaw(*_PER_MINUTE, "The gyro drifts {} each minute (corrected).", "left", "right"),
     "range_scale": Flaw(*_PERCENT, "Ranges read {} (corrected).", "long", "short"),

@@ -71,7 +71,7 @@ def run():
         sim.Landmarks("camera"),
         sim.Imu("compass", rate=10, angle_sigma=0.1),
     )
-    return replayed(sim.Scenario(duration=24, sensors=sensors)).runs[0]
+    return replayed(sim.Scenario(duration=24, sensors=sensors), smooth=True).runs[0]
 
 
 def pixels(page, canvas, colour):
@@ -85,6 +85,8 @@ def test_the_page_has_the_findings_and_every_chart(show, run):
     titles = " | ".join(page.locator("h2, h3").all_inner_texts())
     for words in ("Error and", "Sensor gps", "in bearing (°)", "uwb.range_scale", "ESS", "Inputs"):
         assert words in titles
+    expect(page.locator("body")).to_contain_text("Smoothed")
+    expect(page.locator("figure").first).to_contain_text("smoothed")
 
 
 def test_each_layer_is_drawn_until_it_is_turned_off(show, run):

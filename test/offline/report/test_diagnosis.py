@@ -61,6 +61,14 @@ def test_a_calibration_is_worded_in_everyday_units(name, value, words):
     assert found(run, words)[0].level == "note"
 
 
+def test_a_camera_that_is_turned_on_its_mount_shows_as_a_crab_angle():
+    # It really looks 0.1 rad to the right, so it takes the robot to head that way.
+    camera = sim.Landmarks("camera", rotation=(0.0, 0.0, -0.1))
+    values = {"sensors.camera.rotation": [0, 0, 0], "motion.crab_angle_sigma": 0.1}
+    run = simulated(camera, values=values, duration=40)
+    assert found(run, r"travels ([\d.]+)° left of its heading")[1] == pytest.approx(5.7, abs=1.5)
+
+
 def test_a_gps_that_overstates_its_accuracy_and_drops_out():
     run = simulated(sim.Gnss("gps", rate=5, sigma=3.0, claims=1 / 3, dropouts=((30, 45),)))
     assert found(run, r"gps: .* ([\d.]+) times noisier")[1] == pytest.approx(3, abs=0.7)

@@ -18,8 +18,8 @@ def data_in(path):
     return json.loads(re.search(r'type="application/json">(.*?)</script>', path.read_text())[1])
 
 
-def error_curve(data):
-    return next(s for s in data["sections"][0]["charts"][0]["series"] if s["name"] == "error")
+def error_curve(data, name="error"):
+    return next(s for s in data["sections"][0]["charts"][0]["series"] if s["name"] == name)
 
 
 def test_the_error_agrees_with_the_ape_of_evo(tmp_path):
@@ -40,6 +40,24 @@ def test_the_error_agrees_with_the_ape_of_evo(tmp_path):
     shown = float(dict(data["figures"])["Error (RMSE)"].removesuffix(" m"))
     assert shown == pytest.approx(ape.get_statistic(metrics.StatisticsType.rmse), rel=0.005)
     assert error_curve(data)["y"] == pytest.approx(ape.error, abs=1e-3)
+
+
+def test_a_smoothed_run_shows_the_error_of_its_smoothed_file(tmp_path):
+    scenario = sim.Scenario(duration=20, sensors=(sim.PositionFix("fix", sigma=1.0),))
+    write_outputs(tmp_path, replayed(scenario, known_start=False, smooth=True))
+    rows = np.genfromtxt(tmp_path / "smoothed.csv", delimiter=",", names=True)
+    data = data_in(tmp_path / "report.html")
+    curve = error_curve(data, "smoothed")
+    t = rows["t"][0] + np.array(curve["t"])
+    true = np.array([sim.true_pose(scenario, one - scenario.epoch).position for one in t])
+    errors = np.hypot(*(np.interp(t, rows["t"], rows[a]) - true[:, i] for i, a in enumerate("xy")))
+    assert curve["y"] == pytest.approx(errors, abs=0.01)
+    smoothed, filtered = (
+        float(dict(data["figures"])[name].removesuffix(" m"))
+        for name in ("Smoothed", "Error (RMSE)")
+    )
+    assert smoothed == pytest.approx(np.sqrt(np.mean(errors**2)), rel=0.02)
+    assert smoothed < filtered
 
 
 def test_a_day_with_many_sensors_stays_small_and_keeps_its_worst_second(tmp_path):
