@@ -69,11 +69,11 @@ def troubles(facts: dict[str, TopicFacts], odometry: str | None) -> Iterator[str
     reference = next(iter(facts), "")
     for topic, found in facts.items():
         if found.zero_covariances:
-            cure = (
-                "the noise settings under `motion` count" if topic == odometry else "set its sigma"
-            )
+            cure = "which is harmless: only the noise settings under `motion` count"
+            if topic != odometry:
+                cure = "so set its sigma"
             share = found.zero_covariances / found.count
-            yield f"{topic} has zero covariance in {share:.0%} of its messages, so {cure}."
+            yield f"{topic} has zero covariance in {share:.0%} of its messages, {cure}."
         if found.unusable:
             yield f"{topic} has no fix, or NaN, in {found.unusable} of {found.count} messages."
         yield from _timing(topic, found, reference, facts[reference].period)
@@ -100,8 +100,9 @@ def _timing(topic: str, found: TopicFacts, reference: str, slack: float) -> Iter
         yield f"the stamps of {topic} jump back {jumps} time(s): stray stamps, or a clock reset."
     if len(gaps := np.flatnonzero(steps > max(10 * found.period, _LEAST_GAP))):
         longest = int(steps.argmax())
+        which = "a gap that" if len(gaps) == 1 else f"{len(gaps)} gaps; the longest"
         yield (
-            f"{topic} has {len(gaps)} gap(s); the longest lasts {steps[longest]:.1f} s, from "
+            f"{topic} has {which} lasts {steps[longest]:.1f} s, from "
             f"{found.stamps[longest] - found.stamps[0]:.1f} s after its first message."
         )
 

@@ -56,7 +56,7 @@ def test_it_warns_of_what_will_cause_trouble(capsys, tmp_path):
     result = run(capsys, "init", bag)
     for trouble in (
         "/fix has zero covariance in 100%",
-        "/fix has 1 gap(s); the longest lasts 8.",
+        "/fix has a gap that lasts 8.",
         "/imu are 3.0 s behind those of /odom",
         "missing transform: /tf_static does not join",
     ):
