@@ -1,10 +1,9 @@
-import subprocess
-import sys
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
+from helpers.cluster import cluster  # noqa: F401
 from helpers.commands import SHORT, record, run
 from pf_localization.offline.batch import folder_names
 
@@ -15,20 +14,6 @@ def fleet(tmp_path_factory):
     (folder / "broken.mcap").write_text("not a bag")
     bags = [record(folder / f"robot{n}", replace(SHORT, duration=6.0, seed=n)) for n in (1, 2)]
     return [bags[0], folder / "broken.mcap", bags[1]]
-
-
-@pytest.fixture
-def cluster(tmp_path):
-    """A scheduler on loopback, with a worker process that stands in another folder."""
-    distributed = pytest.importorskip("distributed")
-    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(n_workers=0, processes=False, **options) as local:
-        command = [sys.executable, "-m", "distributed.cli.dask_worker", local.scheduler_address]
-        command += ["--host=127.0.0.1", "--nthreads=1", "--no-nanny", "--no-dashboard"]
-        command += ["--dashboard-address=127.0.0.1:0"]
-        with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) as worker:
-            yield local.scheduler_address
-            worker.kill()
 
 
 def check_fleet(capsys, fleet, out, *options):
@@ -51,7 +36,7 @@ def test_local_cores_give_the_same_results_and_a_broken_bag_fails_alone(
     check_fleet(capsys, fleet, tmp_path / "out")
 
 
-def test_so_does_a_cluster(capsys, fleet, tmp_path, monkeypatch, cluster):
+def test_so_does_a_cluster(capsys, fleet, tmp_path, monkeypatch, cluster):  # noqa: F811
     monkeypatch.chdir(fleet[0].parent)
     check_fleet(capsys, fleet, tmp_path / "out", "--scheduler", cluster)
 
