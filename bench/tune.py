@@ -1,9 +1,10 @@
 """How close `tune` comes to the files in bench/tuning, without truth. Prints a Markdown table.
 
 It starts from a recording's site.yaml and a `sigma` ten times too large or too small, with all
-else at its default. An error is the median RMSE of three seeds over the whole recording.
+else at its default, or with --rest as in bench/tuning. An error is the median RMSE of some seeds
+over the whole recording.
 
-usage: python -m bench.tune [RECORDING ...] [--budget 240] [--factor 10] [--keep DIR]
+usage: python -m bench.tune [RECORDING ...] [--budget 240] [--seeds 3] [--factor 10] [--rest]
 """
 
 from __future__ import annotations
@@ -24,7 +25,6 @@ from pf_localization.offline.workers import Workers
 
 BENCH = Path(__file__).resolve().parent
 RECORDINGS = ("plaza_2", "labyrinth", "mrclam_6_robot1", "mrclam_7_robot2", "nclt_2013_01_10")
-SEEDS = (0, 1, 2)
 
 
 def replay(job: tuple[Path, Request]) -> tuple[float, float]:
@@ -34,10 +34,14 @@ def replay(job: tuple[Path, Request]) -> tuple[float, float]:
     return run.score.rmse, run.score.inside_95
 
 
-def errors(folder: Path, *settings: list[Path]) -> list[tuple[float, float]]:
+def errors(folder: Path, seeds: int, *settings: list[Path]) -> list[tuple[float, float]]:
     """Return the medians of `replay` over the seeds, for each list of parameter files."""
     requests = [read_request(params, str(folder / "truth.tum")) for params in settings]
-    jobs = [(folder / "bag", one.with_values({"seed": seed})) for one in requests for seed in SEEDS]
+    jobs = [
+        (folder / "bag", one.with_values({"seed": seed}))
+        for one in requests
+        for seed in range(seeds)
+    ]
     scores = {}
     with Workers() as workers:
         for index, result in workers.run(replay, jobs):
@@ -45,8 +49,8 @@ def errors(folder: Path, *settings: list[Path]) -> list[tuple[float, float]]:
                 raise result
             scores[index] = result
     medians = []
-    for first in range(0, len(jobs), len(SEEDS)):
-        rmses, shares = zip(*(scores[first + i] for i in range(len(SEEDS))), strict=True)
+    for first in range(0, len(jobs), seeds):
+        rmses, shares = zip(*(scores[first + i] for i in range(seeds)), strict=True)
         medians.append((statistics.median(rmses), statistics.median(shares)))
     return medians
 
@@ -71,16 +75,17 @@ def tune(folder: Path, params: list[Path], out: Path, budget: float) -> float:
     return time.perf_counter() - start
 
 
-def measure(folder: Path, factors: list[float], budget: float, scratch: Path) -> None:
+def measure(folder: Path, options: argparse.Namespace, scratch: Path) -> None:
     """Print a recording's rows."""
     name, site = folder.name, folder / "site.yaml"
     reference = [site, BENCH / "tuning" / f"{name.partition('_')[0]}.yaml"]
-    ((wanted, _),) = errors(folder, reference)
-    for factor in factors:
+    ((wanted, _),) = errors(folder, options.seeds, reference)
+    for factor in options.factor or (10, 0.1):
         wrong, tuned = (scratch / f"{name}_{factor:g}_{kind}.yaml" for kind in ("wrong", "tuned"))
         write_wrong_sigma(wrong, reference, factor)
-        seconds = tune(folder, [site, wrong], tuned, budget)
-        (before, _), (after, inside) = errors(folder, [site, wrong], [tuned])
+        start = [*(reference if options.rest else [site]), wrong]
+        seconds = tune(folder, start, tuned, options.budget)
+        (before, _), (after, inside) = errors(folder, options.seeds, start, [tuned])
         print(
             f"| {name} | {factor:g} | {before:.3f} | {after:.3f} | {wanted:.3f} "
             f"| {after / wanted:.2f} | {inside:.0%} | {seconds:.0f} |",
@@ -95,7 +100,11 @@ def main() -> None:
     )
     parser.add_argument("recordings", nargs="*", default=RECORDINGS, metavar="RECORDING")
     parser.add_argument("--budget", type=float, default=240.0, help="seconds for each `tune`")
+    parser.add_argument("--seeds", type=int, default=3, help="replays for each error")
     parser.add_argument("--factor", type=float, action="append", help="default: 10 and 0.1")
+    parser.add_argument(
+        "--rest", action="store_true", help="start from bench/tuning's other values"
+    )
     parser.add_argument("--keep", type=Path, metavar="DIR", help="for the tuned files and logs")
     parser.add_argument("--data", type=Path, default=BENCH.parents[1] / "shared/recordings")
     arguments = parser.parse_args()
@@ -113,7 +122,7 @@ def main() -> None:
         scratch = arguments.keep or Path(temporary)
         scratch.mkdir(parents=True, exist_ok=True)
         for name in arguments.recordings:
-            measure(arguments.data / name, arguments.factor or [10, 0.1], arguments.budget, scratch)
+            measure(arguments.data / name, arguments, scratch)
 
 
 if __name__ == "__main__":

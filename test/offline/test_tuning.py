@@ -90,6 +90,14 @@ def test_a_covariance_is_given_up_only_if_it_is_far_off(capsys, tmp_path, claims
     assert tuned["sensors.tag.sigma"] == (7.0 if believed else pytest.approx(0.3, rel=0.6))
 
 
+def test_a_camera_that_reports_depth_is_recognised(capsys, tmp_path, monkeypatch):
+    monkeypatch.setattr(search, "ROUNDS", 0)
+    scenario = replace(DRIVE, sensors=(sim.Landmarks("camera", rate=2.0, measures="depth"),))
+    file = params(tmp_path, {"sensors.camera.measures": "range", "particles": 500}, scenario)
+    result = tune(capsys, tmp_path, record(tmp_path / "bag", scenario), "--params", file)
+    assert settings_in(result.folder)["sensors.camera.measures"] == "depth"
+
+
 def test_what_does_worse_than_the_input_is_not_written(capsys, tmp_path, bag, monkeypatch):
     bad = {"sensors.tag.sigma": 30.0}
     monkeypatch.setattr(command, "search", lambda *_: bad)

@@ -13,7 +13,7 @@ from pf_localization.localizer.loading import settings_from
 from pf_localization.messages.pipeline import Pipeline
 from pf_localization.offline.request import Request
 from pf_localization.offline.tuning import forecast
-from pf_localization.offline.tuning.knobs import knobs_of
+from pf_localization.offline.tuning.knobs import cautious, knobs_of
 from pf_localization.offline.tuning.panel import Panel, Verdict
 from pf_localization.offline.tuning.search import BATCH, search
 from pf_localization.offline.tuning.stretch import OutOfTimeError
@@ -181,6 +181,16 @@ def test_the_search_finds_a_minimum_through_noise_and_leaves_alone_what_does_not
     found = search(knobs, costs_of)
     assert {key: found.pop(key) for key in best} == pytest.approx(best, rel=0.3)
     assert len(found) <= 2
+
+
+def test_a_cautious_search_trusts_gnss_no_more_than_it_did():
+    settings = settings_from(values_of(replace(DRIVE, sensors=(TAG, sim.Gnss("gps")))))
+    found = search(
+        cautious(knobs_of(settings), settings),
+        lambda batch: [math.log(v["sensors.tag.sigma"] * v["sensors.gps.sigma"]) for v in batch],
+    )
+    assert found["sensors.tag.sigma"] < 0.1
+    assert "sensors.gps.sigma" not in found
 
 
 def test_a_search_that_can_try_nothing_changes_nothing():

@@ -15,7 +15,7 @@ from pf_localization.offline.plan import Plan
 from pf_localization.offline.request import Request, read_request
 from pf_localization.offline.tuning.first_guess import first_guess
 from pf_localization.offline.tuning.forecast import horizon
-from pf_localization.offline.tuning.knobs import knobs_of
+from pf_localization.offline.tuning.knobs import cautious, knobs_of
 from pf_localization.offline.tuning.panel import Changes, Panel, Verdict
 from pf_localization.offline.tuning.progress import Progress
 from pf_localization.offline.tuning.search import Values, search
@@ -108,6 +108,8 @@ class _Tuning:
         plan = panel.bags[0].stretch.plan
         guess = first_guess(panel, plan)
         knobs = knobs_of(plan.with_values(guess.changes).settings(), guess.idle)
+        if plan.truth is None:
+            knobs = cautious(knobs, plan.settings())
 
         def costs_of(batch: list[Values]) -> list[float | None]:
             verdicts = panel.judge([guess.changes | values for values in batch])

@@ -13,10 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pf_localization.offline.plan import Plan
-from pf_localization.offline.tuning.knobs import SIGMAS, Knob, knobs_of
+from pf_localization.offline.tuning.knobs import SIGMAS, Knob, errs_slowly, knobs_of
 from pf_localization.offline.tuning.panel import Changes, Panel, Verdict
 from pf_localization.offline.tuning.residuals import Scatter
 
+_HIDDEN = 1.5  # how much larger a mostly slow error is than its residuals show
+_IS_DEPTH = 0.7  # a learned `depth_share`
 _WRONG_CLAIM = 3.0  # times the scatter, either way, from which a message's covariance is doubted
 _CLEAR_GAIN = 0.05  # in the loss, to give up that covariance
 
@@ -75,20 +77,25 @@ def _is_idle(knob: Knob, given: Verdict, other: Verdict) -> bool:
 
 
 def _rescaled(plan: Plan, changes: Changes, verdict: Verdict, idle: set[str]) -> dict[str, Any]:
-    knobs = {knob.key: knob for knob in knobs_of(plan.with_values(changes).settings(), idle)}
+    settings = plan.with_values(changes).settings()
+    knobs = {knob.key: knob for knob in knobs_of(settings, idle)}
     new = dict(changes)
     for knob in _sigmas(list(knobs.values())):
         if (scatter := _scatter(verdict, knob)) is None:
             continue
         wanted = scatter.claimed * scatter.ratio
+        wanted *= _HIDDEN if errs_slowly(settings, knob.key) else 1.0
+        grown = 0.0
         if growing := knobs.get(f"{knob.key}_per_metre"):
-            # If one of the two was far off, their balance means nothing: let neither drown.
-            share = min(max(knob.value / scatter.claimed, 0.5), 0.9)
-            grown = math.sqrt(max(scatter.claimed**2 - knob.value**2, 1e-12))
-            new[knob.key] = _scaled(knob, share * wanted / knob.value)
-            new[growing.key] = _scaled(growing, math.sqrt(1 - share**2) * wanted / grown)
-        else:
-            new[knob.key] = _scaled(knob, scatter.ratio)
+            grown = math.sqrt(max(scatter.claimed**2 - knob.value**2, 0.0))
+            if grown > 2 * wanted:
+                new[growing.key], grown = _scaled(growing, wanted / grown), wanted
+        rest = math.sqrt(max(wanted**2 - grown**2, wanted**2 / 4))
+        new[knob.key] = _scaled(knob, rest / (knob.value if growing else scatter.claimed))
+    for name in settings.sensors:
+        shares = [trial.residuals.depth_shares.get(name, 0.0) for trial in verdict.trials]
+        if np.median(shares) > _IS_DEPTH:
+            new[f"sensors.{name}.measures"] = "depth"
     for name in verdict.trials[0].residuals.motion:
         factors = [trial.residuals.motion.get(name, 1.0) for trial in verdict.trials]
         for key, knob in knobs.items():

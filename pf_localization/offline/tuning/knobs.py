@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 from pf_localization.localizer.loading import described
@@ -30,9 +30,11 @@ _SANE = {
     "bias_share": (0.02, 0.99),
     "bias_time": (0.5, 600.0),
     "blocked_share": (0.005, 0.5),
-    "degrees_of_freedom": (2.0, 10.0),  # A bag without outliers is no promise for the next.
+    "degrees_of_freedom": (2.0, 6.0),  # A bag without outliers is no promise for the next.
 }
 _SHARES = ("bias_share", "blocked_share")
+_TRUST = (*SIGMAS, "sigma_per_metre", "bias_share", "bias_time")
+_MOSTLY_SLOW = 0.5
 _LEAST = 1e-5
 
 
@@ -42,6 +44,7 @@ class Knob(NamedTuple):
     key: str
     value: float
     declaration: Declaration
+    only_rises: bool = False
 
     def position(self, value: float) -> float:
         """Return where a value lies on the knob's scale."""
@@ -58,6 +61,7 @@ class Knob(NamedTuple):
         """The positions between which it is searched. They hold the present value."""
         declared = self.declaration
         low, high = _SANE.get(declared.name, (declared.low, declared.high))
+        low = self.value if self.only_rises else low
         return self.position(min(low, self.value)), self.position(max(high, self.value))
 
     @property
@@ -74,6 +78,25 @@ def knobs_of(settings: Settings, idle: Collection[str] = ()) -> list[Knob]:
         Knob(key, value, declaration)
         for key, value, declaration in described(settings)
         if key in keys and key not in idle and value
+    ]
+
+
+def errs_slowly(settings: Settings, key: str) -> bool:
+    """Tell whether a key is of a sensor whose error mostly lasts, as a camera's or a receiver's.
+
+    The filter follows such an error, which hides part of it from residuals and forecasts alike.
+    """
+    group, name, *_ = key.split(".")
+    return group == "sensors" and settings.sensors[name].bias_share >= _MOSTLY_SLOW
+
+
+def cautious(knobs: Sequence[Knob], settings: Settings) -> list[Knob]:
+    """Return the knobs for a search without truth, which must not trust slow errors any more."""
+    return [
+        knob._replace(
+            only_rises=knob.declaration.name in _TRUST and errs_slowly(settings, knob.key)
+        )
+        for knob in knobs
     ]
 
 

@@ -13,7 +13,7 @@ from pf_localization.localizer.outcome import Listener, Outcome
 
 _MEDIAN_OF_FOLDED_NORMAL = 0.6745
 _LOOK_EVERY = 50  # measurements
-_LEARNED = "_noise_log"
+_LEARNED, _DEPTH = "_noise_log", ".depth_share"
 
 
 class Scatter(NamedTuple):
@@ -28,6 +28,7 @@ class Residuals(NamedTuple):
 
     scatter: dict[tuple[str, str], Scatter]
     motion: dict[str, float]
+    depth_shares: dict[str, float]  # by sensor: near 1 if its ranges turned out to be depths
 
 
 class ResidualLog(Listener):
@@ -64,4 +65,9 @@ class ResidualLog(Listener):
                     ratio = typical / _MEDIAN_OF_FOLDED_NORMAL
                     scatter[name, unit] = Scatter(float(np.median(claimed)), ratio)
         levels = {name: math.exp(np.mean(logs)) for name, logs in self._levels.items()}
-        return Residuals(scatter, levels)
+        depth_shares = {
+            name.removesuffix(_DEPTH): learned.value
+            for name, learned in self._localizer.calibration().items()
+            if name.endswith(_DEPTH)
+        }
+        return Residuals(scatter, levels, depth_shares)
