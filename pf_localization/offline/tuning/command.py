@@ -122,7 +122,7 @@ class _Tuning:
         choices = [(guess.changes, guess.verdict)]
         if found:
             tuned = guess.changes | found
-            choices.insert(0, (tuned, *panel.judge([tuned], exact=True)))
+            choices.insert(0, (tuned, panel.judge([tuned], exact=True)[0]))
         given, before = flatten(plan.settings()), panel.input_verdict()
         for changes, after in choices:
             if after and len(after.trials) == len(panel.bags) and after.is_as_good_as(before):
