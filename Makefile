@@ -1,7 +1,7 @@
 # Each target first creates or refreshes .venv. Choose the interpreter with PYTHON=python3.12.
 PYTHON ?= python3
 BIN := .venv/bin
-BENCHES := accuracy step replay live particles
+BENCHES := accuracy step replay live particles tune
 
 .PHONY: demo test lint docs bench $(BENCHES:%=bench-%) venv-demo venv-lint venv-test
 .NOTPARALLEL:
@@ -21,7 +21,8 @@ lint: venv-lint
 docs: venv-demo
 	$(BIN)/python -m scripts.parameter_docs
 
-bench: $(BENCHES:%=bench-%)
+# Tuning takes most of an hour, so it runs only on request.
+bench: $(filter-out bench-tune,$(BENCHES:%=bench-%))
 
 $(BENCHES:%=bench-%): bench-%: venv-test
 	$(BIN)/python -m bench.$* $(ARGS)

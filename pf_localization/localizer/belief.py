@@ -153,8 +153,8 @@ class Belief:
         pose, _, state, _ = self.summary()
         if share := self._settings.motion.lead_share:
             learned = [each for each in self.models.latencies.values() if each.column is not None]
-            lead = share * sum(each.of(state) for each in learned) / max(len(learned), 1)
-            step = self.anchor.step_to(track.at(track.end.stamp - round(lead * SECOND)))
+            lead = share * sum([each.of(state) for each in learned]) / max(len(learned), 1)
+            step = self.anchor.step_to(track.near(track.end.stamp - round(lead * SECOND)))
         return self.models.motion.carry_on(pose, state, step)
 
     def cloud(self, point: TrackPoint) -> Cloud:

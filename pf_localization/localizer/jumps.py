@@ -35,7 +35,9 @@ class JumpGuard:
             is_nearer = sum(across.extent()) < distance + turn
             if is_nearer and self._is_possible(*across.extent(), 2 * seconds):
                 return across  # back from a glitch
-        is_restart = any(self._is_restart(pose, distance, turn, span) for span in {period, seconds})
+        is_restart = max(distance, turn) > _AT_ZERO and any(
+            self._is_restart(pose, distance, turn, span) for span in (period, seconds)
+        )
         if self._is_possible(distance, turn, seconds) and not is_restart:
             if last is not pose:
                 self.speed = max(distance / seconds, 0.8 * (self.speed or 0.0))

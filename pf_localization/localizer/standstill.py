@@ -31,7 +31,7 @@ class _Velocity:
         self.forget()
 
     def forget(self) -> None:
-        self._rough = self.smooth = self._trend = [0.0] * len(self._last_step)
+        self._rough, self.smooth, self._trend = ([0.0] * len(self._last_step) for _ in range(3))
 
     @property
     def jitters(self) -> bool:
@@ -39,15 +39,19 @@ class _Velocity:
 
     def is_still(self, step: Sequence[float], seconds: float) -> bool:
         gain = -math.expm1(-seconds / _SMOOTHING_TIME)
-        self._rough = _towards(self._rough, [moved / seconds for moved in step], gain)
-        self.smooth = _towards(self.smooth, self._rough, gain)
-        self._trend = _towards(self._trend, self.smooth, gain)
+        rough, smooth, trend = self._rough, self.smooth, self._trend
+        for axis, moved in enumerate(step):
+            rough[axis] += gain * (moved / seconds - rough[axis])
+            smooth[axis] += gain * (rough[axis] - smooth[axis])
+            trend[axis] += gain * (smooth[axis] - trend[axis])
         if any(step):
             self._reversals += 0.05 * ((sum(map(mul, step, self._last_step)) < 0) - self._reversals)
             self._last_step = step
-        wobble = min(math.dist(self.smooth, self._trend), 2 * self.limit / _MARGIN) * self.jitters
-        self._wobble += math.expm1(-seconds / _JITTER_TIME) * (self._wobble - wobble**2)
-        self.limit = min(max(_MARGIN * math.sqrt(self._wobble), self._slowest), 10 * self._slowest)
+        if self.jitters or self.limit > self._slowest:
+            wobble = min(math.dist(smooth, trend), 2 * self.limit / _MARGIN) * self.jitters
+            self._wobble += math.expm1(-seconds / _JITTER_TIME) * (self._wobble - wobble**2)
+            limit = _MARGIN * math.sqrt(self._wobble)
+            self.limit = min(max(limit, self._slowest), 10 * self._slowest)
         # The rough velocity tells sooner that the robot has set off, or is only reversing.
         return math.hypot(*self.smooth) < self.limit and math.hypot(*self._rough) < 10 * self.limit
 
@@ -88,7 +92,3 @@ class Standstill:
         self._crept = add(self._crept, steadied)
         is_small = math.hypot(*self._crept) < self._drive.limit * _JITTER_TIME / 2
         return steadied if self._drive.jitters and is_small else translation
-
-
-def _towards(old: Sequence[float], new: Sequence[float], gain: float) -> list[float]:
-    return [a + gain * (b - a) for a, b in zip(old, new, strict=True)]

@@ -98,6 +98,11 @@ class Track:
         totals = (a + share * (b - a) for a, b in zip(before[2:], after[2:], strict=True))
         return TrackPoint(stamp, before.pose.then(part), *totals)
 
+    def near(self, stamp: int) -> TrackPoint:
+        """Return a point within 20 ms of a stamp, which on a dense track is cheaper than `at`."""
+        point = self._points[min(bisect_left(self._stamps, stamp), len(self._stamps) - 1)]
+        return point if point.stamp - stamp < SECOND // 50 else self.at(stamp)
+
     def twist(self, stamp: int) -> Twist:
         """Return the velocity just before a stamp."""
         step = self.at(stamp - _TWIST_TIME).step_to(self.at(stamp))

@@ -19,6 +19,8 @@ Quaternion = tuple[Any, Any, Any, Any]
 ORIGIN: Vector = (0.0, 0.0, 0.0)
 NO_ROTATION: Quaternion = (0.0, 0.0, 0.0, 1.0)
 
+_new = tuple.__new__  # twice as fast as a named tuple's own constructor
+
 
 def _maths(value: Any) -> Any:
     return np if isinstance(value, np.ndarray) else math
@@ -155,14 +157,15 @@ class Transform(NamedTuple):
 
     def then(self, step: Transform) -> Transform:
         """Return the pose reached by a step that is given in the child frame."""
-        return Transform(
-            self.to_parent(step.position), multiply(self.orientation, step.orientation)
-        )
+        (x, y, z), q = self
+        dx, dy, dz = rotate(q, step[0])
+        return _new(Transform, ((x + dx, y + dy, z + dz), multiply(q, step[1])))
 
     def towards(self, other: Transform) -> Transform:
         """Return the step for which `self.then(step)` is `other`."""
-        turn = multiply(conjugate(self.orientation), other.orientation)
-        return Transform(self.to_child(other.position), turn)
+        ((x, y, z), (qx, qy, qz, qw)), ((to_x, to_y, to_z), to_q) = self, other
+        back = (-qx, -qy, -qz, qw)
+        return _new(Transform, (rotate(back, (to_x - x, to_y - y, to_z - z)), multiply(back, to_q)))
 
     def inverse(self) -> Transform:
         """Return the parent's pose in the child frame."""
@@ -170,16 +173,20 @@ class Transform(NamedTuple):
 
     def bent(self, turn: Any) -> Transform:
         """Return this step with a further turn about z, spread evenly along it."""
-        position = rotate(about_z(turn / 2), self.position)
-        return Transform(position, multiply(self.orientation, about_z(turn)))
+        maths, ((x, y, z), q) = _maths(turn), self
+        cos, sin = maths.cos(turn / 2), maths.sin(turn / 2)
+        position = (cos * x - sin * y, sin * x + cos * y, z)
+        return _new(Transform, (position, multiply(q, (0.0, 0.0, sin, cos))))
 
     def extent(self) -> tuple[float, float]:
         """Return the metres and the radians of one step."""
-        return math.hypot(*self.position), math.hypot(*to_rotation_vector(self.orientation))
+        x, y, z, w = self.orientation
+        return math.hypot(*self.position), 2 * math.atan2(math.hypot(x, y, z), abs(w))
 
     def flattened(self) -> Transform:
         """Return x, y and yaw alone."""
-        return Transform((self.position[0], self.position[1], 0.0), about_z(self.yaw))
+        (x, y, z), (qx, qy, _, _) = self
+        return self if z == qx == qy == 0 else Transform((x, y, 0.0), about_z(self.yaw))
 
 
 IDENTITY = Transform()

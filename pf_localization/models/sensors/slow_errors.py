@@ -26,7 +26,7 @@ _JUMP = 4.0  # sigmas of innovation, twice in a row
 _SILENCE = 5.0  # seconds, and times the last interval
 _UNREST_AFTER_SILENCE = 5.0
 _MOST_UNREST = 100.0
-_UNREST_TIME = 45.0  # seconds
+_UNREST_TIME = 30.0  # seconds
 
 
 @dataclass
