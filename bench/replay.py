@@ -18,6 +18,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from bench.recordings import DATA, parameter_files
 from pf_localization import cli, sim
 from pf_localization.offline.bag import Bag
 from pf_localization.offline.bag_writing import write_bag
@@ -26,7 +27,6 @@ from pf_localization.offline.request import read_request
 from pf_localization.offline.survey import Survey
 from pf_localization.offline.workers import Workers
 
-BENCH = Path(__file__).resolve().parent
 # The longest recording lasts 4,915 s, and the densest has 62,000 rows. This run has both.
 LONGEST_SECONDS, ODOMETRY_RATE = 4915.0, 13.0
 
@@ -80,12 +80,11 @@ def speed_table(data: Path) -> None:
     print("|---|--:|--:|--:|--:|--:|")
     for site in sorted(data.glob("*/site.yaml")):
         name, bag = site.parent.name, site.parent / "bag"
-        tuning = BENCH / "tuning" / f"{name.partition('_')[0]}.yaml"
-        params = [site, tuning] if tuning.exists() else [site]
+        params = parameter_files(site.parent)
         reading, count = afresh(read_only, bag, params)
         cost = afresh(replay, bag, params)
         print(
-            f"| {name}{'' if tuning.exists() else ' (untuned)'} | {cost.span:,.0f} | {count:,} "
+            f"| {name}{'' if len(params) > 1 else ' (untuned)'} | {cost.span:,.0f} | {count:,} "
             f"| {reading:.2f} | {cost.seconds:.2f} | {cost.span / cost.seconds:,.0f} |",
             flush=True,
         )
@@ -123,7 +122,7 @@ def main() -> None:
     """Print the tables."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=("speed", "scaling"))
-    parser.add_argument("--data", type=Path, default=BENCH.parents[1] / "shared/recordings")
+    parser.add_argument("--data", type=Path, default=DATA)
     arguments = parser.parse_args()
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Workers load NumPy before the command sets it.
     if arguments.only != "scaling":
