@@ -38,7 +38,7 @@ class MotionSettings:
 
     model: str = setting(
         "planar",
-        "`planar` for wheels of any kind, `spatial` for 3-D odometry, `constant_velocity` for none.",
+        "`planar` for any wheels, `spatial` for 3-D odometry, `constant_velocity` for none.",
         choices=("planar", "spatial", "constant_velocity"),
     )
     topic: str = setting("odom", "The nav_msgs/Odometry topic.")

@@ -32,9 +32,9 @@ class LandmarkModel(BeaconModel):
     def __init__(self, name: str, settings: Any, site: Site, layout: Layout) -> None:
         super().__init__(name, settings, site, layout)
         self._has_range = settings.measures != "bearing"
-        every = (("range", "m"), ("bearing", "rad"), ("elevation", "rad"))
+        every = [("range", "m"), ("bearing", "rad"), ("elevation", "rad")]
         self._rows = slice(0 if self._has_range else 1, 3 if site.is_3d else 2)
-        self.components = every[self._rows]
+        self.components = tuple(every[self._rows])
         # 1 if what is taken for a range is really a camera's depth.
         prior = settings.depth_sigma if settings.measures == "range" else 0.0
         self._depth = layout.calibration(f"{name}.depth_share", 0.0, prior)
