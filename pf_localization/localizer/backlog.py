@@ -76,6 +76,11 @@ class Backlog:
             allowance.credit -= cost
             allowance.cost += 0.2 * (cost - allowance.cost)
 
+    def clear(self, fault: Unusable) -> None:
+        """Drop all that waits."""
+        while self._waiting:
+            self._health.drop(self._waiting.pop().source, fault)
+
     def keep_near(self, clock: Clock) -> None:
         """Drop what is far from a clock that has just started, as it is of another time."""
         waiting, self._waiting = self._waiting, []

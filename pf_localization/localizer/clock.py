@@ -18,6 +18,7 @@ _FIRST_GAP = 5 * SECOND  # while the period is unknown
 _MOST_HELD = 1000
 
 BACKWARD = Unusable("stamp goes back", "a stamp is not after the last one. Check its driver.")
+AT_RESET = Unusable("clock reset", "measurements from the moment of a clock reset were not used.")
 _STRAY = Unusable("stray stamp", "a stamp far from its neighbours was dropped. Check its clock.")
 _LEFT_BEHIND = Unusable(
     "no odometry",
@@ -71,6 +72,8 @@ class Clock:
         elif lead > 0 and 0 <= record.stamp - self._in_step.get(record.source, 0) < _FAR // 2:
             self._in_step[record.source] = record.stamp
             raise _LEFT_BEHIND.with_traceback(None)
+        elif lead < 0 and self._held and abs(record.stamp - self._held[-1].stamp) < self.max_delay:
+            raise AT_RESET.with_traceback(None)
         else:
             raise self.out_of_time(record.stamp)
 

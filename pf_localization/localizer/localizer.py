@@ -4,11 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-import numpy as np
-
-from ..models.geometry import Quaternion, Transform, normalised
+from ..models.geometry import Transform, normalised
 from ..models.motion.base import Twist
-from ..models.poses import Poses
 from ..models.state import Learned
 from ..smc.arrays import Floats
 from ..support.errors import Unusable
@@ -16,7 +13,7 @@ from . import seeding
 from .assembly import Assembly, ModelClasses
 from .backlog import Backlog
 from .belief import Belief
-from .clock import BACKWARD, Clock
+from .clock import AT_RESET, BACKWARD, Clock
 from .health import Health
 from .outcome import Listener, Outcome
 from .records import (
@@ -32,6 +29,7 @@ from .records import (
 )
 from .recovery import Recovery
 from .settings import InitialPose, Settings
+from .startup import Starter
 from .track import Track, TrackPoint
 
 _MICROSECOND = 1000  # the finest step between the stamps of two estimates
@@ -64,8 +62,7 @@ class Localizer:
         self.outcomes: dict[str, Outcome] = {}  # the latest of each sensor
         self.recoveries = 0
         self.segment = 0
-        self._classes = classes
-        self._rng = np.random.Generator(np.random.SFC64(settings.seed))
+        self._starter = Starter(settings, classes)
         self._models = Assembly(settings, classes)
         self._clock = Clock(settings.max_delay, health)
         self._backlog = Backlog(health, len(settings.sensors), cpu_share)
@@ -83,6 +80,7 @@ class Localizer:
             if jumped_back:
                 self.segment += self.estimate is not None
                 self.health.note(record.source, "clock reset", "time jumped back: starting afresh.")
+                self._backlog.clear(AT_RESET)
                 self._start_afresh()
             return [estimate for each in records if (estimate := self._advance(each))]
         elif self._is_in_time(record):
@@ -93,7 +91,7 @@ class Localizer:
         """Start again about a guess, and return the new estimate if there is a time for one."""
         if not calibration and self.state in ("tracking", "dead_reckoning"):
             calibration = self.calibration()
-        height = self.estimate.pose.position[2] if self.estimate else self._start_height
+        height = self.estimate.pose.position[2] if self.estimate else self._starter.height
         self._guess = seeding.with_least_spread(seeding.with_height(guess, height)), calibration
         if self._clock.now is None:
             return []
@@ -111,7 +109,7 @@ class Localizer:
 
     def retune(self, settings: Settings) -> None:
         """Take new values of the settings that may change live."""
-        self.settings = settings
+        self.settings = self._starter.settings = settings
         for belief in (self.belief, self._recovery.challenger):
             if belief is not None:
                 belief.retune(settings)
@@ -139,10 +137,6 @@ class Localizer:
     def calibration(self) -> dict[str, Learned]:
         """Return what has been learned, by name. A scale is what is reported over what is true."""
         return {} if self.belief is None else self.belief.learned()
-
-    @property
-    def _start_height(self) -> float:
-        return self.settings.initial_pose.z if self.settings.initial_pose else 0.0
 
     def _start_afresh(self) -> None:
         self.belief = self.estimate = self._guess = None
@@ -216,7 +210,7 @@ class Localizer:
             belief = self.belief
             if belief is None:
                 if not self._models.sensors[name].finds_position:
-                    raise _NO_POSE
+                    raise _NO_POSE.with_traceback(None)  # or it would keep every one
                 belief = self._belief_from(measurement)
             for listener in self.listeners:
                 listener.weighing(belief, measurement, self.track)
@@ -243,35 +237,13 @@ class Localizer:
         self._recovery, self._reckoned = Recovery(self._belief_from, trusted), None
 
     def _start_from_guess(self) -> None:
-        if self._guess is None:
-            return
-        (guess, calibration), self._guess = self._guess, None
-        count = self.settings.search_particles if self._models.finds_position else 0
-        count, is_3d = count or self.settings.particles, self.settings.motion.is_3d
-        poses = seeding.around(guess, count, is_3d, self._attitude(), self._rng)
-        models = Assembly(self.settings, self._classes)
-        self._adopt(self._new_belief(models, poses, self.track.end, calibration), trusted=True)
+        if self._guess is not None:
+            belief = self._starter.about(*self._guess, self.track, self._odometry)
+            self._guess = None
+            self._adopt(belief, trusted=True)
 
     def _belief_from(self, measurement: Measurement) -> Belief:
-        _, name, reading, mount = measurement
-        count, rng = self.settings.search_particles, self._rng
-        models, point = Assembly(self.settings, self._classes), self.track.at(measurement.stamp)
-        anywhere = seeding.any_heading(count, self._start_height, self._attitude(point), rng)
-        return self._new_belief(
-            models, models.sensors[name].seed(reading, mount, anywhere, rng), point, {}
-        )
-
-    def _new_belief(
-        self, models: Assembly, poses: Poses, point: TrackPoint, calibration: Mapping[str, Learned]
-    ) -> Belief:
-        return Belief(self.settings, models, poses, point, calibration, self._rng)
-
-    def _attitude(self, point: TrackPoint | None = None) -> Quaternion | None:
-        """Return the orientation that 3-D odometry had at a point, whose tilt can be believed."""
-        if self._odometry is None or not self.settings.motion.is_3d:
-            return None
-        back = self.track.end.step_to(point or self.track.end).delta
-        return self._odometry.pose.then(back).orientation
+        return self._starter.explaining(measurement, self.track, self._odometry)
 
     def _estimate(self, stamp: int) -> Estimate | None:
         if self.belief is None:

@@ -162,6 +162,14 @@ def test_when_the_clock_jumps_back_it_starts_afresh(motion, back):
     assert robot.stamps_increase()
 
 
+def test_a_clean_reset_blames_no_clock():
+    robot = tracking()
+    robot.feed("position", fix(robot.t + 0.05, robot.truth))  # still waits for its odometry
+    robot.t -= 30
+    robot.drive(1, each=Robot.send_fix)
+    assert set(robot.tally("position").dropped) == {"clock reset"}
+
+
 def test_after_a_reset_it_starts_from_initial_pose_again():
     robot = Robot(AT_ORIGIN).drive(5)
     robot.t, robot.truth, robot.wheels = EPOCH, pose(), pose()
