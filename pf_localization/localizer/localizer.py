@@ -221,7 +221,7 @@ class Localizer:
         except Unusable as fault:
             self.health.drop(name, fault)
             return
-        outliers = int(np.count_nonzero(outcome.outliers))
+        outliers = int(outcome.outliers.sum())
         self.health.inputs[name].used += len(outcome.outliers) - outliers
         if outliers:
             self.health.drop(name, _OUTLIER, outliers)
