@@ -13,6 +13,7 @@
         sigma_per_metre: 0.0
         angle_sigma: 0.025
         bias_share: 0.7
+        bias_time: 5.0
         learn_noise: false
         degrees_of_freedom: 3.0
         depth_sigma: 0.0

@@ -219,9 +219,10 @@ class LandmarkSettings(BeaconSensorSettings):
     sigma: float = _sigma(0.05, "The error of a range.", "m")
     sigma_per_metre: float = _noise(0.01, "A further error that grows with the range.", "m/m")
     angle_sigma: float = _sigma(0.03, "The error of a bearing.", "rad")
-    bias_share: float = _bias_share(0.5)
+    bias_share: float = _bias_share(0.6)
+    bias_time: float = _bias_time(10.0)
     depth_sigma: float = _prior(0.4, "the belief that `range` is no depth", high=1)
-    latency_sigma: float = _prior(0.05, "its stamps, against the odometry's,", "s")
+    latency_sigma: float = _prior(0.1, "its stamps, against the odometry's,", "s")
 
     def needed_fields(self) -> tuple[str, ...]:
         """Return which of `fields` must be named."""

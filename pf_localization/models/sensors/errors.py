@@ -18,7 +18,7 @@ from .noise_level import Misfit, NoiseLevel
 from .slow_errors import SlowErrors
 
 _LEAST_WHITE, _LEAST_SLOW = 0.1, 0.3  # of the other part's variance, in a fix
-_LEAST_SLOW_GAIN = 0.2  # several beacons check each other; a fix has only the odometry to do so
+_LEAST_SLOW_GAIN = 0.45  # several beacons check each other; a fix has only the odometry to do so
 _WARY_FREEDOM = 1.0
 _FIRST_WHITE = 0.7
 _MOSTLY_SLOW = 0.3  # white variance, below which a fix's outliers are taken to be slow too
