@@ -3,13 +3,13 @@
 # which gives depth, with an error that grows with it.
 /**:
   ros__parameters:
-    particles: 1500
+    particles: 2000
     motion:
       translation_noise: 0.04
       sideways_noise: 0.02
       rotation_noise: 0.1
       rotation_noise_from_translation: 0.04
-      heading_drift_sigma: 0.001
+      heading_drift_sigma: 0.0  # there is no gyro in it
       noise_level_sigma: 0.0
       lead_share: 1.0
     sensors:
@@ -20,5 +20,6 @@
         angle_sigma: 0.015
         bias_share: 0.6
         bias_time: 12.0
+        offset_sigma: 0.05
         learn_noise: false
         latency_sigma: 0.15
