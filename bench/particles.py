@@ -12,7 +12,7 @@ from bench.accuracy import medians, table
 from bench.recordings import DATA, Trial
 
 RECORDINGS = ("plaza_2", "mrclam_6_robot1", "nclt_2013_01_10")
-COUNTS = (100, 300, 1000, 3000, 10_000)
+COUNTS = (100, 300, 1000, 3000)
 
 
 def main() -> None:
