@@ -36,3 +36,8 @@ def test_ranges_need_neither_tuning_nor_a_start_pose(replay):
     unknown, _ = replay("plaza_2", tuned=False, knows_start=False)
     assert known.rmse < 0.35 * ekf
     assert unknown.late_rmse < 1.25 * known.late_rmse
+
+
+def test_a_heading_that_does_not_drift_carries_the_pose_through_outages_untuned(replay):
+    result, ekf = replay("nclt_2012_11_16", tuned=False)
+    assert result.rmse < 1.4 * ekf

@@ -57,6 +57,13 @@ class MotionSettings:
     scale_sigma: float = _prior(0.05, "the odometry's scale", high=0.2)
     turn_scale_sigma: float = _prior(0.05, "the scale of the odometry's turns", high=0.2)
     heading_drift_sigma: float = _prior(0.003, "the odometry's turn rate", "rad/s")
+    heading_hold_sigma: float = setting(
+        1.0,
+        "How readily it is learned that a compass keeps the odometry's heading from drifting; "
+        "0 turns that off.",
+        low=0,
+        high=2,
+    )
     crab_angle_sigma: float = _prior(
         0.0, "the direction of travel, against the heading that the sensors see,", "rad"
     )

@@ -183,6 +183,17 @@ def test_the_covariance_is_honest_under_slow_gnss_error():
     assert white.coverage(10) < 0.5
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_wheels_that_drift_are_not_taken_for_a_compass(seed):
+    gps = Gnss("gps", rate=1, sigma=0.5)
+    wheels = Odometry(rate=1, drift=0.003)
+    run = localize(
+        Scenario(Route(radius=60), odometry=wheels, sensors=(gps,), duration=400, seed=seed)
+    )
+    assert run.learned("heading_hold") < 0.1
+    assert run.learned("heading_drift") == pytest.approx(0.003, abs=0.0015)
+
+
 def test_the_same_seed_gives_the_same_output():
     scenario = Scenario(odometry=WHEELS, sensors=(Gnss("gps"), Ranges("uwb"), COMPASS), duration=4)
     first, again, other = (localize(scenario, {"seed": seed}) for seed in (1, 1, 2))

@@ -16,6 +16,9 @@ from ..state import Layout
 from .base import NOISE_LEVEL_TIME, MotionModel, Step, Twist
 
 _GYRO_TURN_NOISE = 0.2  # of `rotation_noise`: a gyro does not slip, but its scale is a little off
+_USUAL_HOLD = -1.0  # Only values above 0 act, so a hold has to be shown by the data.
+_HOLD_DISTANCE = 30.0  # metres, over which the error of a fully held heading fades
+_SWAY_DISTANCE = 3000.0  # metres, after which an old correction counts as the way things are
 
 
 class OdometryMotion(MotionModel):
@@ -33,6 +36,8 @@ class OdometryMotion(MotionModel):
             layout.calibration(name, 0.0, settings.noise_level_sigma, lasts=NOISE_LEVEL_TIME)
             for name in ("translation_noise_log", "sideways_noise_log", "rotation_noise_log")
         )
+        self._hold = layout.calibration("heading_hold", _USUAL_HOLD, settings.heading_hold_sigma)
+        self._sway = None if self._hold.column is None else layout.columns(1)
 
     def carry_on(self, pose: Transform, state: Floats, step: Step) -> Transform:
         """Return `pose` after `step`, as one (d,) state's calibration has it."""
@@ -79,10 +84,26 @@ class OdometryMotion(MotionModel):
         error = along * np.exp(self._along_level.of(particles)) * ahead
         error += across * np.exp(self._across_level.of(particles)) * (draws[:axes] - ahead)
         (x, y, z), extra_turn = self._corrected(particles, step)
+        extra_turn += heading * draws[axes] * np.exp(self._rotation_level.of(particles))
         return (
             (x + error[0], y + error[1], z + error[2] if axes == 3 else z),
-            extra_turn + heading * draws[axes] * np.exp(self._rotation_level.of(particles)),
+            self._held(particles, extra_turn, distance),
         )
+
+    def _held(self, particles: Floats, extra_turn: Floats, distance: float) -> Floats:
+        """Return `extra_turn` with the pull back to the odometry's heading, and book it as sway.
+
+        A heading from wheels or a gyro wanders without bound. One that a compass holds only sways,
+        and is still good after a long outage. The sway is all that a particle has added to the
+        odometry's turns, and its `heading_hold` says how firmly that is undone.
+        """
+        if self._sway is None:
+            return extra_turn
+        sway, hold = particles[:, self._sway], self._hold.of(particles).clip(0.0, 1.0)
+        extra_turn = extra_turn + sway * np.expm1(hold * (-distance / _HOLD_DISTANCE))
+        sway += extra_turn
+        sway *= math.exp(-distance / _SWAY_DISTANCE)
+        return extra_turn
 
 
 def _inverse(scale: Any) -> Any:

@@ -122,6 +122,18 @@ def test_variance_grows_with_the_motion_at_any_rate(model, parts, sign, noise, m
 
 
 @ODOMETRY_MODELS
+@pytest.mark.parametrize("parts", [60, 240])
+@pytest.mark.parametrize(("hold", "metres"), [(-1, 120), (0, 120), (0.5, 30), (1, 15), (2, 15)])
+def test_a_held_heading_errs_no_more_than_after_some_metres(model, parts, hold, metres):
+    priors = {"turn_scale_sigma": 0.0, "heading_drift_sigma": 0.0}
+    cloud = Cloud(model, count=3000, learning=True, rotation_noise_from_translation=0.01, **priors)
+    cloud.particles[:, cloud.motion._hold.column] = hold
+    _, covariance = cloud.move(step(120 / parts), parts)
+    # An Ornstein-Uhlenbeck process that fades over L settles at the variance of a walk of L / 2.
+    assert covariance[5, 5] == pytest.approx(0.01**2 * metres, rel=0.15)
+
+
+@ODOMETRY_MODELS
 def test_default_noise_leaves_a_still_robot_alone(model):
     defaults = {name: getattr(MotionSettings(), name) for name in SILENT}
     _, covariance = Cloud(model, count=50, **defaults).move(Step(seconds=100.0))
