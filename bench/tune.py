@@ -17,13 +17,13 @@ import tempfile
 import time
 from pathlib import Path
 
+from bench.recordings import DATA, parameter_files
 from pf_localization.localizer.loading import settings_from
 from pf_localization.offline.parameter_text import ParameterText
 from pf_localization.offline.replay import replay_bag
 from pf_localization.offline.request import Request, read_request
 from pf_localization.offline.workers import Workers
 
-BENCH = Path(__file__).resolve().parent
 RECORDINGS = ("plaza_2", "labyrinth", "mrclam_6_robot1", "mrclam_7_robot2", "nclt_2013_01_10")
 
 
@@ -78,7 +78,7 @@ def tune(folder: Path, params: list[Path], out: Path, budget: float) -> float:
 def measure(folder: Path, options: argparse.Namespace, scratch: Path) -> None:
     """Print a recording's rows."""
     name, site = folder.name, folder / "site.yaml"
-    reference = [site, BENCH / "tuning" / f"{name.partition('_')[0]}.yaml"]
+    reference = parameter_files(folder)
     ((wanted, _),) = errors(folder, options.seeds, reference)
     for factor in options.factor or (10, 0.1):
         wrong, tuned = (scratch / f"{name}_{factor:g}_{kind}.yaml" for kind in ("wrong", "tuned"))
@@ -106,7 +106,7 @@ def main() -> None:
         "--rest", action="store_true", help="start from bench/tuning's other values"
     )
     parser.add_argument("--keep", type=Path, metavar="DIR", help="for the tuned files and logs")
-    parser.add_argument("--data", type=Path, default=BENCH.parents[1] / "shared/recordings")
+    parser.add_argument("--data", type=Path, default=DATA)
     arguments = parser.parse_args()
     if not arguments.data.is_dir():
         print(f"No tuning figures: the recordings are not in {arguments.data}.")
