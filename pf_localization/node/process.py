@@ -6,7 +6,8 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from pf_localization.support.errors import InputError
@@ -53,10 +54,10 @@ def _spin(arguments: list[str], create: Callable[[], Any], stop: _StopRequest) -
         node = create()
         executor = SingleThreadedExecutor()
         executor.add_node(node)
-        stop.on_signal(node.create_guard_condition(lambda: None).trigger)
         try:
-            while not stop.requested:
-                executor.spin_once()
+            with _waking_on_signal(node.create_guard_condition(lambda: None).trigger):
+                while not stop.requested:
+                    executor.spin_once()
         finally:
             node.destroy_node()
     finally:
@@ -80,15 +81,28 @@ class _StopRequest:
     def _request(self, *_: object) -> None:
         self.requested = True
 
-    def on_signal(self, wake: Callable[[], None]) -> None:
-        """Call `wake` from a thread: Python runs no handler while the executor waits in C."""
-        reader, writer = os.pipe()
-        os.set_blocking(writer, False)
-        signal.set_wakeup_fd(writer, warn_on_full_buffer=False)
 
-        def watch() -> None:
-            while os.read(reader, 1)[0] not in _STOP_SIGNALS:
-                pass
-            wake()
+@contextmanager
+def _waking_on_signal(wake: Callable[[], None]) -> Iterator[None]:
+    """Call `wake` from a thread: Python runs no handler while the executor waits in C.
 
-        threading.Thread(target=watch, daemon=True).start()
+    The thread has ended when the block has, so it cannot wake a node that is gone.
+    """
+    reader, writer = os.pipe()
+    os.set_blocking(writer, False)
+    before = signal.set_wakeup_fd(writer, warn_on_full_buffer=False)
+
+    def watch() -> None:
+        while (number := os.read(reader, 1)) and number[0] not in _STOP_SIGNALS:
+            pass
+        wake()
+
+    thread = threading.Thread(target=watch, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        signal.set_wakeup_fd(before)
+        os.close(writer)
+        thread.join()
+        os.close(reader)
