@@ -155,11 +155,11 @@ class Probe:
         process.wait_for_log(ready)
         return process
 
-    def listen(self, topic, kind, qos=1000):
-        """Return a list that fills with a topic's messages, once its publisher is found."""
+    def listen(self, topic, kind, qos=1000, publishers=1):
+        """Return a list that fills with a topic's messages, once its publishers are found."""
         heard = []
         self.node.create_subscription(kind, topic, heard.append, qos)
-        wait_for(lambda: self.node.count_publishers(topic), f"a publisher of {topic}")
+        wait_for(lambda: self.node.count_publishers(topic) >= publishers, f"publishers of {topic}")
         return heard
 
     def publisher(self, topic, kind, qos=BEST_EFFORT):

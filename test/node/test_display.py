@@ -82,5 +82,9 @@ def test_the_simulator_feeds_the_demo_and_completes_the_tf_tree(ros, checkout):
     ros.run("-c", "from pf_localization.node.main import simulator; exit(simulator([]))")
     tf, status = ros.listen("/tf", TFMessage), ros.diagnostics()
     wait_for(lambda: all(int(status(name)[1]["used"]) > 1 for name in ("odometry", "gps", "uwb")))
-    links = {(one.header.frame_id, one.child_frame_id) for each in tf for one in each.transforms}
-    assert links == {("map", "odom"), ("odom", "base_link")}
+
+    def links():
+        return {(one.header.frame_id, one.child_frame_id) for each in tf for one in each.transforms}
+
+    wait_for(lambda: len(links()) > 1, "transforms from both processes")
+    assert links() == {("map", "odom"), ("odom", "base_link")}

@@ -193,7 +193,7 @@ def test_two_robots_share_one_parameter_file_without_crosstalk(ros, tmp_path):
         for event in sim.simulate(robot):
             is_shared = event.topic in ("/tf_static", sim.TRUTH_TOPIC)
             events.append(event if is_shared else event._replace(topic=f"{name}/{event.topic}"))
-    tf = ros.listen("/tf", TFMessage)
+    tf = ros.listen("/tf", TFMessage, publishers=2)
     ros.play(sorted(events, key=lambda event: event.stamp), speed=5.0)
     for name, robot in robots.items():
         wait_for_end(poses[name], robot)
