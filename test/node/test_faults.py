@@ -114,7 +114,10 @@ def test_a_flood_of_odometry_is_thinned_and_all_its_motion_counts(ros):
     scenario = sim.Scenario(duration=30.0, odometry=wheels)
     ros.start(sim.parameters(scenario, known_start=True) | {"particles": 200_000})
     status, poses = ros.diagnostics(), ros.listen(f"{NODE}/pose", PoseWithCovarianceStamped)
-    ros.play(sim.simulate(scenario), speed=30.0)
+    first, *flood = (event for event in sim.simulate(scenario) if event.topic == "odom")
+    # `initial_pose` holds at the first message that arrives, so that one must not be lost.
+    wait_for(lambda: ros.play([first]) or poses, "the first pose")
+    ros.play(flood, speed=30.0)
     wait_for_end(poses, scenario)
     assert error_of(poses[-1], scenario) < 1.0  # of 30 m driven
     wait_for(lambda: "rejected: overload" in status("odometry")[1], "the report")

@@ -59,7 +59,8 @@ def figures(result, label):
 
 
 @pytest.mark.parametrize("sigma", [0.03, 3.0])
-def test_a_sigma_ten_times_off_is_found_without_truth(capsys, tmp_path, bag, sigma):
+def test_a_sigma_ten_times_off_is_found_without_truth(capsys, monkeypatch, tmp_path, bag, sigma):
+    monkeypatch.setattr(search, "ROUNDS", 3)  # one batch is too few to fit six settings
     wrong = params(tmp_path, {"sensors.tag.sigma": sigma, "sensors.tag.learn_noise": False})
     result = tune(capsys, tmp_path, bag, "--params", wrong)
     assert result.code == 0
