@@ -68,7 +68,8 @@ def test_a_sigma_ten_times_off_is_found_without_truth(capsys, monkeypatch, tmp_p
     assert re.search(rf"sensors.tag.sigma +{sigma} +0\.\d+", result.out)
     before, after = figures(result, "Held-out")
     assert after > before + 1
-    assert rmse(capsys, bag, result.folder) < rmse(capsys, bag, wrong)
+    right = params(tmp_path, {"sensors.tag.sigma": TAG.sigma, "sensors.tag.learn_noise": False})
+    assert rmse(capsys, bag, result.folder) < 1.25 * rmse(capsys, bag, right)
 
 
 def test_with_truth_the_measure_is_the_error_that_replay_reports(capsys, tmp_path, bag):
