@@ -1,11 +1,5 @@
 """How every executable here stops."""
 
-import os
-import subprocess
-import sys
-
-from helpers.domains import claimed_domain
-
 # Ctrl-C arrives inside a callback, and the thread that wakes the executor is late, as under load.
 LATE_WAKER = """
 import signal, sys, threading, time
@@ -28,13 +22,7 @@ sys.exit(code)
 """
 
 
-def test_the_node_outlives_the_thread_that_wakes_it(tmp_path):
-    script = tmp_path / "late_waker.py"
-    script.write_text(LATE_WAKER)
-    with claimed_domain() as domain:
-        environment = os.environ | {"ROS_DOMAIN_ID": str(domain)}
-        done = subprocess.run(
-            [sys.executable, script], env=environment, capture_output=True, text=True, timeout=60
-        )
-    assert done.returncode == 0, done.stderr
-    assert "Traceback" not in done.stderr
+def test_the_node_outlives_the_thread_that_wakes_it(ros):
+    process = ros.run("-c", LATE_WAKER)
+    assert process.wait() == 0, process.log
+    assert "Traceback" not in process.log
