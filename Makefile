@@ -3,14 +3,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 BENCHES := accuracy step replay live particles tune
 
-.PHONY: demo test lint docs bench $(BENCHES:%=bench-%) venv-demo venv-lint venv-test
+.PHONY: demo test test-slow lint docs bench $(BENCHES:%=bench-%) venv-demo venv-lint venv-test
 .NOTPARALLEL:
 
 demo: venv-demo
 	$(BIN)/python -m pf_localization demo
 
 test: venv-test
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest -n auto -m "not slow" $(ARGS)
+
+test-slow: venv-test
+	$(BIN)/python -m pytest -n auto -m slow $(ARGS)
 
 lint: venv-lint
 	$(BIN)/python -m ruff check .

@@ -29,6 +29,7 @@ DEV = [
     "playwright",  # drives the system's Chromium
     "psutil",
     "pytest>=7,<9",  # launch_testing's plugin uses hook arguments that pytest 9 dropped
+    "pytest-xdist",
     "ruff",
     "types-PyYAML",
 ]
@@ -57,7 +58,13 @@ setup(
         (f"share/{NAME}", ["package.xml"]),
         *shared_files("config", "gazebo", "launch"),
     ],
-    install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML>=5.4", "pyproj>=3.3"],
+    install_requires=[
+        "numpy>=1.21",
+        "scipy>=1.8",
+        "PyYAML>=5.4",
+        "pyproj>=3.3",
+        "transforms3d>=0.3.1",
+    ],
     extras_require={
         "bags": BAGS,
         "cluster": CLUSTER,
@@ -69,10 +76,10 @@ setup(
         "console_scripts": [
             "pf-localization = pf_localization.cli:main",
             "pf_node = pf_localization.node.main:main",
-            "sim_node = pf_localization.node.main:simulator",
+            "sim_node = pf_localization.sim.main:simulator",
             "tf_relay = pf_localization.node.main:tf_relay",
-            "route_driver = pf_localization.node.gazebo.main:route_driver",
-            "truth_monitor = pf_localization.node.gazebo.main:truth_monitor",
+            "route_driver = pf_localization.sim.main:route_driver",
+            "truth_monitor = pf_localization.sim.main:truth_monitor",
         ],
     },
     zip_safe=False,

@@ -15,13 +15,13 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
-from pf_localization.offline.bag import Bag
-from pf_localization.offline.plan import make_plan
-from pf_localization.offline.replay import replay_open_bag
-from pf_localization.offline.request import read_request
-from pf_localization.offline.scoring import score
-from pf_localization.offline.survey import Survey
-from pf_localization.offline.truth import read_truth_file
+from pf_localization.bags.bag import Bag
+from pf_localization.bags.survey import Survey
+from pf_localization.replay.plan import make_plan
+from pf_localization.replay.replay import replay_open_bag
+from pf_localization.replay.request import read_request
+from pf_localization.replay.scoring import score
+from pf_localization.replay.truth import read_truth_file
 
 BENCH = Path(__file__).resolve().parent
 DATA = BENCH.parent.parent / "shared" / "recordings"

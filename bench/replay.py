@@ -20,12 +20,12 @@ from typing import Any, NamedTuple
 
 from bench.recordings import DATA, parameter_files
 from pf_localization import cli, sim
-from pf_localization.offline.bag import Bag
-from pf_localization.offline.bag_writing import write_bag
-from pf_localization.offline.plan import make_plan
-from pf_localization.offline.request import read_request
-from pf_localization.offline.survey import Survey
-from pf_localization.offline.workers import Workers
+from pf_localization.bags.bag import Bag
+from pf_localization.bags.survey import Survey
+from pf_localization.bags.writing import write_bag
+from pf_localization.replay.plan import make_plan
+from pf_localization.replay.request import read_request
+from pf_localization.replay.workers import Workers
 
 # The longest recording lasts 4,915 s, and the densest has 62,000 rows. This run has both.
 LONGEST_SECONDS, ODOMETRY_RATE = 4915.0, 13.0

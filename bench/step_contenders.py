@@ -24,7 +24,7 @@ from stonesoup.types.hypothesis import SingleHypothesis
 from stonesoup.types.state import ParticleState
 from stonesoup.updater.particle import ParticleUpdater
 
-from pf_localization.offline.labs import LABS, PRIOR_SIGMA
+from pf_localization.cli.labs import LABS, PRIOR_SIGMA
 from pf_localization.smc import LinearMotion, LinearSensor, ParticleFilter
 from pf_localization.smc.arrays import Floats
 

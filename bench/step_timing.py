@@ -11,7 +11,7 @@ import numpy as np
 
 from bench import step_contenders as contenders
 from bench.step_contenders import LAB, Contender
-from pf_localization.offline.labs import kalman_means
+from pf_localization.cli.labs import kalman_means
 
 OURS, RIVAL = "pf_localization", f"particles {version('particles')}"
 CONTENDERS: dict[str, Contender] = {

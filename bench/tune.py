@@ -18,11 +18,11 @@ import time
 from pathlib import Path
 
 from bench.recordings import DATA, parameter_files
-from pf_localization.localizer.loading import settings_from
-from pf_localization.offline.parameter_text import ParameterText
-from pf_localization.offline.replay import replay_bag
-from pf_localization.offline.request import Request, read_request
-from pf_localization.offline.workers import Workers
+from pf_localization.config.loading import settings_from
+from pf_localization.configure.parameter_text import ParameterText
+from pf_localization.replay.replay import replay_bag
+from pf_localization.replay.request import Request, read_request
+from pf_localization.replay.workers import Workers
 
 RECORDINGS = ("plaza_2", "labyrinth", "mrclam_6_robot1", "mrclam_7_robot2", "nclt_2013_01_10")
 

@@ -18,8 +18,8 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
-from pf_localization.localizer.loading import settings_from
-from pf_localization.localizer.parameter_file import read_parameter_files
+from pf_localization.config.loading import settings_from
+from pf_localization.config.parameter_file import read_parameter_files
 
 SHARE = Path(get_package_share_directory("pf_localization"))
 OUTPUTS = ("fix", "markers", "odometry", "particles", "path", "pose")

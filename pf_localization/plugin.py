@@ -1,12 +1,12 @@
 """All that another package needs to add a sensor type. See docs/custom-sensor.md."""
 
-from .messages.conversion import Conversion, SensorType
-from .models.geometry import Transform
-from .models.poses import Poses
-from .models.sensors.base import Residuals, SensorModel
-from .models.settings import SensorSettings
-from .support.declaration import setting
-from .support.errors import Unusable
+from pf_localization.config.declaration import setting
+from pf_localization.config.settings import SensorSettings
+from pf_localization.geometry.poses import Poses
+from pf_localization.geometry.transforms import Transform
+from pf_localization.sensors.conversion import Conversion, SensorType
+from pf_localization.sensors.model import Residuals, SensorModel
+from pf_localization.support.errors import Unusable
 
 __all__ = [
     "Conversion",

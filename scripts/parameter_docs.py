@@ -6,10 +6,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pf_localization.localizer import assembly, backlog, settings
+from pf_localization.config import settings
+from pf_localization.config.declaration import REQUIRED, Declaration, declarations
+from pf_localization.config.sensor_types import BUILT_IN, sensor_type
+from pf_localization.config.settings import SensorSettings
+from pf_localization.estimator import assembly
 from pf_localization.messages.frames import MOST_FRAMES
-from pf_localization.models.settings import SENSOR_SETTINGS, FieldSettings, SensorSettings
-from pf_localization.support.declaration import REQUIRED, Declaration, declarations
+from pf_localization.pipeline import backlog
+from pf_localization.sensors.beacons import FieldSettings
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "parameters.md"
 TEMPLATE = Path(__file__).with_name("parameter_docs.md")
@@ -24,7 +28,8 @@ def page() -> str:
         if item.is_group
     ]
     types = []
-    for name, group in SENSOR_SETTINGS.items():
+    for name in BUILT_IN:
+        group = sensor_type(name).settings
         own = {key: item for key, item in declarations(group).items() if item != common.get(key)}
         types.append(f"### `type: {name}`\n\n{group.__doc__}\n\n{_table(own)}")
     parts = {

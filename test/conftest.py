@@ -1,5 +1,6 @@
 """Settings and fixtures for all tests."""
 
+import importlib.util
 import os
 from contextlib import ExitStack
 from pathlib import Path
@@ -31,6 +32,17 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+MISSING = [name for name in ("rclpy", "tf2_msgs") if importlib.util.find_spec(name) is None]
+
+
+class WithoutRos(pytest.Module):
+    def collect(self):
+        reason = f"these tests need ROS 2, and {MISSING[0]} is not installed"
+        if os.environ.get("REQUIRE_ROS"):
+            pytest.fail(reason, pytrace=False)
+        pytest.skip(reason)
+
+
 def pytest_configure(config):
     claim = ExitStack()
     config.add_cleanup(claim.close)
@@ -39,6 +51,8 @@ def pytest_configure(config):
 
 def pytest_pycollect_makemodule(module_path, parent):
     """Keep launch_testing's plugin to its own tests: it cannot import two modules of one name."""
+    if MISSING and (module_path.parent.name == "node" or module_path.stem == "test_nodes"):
+        return WithoutRos.from_parent(parent, path=module_path)
     if module_path.parent.name != "launch":
         return pytest.Module.from_parent(parent, path=module_path)
 
@@ -56,3 +70,12 @@ def shared():
     if not folder.is_dir():
         pytest.skip("the real recordings are not in ../shared")
     return folder
+
+
+@pytest.fixture
+def ros(tmp_path):
+    """A probe node in a fresh DDS domain. The processes that it starts must end cleanly."""
+    from helpers.dds import Probe
+
+    with claimed_domain() as domain, Probe(tmp_path, domain) as probe:
+        yield probe

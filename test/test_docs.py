@@ -51,6 +51,7 @@ def test_every_cause_is_on_the_troubleshooting_page():
     assert {cause for cause in causes if f"`{cause}`" not in page} == set()
 
 
+@pytest.mark.slow
 def test_the_tutorial_works_as_it_is_written(tmp_path, monkeypatch, capsys):
     page = text_of(DOCS / "tutorial.md")
     monkeypatch.chdir(tmp_path)
@@ -58,7 +59,7 @@ def test_the_tutorial_works_as_it_is_written(tmp_path, monkeypatch, capsys):
     for line in re.findall(r"^pf-localization (.*)", page, re.MULTILINE):
         command, _, redirected = line.partition(" > ")
         words = shlex.split(command)
-        result = run(capsys, *words, *(["--budget", "5"] if words[0] == "tune" else []))
+        result = run(capsys, *words, *(["--budget", "20"] if words[0] == "tune" else []))
         assert result.code == 0, result.err
         if redirected:
             Path(redirected).write_text(result.out)

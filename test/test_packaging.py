@@ -8,8 +8,8 @@ import pytest
 
 import pf_localization
 from pf_localization import sim
-from pf_localization.localizer.loading import settings_from
-from pf_localization.localizer.parameter_file import read_parameter_files
+from pf_localization.config.loading import settings_from
+from pf_localization.config.parameter_file import read_parameter_files
 
 CONFIG = Path(__file__).parents[1] / "config"
 

@@ -2,8 +2,8 @@
 
 import re
 
-from pf_localization.localizer.loading import settings_from
-from pf_localization.localizer.parameter_file import read_parameter_files
+from pf_localization.config.loading import settings_from
+from pf_localization.config.parameter_file import read_parameter_files
 from scripts import parameter_docs
 
 

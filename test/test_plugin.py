@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 from helpers.robot import Robot, pose, sensor
-from pf_localization.localizer.parameter_file import read_parameter_files
+from pf_localization.config.parameter_file import read_parameter_files
 from pf_localization.sim import messages
 from pf_localization.support.errors import InputError
 

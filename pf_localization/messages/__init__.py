@@ -1,1 +1,1 @@
-"""From ROS messages to records. Duck-typed, so rclpy and rosbags objects both work."""
+"""The common parts of ROS messages. Only fields are read, so rclpy's and a bag's both do."""

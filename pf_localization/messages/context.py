@@ -1,13 +1,11 @@
 """What all conversions share: the frames, the datum and the tally of faults."""
 
-from __future__ import annotations
-
-from ..localizer.health import Health
-from ..localizer.settings import Settings
-from ..models.geodesy import TangentPlane
-from ..models.geometry import IDENTITY, Transform, from_euler
-from ..models.settings import SensorSettings
-from .frames import StaticFrames
+from pf_localization.config.settings import SensorSettings, Settings
+from pf_localization.geometry.geodesy import TangentPlane
+from pf_localization.geometry.rotations import from_angles
+from pf_localization.geometry.transforms import IDENTITY, Transform
+from pf_localization.messages.frames import StaticFrames
+from pf_localization.support.health import Health
 
 
 class Context:
@@ -33,7 +31,7 @@ class Context:
             )
         position, orientation = found or IDENTITY
         if sensor.rotation is not None:
-            orientation = from_euler(*sensor.rotation)
+            orientation = from_angles(*sensor.rotation)
         return Transform(sensor.offset or position, orientation)
 
     def into_map(self, name: str, frame: str) -> Transform | None:

@@ -1,13 +1,12 @@
 """Make sense of the covariances that drivers send."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..models.geometry import Transform, rotation_matrix
-from ..smc.arrays import Floats, Indices
+from pf_localization.geometry.rotations import rotation_matrix
+from pf_localization.geometry.transforms import Transform
+from pf_localization.smc.arrays import Floats, Indices
 
 _UNMEASURED = 99_990.0  # from here up, a variance is a driver's way to say "not this axis"
 _LEAST_VARIANCE = 1e-12  # and below this, a rounded zero

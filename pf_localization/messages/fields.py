@@ -1,12 +1,10 @@
 """Look up the fields that a sensor's settings name. A name is only ever a name, never code."""
 
-from __future__ import annotations
-
 import numbers
 from collections.abc import Sequence
 from typing import Any
 
-from ..support.errors import Unusable
+from pf_localization.support.errors import Unusable
 
 ITSELF = "."  # the path to an item of a plain list of numbers
 

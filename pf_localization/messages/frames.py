@@ -1,12 +1,10 @@
 """The tree of static transforms."""
 
-from __future__ import annotations
-
 from typing import Any
 
-from ..models.geometry import IDENTITY, Transform
-from ..support.errors import Unusable
-from .reading import frame_of, quaternion_of, vector_of
+from pf_localization.geometry.transforms import IDENTITY, Transform
+from pf_localization.messages.reading import frame_of, quaternion_of, vector_of
+from pf_localization.support.errors import Unusable
 
 MOST_FRAMES = 20_000
 

@@ -1,13 +1,11 @@
 """Read the common parts of ROS messages, and refuse what is not sound."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 
-from ..localizer.records import SECOND
-from ..models.geometry import Quaternion, Transform, Vector, normalised
-from ..support.errors import Unusable
+from pf_localization.geometry.transforms import Quaternion, Transform, Vector, normalised
+from pf_localization.support import SECOND
+from pf_localization.support.errors import Unusable
 
 LARGEST = 1e8  # metres: well beyond any map of the Earth
 

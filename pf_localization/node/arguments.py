@@ -5,12 +5,10 @@ silently, and ignores a file that has no section for the node. Reading the files
 gives both the same values and the same messages, before any of ROS has been imported.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 
-from pf_localization.localizer.parameter_file import Parameters, read_parameter_files
+from pf_localization.config.parameter_file import Parameters, read_parameter_files
 from pf_localization.support.errors import InputError
 from pf_localization.support.yaml_tree import parse_yaml
 

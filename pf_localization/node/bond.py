@@ -1,7 +1,5 @@
 """The heartbeat by which Nav2's lifecycle manager knows that the node is alive."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

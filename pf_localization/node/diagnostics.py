@@ -1,7 +1,5 @@
 """/diagnostics: one status for the localizer, and one for each input."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -9,10 +7,10 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
-from pf_localization.localizer.records import SECOND
-from pf_localization.messages.pipeline import Pipeline
 from pf_localization.node.entities import Entities
 from pf_localization.node.inputs import Subscriber
+from pf_localization.pipeline.pipeline import Pipeline
+from pf_localization.support import SECOND
 
 _OK, _WARN, _ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 _STATES = {

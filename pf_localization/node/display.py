@@ -1,7 +1,5 @@
 """The topics for RViz. Each is bounded in size, and is built only while it has a subscriber."""
 
-from __future__ import annotations
-
 import math
 from collections import deque
 from collections.abc import Iterator
@@ -11,12 +9,13 @@ from geometry_msgs.msg import PoseArray
 from nav_msgs.msg import Path
 from visualization_msgs.msg import Marker, MarkerArray
 
-from pf_localization.localizer.records import SECOND, Cloud, Estimate
-from pf_localization.messages.pipeline import Pipeline
-from pf_localization.models.geometry import Vector
+from pf_localization.estimator.records import Cloud, Estimate
+from pf_localization.geometry.transforms import Vector
 from pf_localization.node import cdr
 from pf_localization.node.entities import Entities
 from pf_localization.node.outputs import flat
+from pf_localization.pipeline.pipeline import Pipeline
+from pf_localization.support import SECOND
 
 PATH_POSES = 1000
 _PATH_STEP = 0.1  # m between poses
@@ -101,7 +100,7 @@ class Display:
         localizer = self._pipeline.localizer
         used: list[Vector] = []
         rejected: list[Vector] = []
-        for outcome in localizer.outcomes.values():
+        for outcome in localizer.estimator.outcomes.values():
             if estimate.stamp - (stamp := outcome.measurement.stamp) < _FRESH:
                 back = localizer.track.end.step_to(localizer.track.at(stamp)).delta
                 marks = outcome.marks(estimate.pose.then(back))

@@ -1,7 +1,5 @@
 """ROS entities that are created together and destroyed together."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any

@@ -1,12 +1,10 @@
 """`fromLL` and `toLL`, which Nav2's GPS waypoint follower expects of robot_localization."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 
-from pf_localization.messages.pipeline import Pipeline
 from pf_localization.node.entities import Entities
+from pf_localization.pipeline.pipeline import Pipeline
 
 # These services cannot fail. Zeros would send the robot to the origin; NaN sends it nowhere.
 _NO_ANSWER = (math.nan, math.nan, math.nan)

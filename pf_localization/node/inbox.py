@@ -5,18 +5,17 @@ odometry wakes the node, and the sensors' queues are emptied then. The filter li
 what is shed here is what there is no time even to decode.
 """
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable
 from operator import itemgetter
 
 from rclpy.serialization import deserialize_message
 
-from pf_localization.localizer.records import INITIAL_POSE, ODOMETRY, STATIC_FRAMES, Estimate
-from pf_localization.messages.pipeline import Pipeline
+from pf_localization.config.settings import INITIAL_POSE, ODOMETRY, STATIC_FRAMES
+from pf_localization.estimator.records import Estimate
 from pf_localization.node.entities import Entities
 from pf_localization.node.inputs import DEPTH, Subscriber
+from pf_localization.pipeline.pipeline import Pipeline
 from pf_localization.support.errors import Unusable
 
 _BUDGET = 0.25  # s of work on one batch of waiting messages

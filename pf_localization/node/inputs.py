@@ -9,12 +9,12 @@ from typing import Any
 from rclpy.callback_groups import CallbackGroup
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
-from pf_localization.localizer.health import Health
-from pf_localization.localizer.records import INITIAL_POSE, ODOMETRY, STATIC_FRAMES
-from pf_localization.messages.pipeline import Input
+from pf_localization.config.settings import INITIAL_POSE, ODOMETRY, STATIC_FRAMES
 from pf_localization.node.entities import Entities
 from pf_localization.node.interfaces import STATIC_TF, message_class
+from pf_localization.pipeline.pipeline import Input
 from pf_localization.support.errors import InputError
+from pf_localization.support.health import Health
 
 DEPTH = 1000  # messages that the middleware keeps for each topic
 

@@ -1,7 +1,5 @@
 """Message classes by name, and the quality of service that topics share."""
 
-from __future__ import annotations
-
 import functools
 import importlib
 from typing import Any

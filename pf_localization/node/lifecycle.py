@@ -1,7 +1,5 @@
 """The node, and what each of its lifecycle transitions does."""
 
-from __future__ import annotations
-
 import traceback
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -10,7 +8,7 @@ from typing import Any
 from lifecycle_msgs.srv import ChangeState
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 
-from pf_localization.localizer.parameter_file import Parameters
+from pf_localization.config.parameter_file import Parameters
 from pf_localization.node.arguments import NODE_NAME
 from pf_localization.node.bond import start_bond
 from pf_localization.node.entities import Entities

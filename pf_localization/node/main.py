@@ -1,8 +1,5 @@
 """The executables. ROS and NumPy are imported only once the arguments have passed."""
 
-from __future__ import annotations
-
-import importlib
 from collections.abc import Callable
 from typing import Any
 
@@ -14,26 +11,17 @@ def main(argv: list[str] | None = None) -> int:
     return process.run(_prepare_localizer, argv)
 
 
-def simulator(argv: list[str] | None = None) -> int:
-    """Run the simulated robot: `sim_node`."""
-    return process.run(lambda words: (words, _node("simulator", "SimulatorNode")), argv)
-
-
 def tf_relay(argv: list[str] | None = None) -> int:
     """Run the relay of replay.launch.py: `tf_relay`."""
-    return process.run(lambda words: (words, _node("tf_relay", "TfRelayNode")), argv)
+    return process.run(lambda words: (words, process.lazily("node.tf_relay", "TfRelayNode")), argv)
 
 
 def _prepare_localizer(words: list[str]) -> tuple[list[str], Callable[[], Any]]:
-    from pf_localization.localizer.loading import settings_from
+    from pf_localization.config.loading import settings_from
     from pf_localization.node.arguments import split
 
     rest, given = split(words)
     # Under a lifecycle manager a wrong value fails `configure` instead, and can still be set.
     if given.values.get("autostart") is not False:
         settings_from(given.values, given.origins)
-    return rest, _node("lifecycle", "LocalizationNode", given)
-
-
-def _node(module: str, name: str, *arguments: Any) -> Callable[[], Any]:
-    return lambda: getattr(importlib.import_module(f"{__package__}.{module}"), name)(*arguments)
+    return rest, process.lazily("node.lifecycle", "LocalizationNode", given)

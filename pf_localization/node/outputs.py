@@ -1,19 +1,18 @@
 """Publish each estimate: as a pose, as odometry, on /tf and as a satellite fix."""
 
-from __future__ import annotations
-
 import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import NavSatFix, NavSatStatus
 from tf2_msgs.msg import TFMessage
 
-from pf_localization.localizer.records import SECOND, Estimate
-from pf_localization.messages.pipeline import Pipeline
-from pf_localization.models.geometry import Transform
+from pf_localization.estimator.records import Estimate
+from pf_localization.geometry.transforms import Transform
 from pf_localization.node import cdr
 from pf_localization.node.entities import Entities
 from pf_localization.node.interfaces import LATCHED
+from pf_localization.pipeline.pipeline import Pipeline
+from pf_localization.support import SECOND
 
 _NOT_ESTIMATED = np.zeros(36)
 

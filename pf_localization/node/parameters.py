@@ -1,7 +1,5 @@
 """Show the settings as ROS parameters, and check every change to them."""
 
-from __future__ import annotations
-
 import array
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -14,10 +12,10 @@ from rcl_interfaces.msg import (
 )
 from rclpy.parameter import Parameter
 
-from pf_localization.localizer.loading import described, settings_from
-from pf_localization.localizer.parameter_file import Parameters
-from pf_localization.localizer.settings import Settings
-from pf_localization.support.declaration import Declaration
+from pf_localization.config.declaration import Declaration
+from pf_localization.config.loading import described, settings_from
+from pf_localization.config.parameter_file import Parameters
+from pf_localization.config.settings import Settings
 from pf_localization.support.errors import InputError
 
 _SWITCHES = ("use_sim_time", "start_type_description_service")

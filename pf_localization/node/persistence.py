@@ -1,7 +1,5 @@
 """Resume from `state_file`, and keep it up to date."""
 
-from __future__ import annotations
-
 import glob
 import os
 import shutil
@@ -9,9 +7,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
-from pf_localization.localizer.saved_state import SavedState, load_state, save_state
-from pf_localization.messages.pipeline import Pipeline
 from pf_localization.node.entities import Entities
+from pf_localization.pipeline.pipeline import Pipeline
+from pf_localization.pipeline.saved_state import SavedState, load_state, save_state
 from pf_localization.support.atomic import require_writable
 from pf_localization.support.errors import InputError
 

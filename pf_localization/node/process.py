@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import os
 import signal
 import sys
@@ -11,6 +12,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from pf_localization.support.errors import InputError
+from pf_localization.support.threads import compute_on_one_thread
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _NO_ROS = (
@@ -24,9 +26,7 @@ Preparation = Callable[[list[str]], tuple[list[str], Callable[[], Any]]]
 
 def run(prepare: Preparation, argv: list[str] | None) -> int:
     """Spin a node until Ctrl-C or SIGTERM, and return the exit code."""
-    # The arrays are too small to gain from threads, and OpenBLAS's would spin on every core.
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(name, "1")
+    compute_on_one_thread()
     with _StopRequest() as stop:
         try:
             _spin(*prepare(sys.argv[1:] if argv is None else argv), stop)
@@ -34,6 +34,12 @@ def run(prepare: Preparation, argv: list[str] | None) -> int:
             print(f"error: {error}", file=sys.stderr)
             return 2
     return 0
+
+
+def lazily(module: str, node: str, *arguments: Any) -> Callable[[], Any]:
+    """Return a function that imports a node's class, and ROS with it, and creates the node."""
+    path = f"pf_localization.{module}"
+    return lambda: getattr(importlib.import_module(path), node)(*arguments)
 
 
 def _spin(arguments: list[str], create: Callable[[], Any], stop: _StopRequest) -> None:

@@ -1,14 +1,11 @@
 """All that exists between `configure` and `cleanup`."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from std_srvs.srv import Empty
 
-from pf_localization.localizer.records import Estimate
-from pf_localization.localizer.settings import Settings
-from pf_localization.messages.pipeline import Pipeline
+from pf_localization.config.settings import Settings
+from pf_localization.estimator.records import Estimate
 from pf_localization.node.diagnostics import Diagnostics
 from pf_localization.node.display import Display
 from pf_localization.node.entities import Entities
@@ -16,6 +13,7 @@ from pf_localization.node.geo_services import offer_geo_services
 from pf_localization.node.inbox import Inbox
 from pf_localization.node.outputs import Outputs
 from pf_localization.node.persistence import Persistence
+from pf_localization.pipeline.pipeline import Pipeline
 
 _CPU_SHARE = 0.7  # of one core, for weighing measurements
 _REPORT_PERIOD = 1.0  # s

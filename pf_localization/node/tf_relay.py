@@ -1,7 +1,5 @@
 """Passes a bag's transforms on to /tf, except the one that the localizer now publishes."""
 
-from __future__ import annotations
-
 from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy

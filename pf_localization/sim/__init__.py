@@ -6,7 +6,7 @@
     parameters(scenario)   # flat localizer parameters that fit it
     true_pose(scenario, t)  # where the robot is, t seconds after the start
 
-The geometry and geodesy here share no code with `models`, so that each checks the other.
+The geometry and geodesy here share no code with `geometry`, so that each checks the other.
 """
 
 from pf_localization.sim.geometry import Pose

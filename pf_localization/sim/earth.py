@@ -1,7 +1,5 @@
 """From a local east-north-up plane to WGS 84, by way of earth-centred coordinates."""
 
-from __future__ import annotations
-
 import math
 
 from pf_localization.sim.geometry import Pose, Vector

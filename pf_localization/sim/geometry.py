@@ -1,9 +1,15 @@
-"""Rigid motions of one body, in plain floats: for a single pose that is far quicker than NumPy."""
+"""Rigid motions of one body.
+
+Rotation vectors are converted here, as transforms3d takes an arc cosine, which loses a small turn.
+"""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+
+from transforms3d.euler import euler2quat
+from transforms3d.quaternions import qmult
 
 Vector = tuple[float, float, float]
 Quaternion = tuple[float, float, float, float]  # x, y, z, w, as in ROS
@@ -21,16 +27,8 @@ class Pose:
     @staticmethod
     def from_angles(position: Vector, roll: float, pitch: float, yaw: float) -> Pose:
         """Build a pose from metres, and radians about the parent's x, then y, then z."""
-        sr, cr = math.sin(roll / 2), math.cos(roll / 2)
-        sp, cp = math.sin(pitch / 2), math.cos(pitch / 2)
-        sy, cy = math.sin(yaw / 2), math.cos(yaw / 2)
-        orientation = (
-            sr * cp * cy - cr * sp * sy,
-            cr * sp * cy + sr * cp * sy,
-            cr * cp * sy - sr * sp * cy,
-            cr * cp * cy + sr * sp * sy,
-        )
-        return Pose(position, orientation)
+        w, x, y, z = euler2quat(roll, pitch, yaw).tolist()
+        return Pose(position, (x, y, z, w))
 
     @staticmethod
     def from_turn(position: Vector, turn: Vector) -> Pose:
@@ -72,15 +70,9 @@ class Pose:
         return Pose(back.rotate(scaled(self.position, -1.0)), back.orientation)
 
     def __matmul__(self, other: Pose) -> Pose:
-        x, y, z, w = self.orientation
-        a, b, c, d = other.orientation
-        orientation = (
-            w * a + x * d + y * c - z * b,
-            w * b + y * d + z * a - x * c,
-            w * c + z * d + x * b - y * a,
-            w * d - x * a - y * b - z * c,
-        )
-        return Pose(self.apply(other.position), orientation)
+        p, q = self.orientation, other.orientation
+        w, x, y, z = map(float, qmult((p[3], *p[:3]), (q[3], *q[:3])))
+        return Pose(self.apply(other.position), (x, y, z, w))
 
 
 def added(a: Vector, b: Vector) -> Vector:

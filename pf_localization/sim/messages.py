@@ -1,7 +1,5 @@
 """Plain objects with the fields of ROS messages, and their conversion to the real classes."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from types import SimpleNamespace
 from typing import Any

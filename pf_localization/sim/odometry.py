@@ -1,7 +1,5 @@
 """Odometry that goes wrong in the ways that real wheels do."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass

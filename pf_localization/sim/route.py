@@ -1,7 +1,5 @@
 """Where the robot really is: a figure of eight, given in closed form for any time."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """A whole simulated run, and the localizer parameters that fit it."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, field, replace
 from typing import Any

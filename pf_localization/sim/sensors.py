@@ -1,7 +1,5 @@
 """One simulated device for each sensor type of the localizer."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from abc import ABC, abstractmethod

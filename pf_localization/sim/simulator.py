@@ -1,7 +1,5 @@
 """Merge the devices of a scenario into one stream of messages."""
 
-from __future__ import annotations
-
 import heapq
 from collections.abc import Iterable, Iterator
 from random import Random

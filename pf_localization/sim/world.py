@@ -1,7 +1,5 @@
 """What every simulated device shares: the site, the clock and the names of the frames."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field

@@ -4,9 +4,9 @@ A cloud is an (N, d) array of particles with (N,) weights. `filter.py` holds the
 the other modules hold one refinement each.
 """
 
-from .filter import ParticleFilter
-from .linear import LinearMotion, LinearSensor
-from .noise import Gaussian
-from .regularisation import Regulariser
+from pf_localization.smc.filter import ParticleFilter
+from pf_localization.smc.linear import LinearMotion, LinearSensor
+from pf_localization.smc.noise import Gaussian
+from pf_localization.smc.regularisation import Regulariser
 
 __all__ = ["Gaussian", "LinearMotion", "LinearSensor", "ParticleFilter", "Regulariser"]

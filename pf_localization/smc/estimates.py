@@ -1,14 +1,12 @@
 """Weighted moments of an (N, d) cloud, in which the columns listed in `angles` are radians."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import TypeVar
 
 import numpy as np
 
-from .arrays import Floats
+from pf_localization.smc.arrays import Floats
 
 Angle = TypeVar("Angle", float, Floats)
 

@@ -1,20 +1,18 @@
 """Sampling importance resampling: predict, weigh, resample."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import estimates
-from .arrays import Floats
-from .modes import modes
-from .regularisation import Regulariser
-from .resampling import SCHEMES
-from .tempering import bearable_power
-from .weights import Weights
+from pf_localization.smc import estimates
+from pf_localization.smc.arrays import Floats
+from pf_localization.smc.modes import modes
+from pf_localization.smc.regularisation import Regulariser
+from pf_localization.smc.resampling import SCHEMES
+from pf_localization.smc.tempering import bearable_power
+from pf_localization.smc.weights import Weights
 
 Motion = Callable[[Floats, Any, np.random.Generator], Floats]
 LogLikelihood = Callable[[Floats, Any], Floats]

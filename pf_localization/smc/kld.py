@@ -1,12 +1,10 @@
 """KLD sampling (Fox, 2003): a wide cloud needs many particles, a narrow one few."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
-from .arrays import Floats
+from pf_localization.smc.arrays import Floats
 
 _QUANTILE_99 = 2.326
 

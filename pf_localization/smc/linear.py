@@ -1,12 +1,10 @@
 """Linear models with Gaussian noise: the case in which a Kalman filter is exact."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Floats
-from .noise import Gaussian
+from pf_localization.smc.arrays import Floats
+from pf_localization.smc.noise import Gaussian
 
 
 class LinearMotion:

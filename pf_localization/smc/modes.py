@@ -5,14 +5,12 @@ at valleys, where the density between two peaks almost vanishes. `cells` goes on
 no Gaussian describes, such as a ring or an unknown heading. Neither needs a length scale.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from . import estimates
-from .arrays import Floats, Indices
+from pf_localization.smc import estimates
+from pf_localization.smc.arrays import Floats, Indices
 
 _BINS = 24
 _REACH = 4.0  # standard deviations that the bins cover to each side

@@ -1,14 +1,12 @@
 """Gaussian noise with a full covariance, factored once."""
 
-from __future__ import annotations
-
 import math
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Floats
+from pf_localization.smc.arrays import Floats
 
 
 def standard_normal(rows: int, count: int, rng: np.random.Generator) -> Floats:

@@ -5,18 +5,16 @@ such measure that mean and covariance stay as they were (the kernel of Liu and W
 are the particles of one cell (see `modes.py`), so peaks stay apart and rings stay hollow.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from . import estimates
-from .arrays import Floats, Indices
-from .modes import cells
-from .noise import standard_normal
+from pf_localization.smc import estimates
+from pf_localization.smc.arrays import Floats, Indices
+from pf_localization.smc.modes import cells
+from pf_localization.smc.noise import standard_normal
 
 
 @dataclass(frozen=True)

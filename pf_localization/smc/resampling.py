@@ -4,13 +4,11 @@ All four are unbiased: particle i has `count * weights[i]` offspring on average.
 the scatter about that figure, which is largest for multinomial and smallest for systematic.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np
 
-from .arrays import Floats, Indices
+from pf_localization.smc.arrays import Floats, Indices
 
 Scheme = Callable[[Floats, int, np.random.Generator], Indices]
 

@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import estimates
-from .arrays import Floats
-from .regularisation import whitener
+from pf_localization.smc import estimates
+from pf_localization.smc.arrays import Floats
+from pf_localization.smc.regularisation import whitener
 
 
 class BackwardKernel(NamedTuple):

@@ -1,10 +1,8 @@
 """How much of a likelihood a cloud can take at once."""
 
-from __future__ import annotations
-
 import numpy as np
 
-from .arrays import Floats
+from pf_localization.smc.arrays import Floats
 
 
 def bearable_power(weights: Floats, log_likelihood: Floats, most: float, ess: float) -> float:

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from .arrays import Floats
+from pf_localization.smc.arrays import Floats
 
 
 class Weights:

@@ -1,1 +1,3 @@
-"""Errors, files and setting declarations. Nothing here imports NumPy, so it loads at once."""
+"""Errors, tallies, tolerant reading and atomic writing. No NumPy, so `--help` is quick."""
+
+SECOND = 1_000_000_000  # Stamps are whole nanoseconds.

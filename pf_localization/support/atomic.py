@@ -1,7 +1,5 @@
 """Write files so that a reader sees the old version or the new one, never half of either."""
 
-from __future__ import annotations
-
 import os
 import shutil
 import tempfile

@@ -1,7 +1,5 @@
 """The two ways in which input can be wrong, and help with wording them."""
 
-from __future__ import annotations
-
 import difflib
 import importlib
 from collections.abc import Iterable
@@ -36,3 +34,6 @@ def import_extra(module: str, extra: str) -> ModuleType:
             f"this command needs {error.name or module}, from the '{extra}' extra. "
             f'In a checkout of pf_localization, run: pip install ".[{extra}]"'
         ) from error
+
+
+BACKWARD = Unusable("stamp goes back", "a stamp is not after the last one. Check its driver.")

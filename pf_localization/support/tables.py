@@ -1,7 +1,5 @@
 """Read tables as spreadsheets save them. What could be read in two ways is refused."""
 
-from __future__ import annotations
-
 import csv
 import math
 import re

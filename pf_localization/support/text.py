@@ -1,7 +1,5 @@
 """Read a text file however an editor or a spreadsheet saved it."""
 
-from __future__ import annotations
-
 import codecs
 from pathlib import Path
 

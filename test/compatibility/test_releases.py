@@ -12,9 +12,9 @@ from helpers.released import DRIVE, RELEASES
 from helpers.robot import AT_ORIGIN, Robot, fix, pose, sensor
 from helpers.surface import keys_of, surface
 from pf_localization import sim
-from pf_localization.localizer.loading import flatten, settings_from
-from pf_localization.localizer.parameter_file import read_parameter_files
-from pf_localization.localizer.saved_state import load_state
+from pf_localization.config.loading import flatten, settings_from
+from pf_localization.config.parameter_file import read_parameter_files
+from pf_localization.pipeline.saved_state import load_state
 from pf_localization.sim import messages
 from pf_localization.support.errors import InputError
 

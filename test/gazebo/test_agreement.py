@@ -20,7 +20,7 @@ from helpers.gazebo import (
     pose_of,
     ros_topic,
 )
-from pf_localization.messages.pipeline import Pipeline
+from pf_localization.pipeline.pipeline import Pipeline
 from pf_localization.sim.geometry import Pose
 
 GPS, GYRO, UWB = (LOCALIZER.sensors[name] for name in ("gps", "gyro", "uwb"))

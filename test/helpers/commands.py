@@ -8,7 +8,7 @@ import numpy as np
 import yaml
 
 from pf_localization import cli, sim
-from pf_localization.offline.bag_writing import write_bag
+from pf_localization.bags.writing import write_bag
 
 SHORT = sim.Scenario(duration=15.0, sensors=(sim.PositionFix("tag"),))
 

@@ -13,7 +13,8 @@ import yaml
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from lifecycle_msgs.srv import ChangeState, GetState
-from rcl_interfaces.srv import GetParameters, SetParameters
+from rcl_interfaces.srv import GetParameters, ListParameters, SetParameters
+from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter, parameter_value_to_python
 from rclpy.qos import QoSProfile, ReliabilityPolicy
@@ -24,15 +25,15 @@ from pf_localization.node.interfaces import LATCHED, message_class
 BEST_EFFORT = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
 NODE = "/pf_localization"
 WHEELS = sim.Odometry(rate=10.0)  # few messages make quick tests
-PATIENCE = 20.0  # s; only a failing test waits this long
+PATIENCE = float(os.environ.get("PATIENCE", 90))  # s; only a failing test waits this long
 
 
-def wait_for(condition, what="", timeout=PATIENCE):
+def wait_for(condition, what="", timeout=PATIENCE, period=0.01):
     """Return the first true value of `condition()`."""
     deadline = time.monotonic() + timeout
     while not (value := condition()):
         assert time.monotonic() < deadline, f"timed out waiting for {what or condition}"
-        time.sleep(0.01)
+        time.sleep(period)
     return value
 
 
@@ -56,16 +57,6 @@ def error_of(message, scenario):
     truth = sim.true_pose(scenario, seconds(message) - scenario.epoch).position
     position = message.pose.pose.position
     return math.dist((position.x, position.y), truth[:2])
-
-
-def _await_answer(answers, message):
-    """Wait until the node has caught up, and then long enough for its share of the CPU to."""
-    sent = time.monotonic()
-    deadline = sent + (0.5 if answers else 0.1)  # none is owed before the first measurement
-    while time.monotonic() < deadline:
-        if answers and seconds(answers[-1]) == seconds(message):
-            return time.sleep(2 * max(0.0, time.monotonic() - sent - 0.01))
-        time.sleep(0.001)
 
 
 class Process:
@@ -96,6 +87,21 @@ class Process:
         assert "Traceback" not in self.log
 
 
+class Statuses:
+    """Called with the end of a name, it gives that latest status and its values."""
+
+    def __init__(self, heard):
+        self._heard = heard
+
+    def __call__(self, name):
+        wait_for(lambda: self._heard, "diagnostics")
+        return self.all(name)[-1]
+
+    def all(self, name):
+        found = [one for array in self._heard[:] for one in array.status if one.name.endswith(name)]
+        return [(status, {pair.key: pair.value for pair in status.values}) for status in found]
+
+
 class Probe:
     """A node that spins in the background and records what it hears."""
 
@@ -108,6 +114,7 @@ class Probe:
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
         self._processes, self._publishers, self._clients = [], {}, {}
+        self._pingers = {}
         self._spinning = True
         self._thread = threading.Thread(target=self._spin)
         self._thread.start()
@@ -160,45 +167,91 @@ class Probe:
         heard = []
         self.node.create_subscription(kind, topic, heard.append, qos)
         wait_for(lambda: self.node.count_publishers(topic) >= publishers, f"publishers of {topic}")
+        self.settle(self.node.get_publishers_info_by_topic, topic)
         return heard
 
     def publisher(self, topic, kind, qos=BEST_EFFORT):
-        """Return a publisher that has found a subscriber."""
+        """Return a publisher that a subscriber has found."""
         if topic not in self._publishers:
             self._publishers[topic] = self.node.create_publisher(kind, topic, qos)
         publisher = self._publishers[topic]
         wait_for(publisher.get_subscription_count, f"a subscriber to {topic}")
+        self.settle(self.node.get_subscriptions_info_by_topic, topic)
         return publisher
+
+    def settle(self, endpoints, topic):
+        """Wait until the nodes at a topic's other end know all of the probe's endpoints.
+
+        DDS announces endpoints in order, so a node that answers a new client knows the older ones.
+        """
+
+        def others():
+            names = {(one.node_namespace, one.node_name) for one in endpoints(topic)}
+            return not any("UNKNOWN" in "".join(name) for name in names) and [names]
+
+        for namespace, name in wait_for(others, f"the nodes on {topic}")[0]:
+            self._greet(f"{namespace.rstrip('/')}/{name}")
+
+    def _greet(self, node):
+        client = self.node.create_client(ListParameters, f"{node}/list_parameters")
+        assert client.wait_for_service(PATIENCE), f"no node {node}"
+        futures = []
+
+        def is_answered():  # An answer is lost if it is sent before the node has found the client.
+            if any(future.done() for future in futures):
+                return True
+            futures.append(client.call_async(ListParameters.Request(prefixes=["none"])))
+
+        wait_for(is_answered, f"an answer from {node}")
+        self._pingers[node] = client
+
+    def catch_up(self):
+        """Wait until each node's executor has gone round twice, and so has taken what was sent."""
+        present = {
+            f"{space.rstrip('/')}/{name}"
+            for name, space in self.node.get_node_names_and_namespaces()
+        }
+        for node in [*present & self._pingers.keys()] * 2:
+            future = self._pingers[node].call_async(ListParameters.Request(prefixes=["none"]))
+            wait_for(future.done, f"an answer from {node}", period=0.001)
 
     def latch(self, transforms):
         """Put simulated transforms on /tf_static, from a publisher of their own."""
         message = sim.convert(transforms, message_class)
-        self.node.create_publisher(type(message), "/tf_static", LATCHED).publish(message)
+        publisher = self.node.create_publisher(type(message), "/tf_static", LATCHED)
+        publisher.publish(message)
+        wait_for(publisher.get_subscription_count, "a subscriber to /tf_static")
+        assert publisher.wait_for_all_acked(Duration(seconds=PATIENCE))
 
-    def play(self, events, speed=20.0, answers=None):
-        """Publish simulated events, but never their ground truth, at a multiple of real time.
+    def play(self, events, answers=None):
+        """Publish simulated events, but never their ground truth, in step with the node.
 
-        Given the list that fills with the node's poses, it slows down as far as a busy machine
-        needs, so that the node has no cause to shed anything.
+        `answers` is the list that fills with its poses, which is the quickest sign of that.
         """
         queue, publishers = [], {}
-        for stamp, topic, typename, message in events:
+        for _, topic, typename, message in events:
             if topic == "/tf_static":
                 self.latch(message)
             elif topic != sim.TRUTH_TOPIC:
                 if topic not in publishers:
                     name = "/" + topic.lstrip("/")
                     publishers[topic] = self.publisher(name, message_class(typename))
-                queue.append((stamp, topic, sim.convert(message, message_class)))
-        time.sleep(0.2)  # the other side finds a match a moment after this one
-        start = time.monotonic() - queue[0][0] / speed
-        for stamp, topic, message in queue:
-            # A stall is not made up for by a burst.
-            start = max(start, time.monotonic() - stamp / speed - 0.02)
-            time.sleep(max(0.0, start + stamp / speed - time.monotonic()))
+                queue.append((topic, sim.convert(message, message_class)))
+        has_odometry = any(topic.endswith("odom") for topic in publishers)
+        for topic, message in queue:
             publishers[topic].publish(message)
-            if answers is not None and (topic == "odom" or "odom" not in publishers):
-                _await_answer(answers, message)
+            if topic.endswith("odom") or not has_odometry:
+                self._keep_step(answers, message)
+
+    def _keep_step(self, answers, message):
+        """Wait for the node, and then twice as long, so that it has no cause to shed anything."""
+        sent = time.monotonic()
+        while not (answers and seconds(answers[-1]) == seconds(message)):
+            if not answers or time.monotonic() > sent + 0.1:  # no answer may be owed
+                self.catch_up()
+                break
+            time.sleep(0.0005)
+        time.sleep(2 * max(0.0, time.monotonic() - sent - 0.003))
 
     def drive(self, scenario, events=None):
         """Play a scenario to its end, and return the node's poses."""
@@ -211,7 +264,7 @@ class Probe:
         if service not in self._clients:
             self._clients[service] = self.node.create_client(kind, service)
             assert self._clients[service].wait_for_service(PATIENCE), f"no service {service}"
-            time.sleep(0.1)  # the way back is matched separately
+            self._greet(NODE)
         future = self._clients[service].call_async(kind.Request(**fields))
         wait_for(future.done, f"an answer from {service}")
         return future.result()
@@ -233,12 +286,4 @@ class Probe:
         return parameter_value_to_python(values[0])
 
     def diagnostics(self):
-        """Return a function that gives the latest status whose name ends so, with its values."""
-        heard = self.listen("/diagnostics", DiagnosticArray)
-
-        def latest(name):
-            array = wait_for(lambda: heard, "diagnostics")[-1]
-            (status,) = (status for status in array.status if status.name.endswith(name))
-            return status, {pair.key: pair.value for pair in status.values}
-
-        return latest
+        return Statuses(self.listen("/diagnostics", DiagnosticArray))

@@ -11,11 +11,11 @@ from xml.etree import ElementTree
 import yaml
 
 from pf_localization import sim
-from pf_localization.localizer.loading import settings_from
-from pf_localization.localizer.parameter_file import read_parameter_files
-from pf_localization.node.gazebo.settings import DriverSettings, MonitorSettings, load
+from pf_localization.config.loading import settings_from
+from pf_localization.config.parameter_file import read_parameter_files
 from pf_localization.sim import messages
 from pf_localization.sim.earth import geodetic
+from pf_localization.sim.gazebo.settings import DriverSettings, MonitorSettings, load
 from pf_localization.sim.geometry import Pose
 
 FOLDER = Path(__file__).parents[2] / "gazebo"

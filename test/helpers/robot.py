@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from pf_localization.localizer.loading import settings_from
-from pf_localization.messages.pipeline import Pipeline
+from pf_localization.config.loading import settings_from
+from pf_localization.pipeline.pipeline import Pipeline
 from pf_localization.sim import Message, Pose, earth, messages
 
 EPOCH = 1_700_000_000.0

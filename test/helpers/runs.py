@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from pf_localization import sim
-from pf_localization.localizer.loading import settings_from
-from pf_localization.offline.bag_writing import write_bag
-from pf_localization.offline.replay import replay_bag
-from pf_localization.offline.request import Request
-from pf_localization.offline.run import ROW, Moment, Run, Sample, SensorLog
+from pf_localization.bags.writing import write_bag
+from pf_localization.config.loading import settings_from
+from pf_localization.replay.replay import replay_bag
+from pf_localization.replay.request import Request
+from pf_localization.replay.run import ROW, Moment, Run, Sample, SensorLog
 
 EPOCH = 1_700_000_000.0
 

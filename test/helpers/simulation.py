@@ -7,8 +7,8 @@ from scipy.spatial.transform import Rotation
 from scipy.stats import chi2
 
 from pf_localization import sim
-from pf_localization.localizer.loading import settings_from
-from pf_localization.messages.pipeline import Pipeline
+from pf_localization.config.loading import settings_from
+from pf_localization.pipeline.pipeline import Pipeline
 
 
 @dataclass

@@ -11,9 +11,9 @@ import re
 from pathlib import Path
 
 from pf_localization import cli, plugin, smc
-from pf_localization.localizer.settings import Settings
-from pf_localization.models.settings import SENSOR_SETTINGS
-from pf_localization.support.declaration import declarations
+from pf_localization.config.declaration import declarations
+from pf_localization.config.sensor_types import BUILT_IN, sensor_type
+from pf_localization.config.settings import Settings
 
 CHECKOUT = Path(__file__).parents[2]
 
@@ -73,8 +73,8 @@ def _commands():
 
 def _parameters():
     yield from _declared(Settings, "")
-    for kind, group in SENSOR_SETTINGS.items():
-        yield from _declared(group, f"sensors.<{kind}>.")
+    for kind in BUILT_IN:
+        yield from _declared(sensor_type(kind).settings, f"sensors.<{kind}>.")
 
 
 def _declared(group, prefix):

@@ -19,7 +19,7 @@ from tf2_msgs.msg import TFMessage
 
 from helpers.launching import installed, listener
 from pf_localization import sim
-from pf_localization.offline.bag_writing import write_bag
+from pf_localization.bags.writing import write_bag
 from pf_localization.sim.messages import transforms
 
 SCENARIO = dataclasses.replace(sim.DEMO, duration=15.0)

@@ -79,7 +79,7 @@ def test_thinning_follows_the_weights():
 
 def test_the_simulator_feeds_the_demo_and_completes_the_tf_tree(ros, checkout):
     ros.start(checkout / "config" / "demo.yaml")
-    ros.run("-c", "from pf_localization.node.main import simulator; exit(simulator([]))")
+    ros.run("-c", "from pf_localization.sim.main import simulator; exit(simulator([]))")
     tf, status = ros.listen("/tf", TFMessage), ros.diagnostics()
     wait_for(lambda: all(int(status(name)[1]["used"]) > 1 for name in ("odometry", "gps", "uwb")))
 

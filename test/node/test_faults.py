@@ -2,8 +2,8 @@
 
 import dataclasses
 import json
+import math
 import signal
-import time
 
 import psutil
 import pytest
@@ -47,8 +47,9 @@ def test_silent_and_wrong_topics_are_named_and_a_late_publisher_is_found(ros):
     assert node.log.count("/imu is silent") == 1
 
     ros.drive(SCENARIO)
-    wait_for(lambda: status("fix")[1]["received"] == "60", "every fix")
-    fix, values = status("fix")
+    fix, values = wait_for(
+        lambda: next((each for each in status.all("fix") if each[1]["received"] == "60"), None)
+    )
     assert fix.level == DiagnosticStatus.OK
     assert (values["rate (Hz)"], int(values["used"]) + int(values["rejected"])) == ("5.0", 60)
     localizer = status("localizer")[1]
@@ -62,7 +63,6 @@ def test_a_message_that_cannot_be_decoded_is_counted(ros):
     ros.start(PARAMETERS)
     status = ros.diagnostics()
     publisher = ros.publisher("/odom", Odometry)
-    time.sleep(0.2)
     publisher.publish(serialize_message(Odometry())[:100])
     wait_for(lambda: status("odometry")[1].get("rejected: unreadable") == "1")
 
@@ -74,9 +74,11 @@ def test_a_message_that_cannot_be_decoded_is_counted(ros):
 def test_the_wrong_clock_is_named_and_the_pose_still_comes(ros, use_sim_time, words):
     node = ros.start(PARAMETERS | {"use_sim_time": use_sim_time})
     poses = ros.listen(f"{NODE}/pose", PoseWithCovarianceStamped)
-    ros.play(sim.simulate(SCENARIO), speed=4.0)
-    node.wait_for_log(words)
+    ros.drive(SCENARIO)
     assert error_of(poses[-1], SCENARIO) < 0.5
+    endless = sim.simulate(dataclasses.replace(SCENARIO, duration=math.inf, sensors=()))
+    more = (e for e in endless if e.topic == "odom" and e.stamp > SCENARIO.epoch + 12.01)
+    wait_for(lambda: ros.play([next(more)]) or words in node.log, words, period=0.1)
 
 
 def test_simulated_time_that_resets_starts_afresh_without_a_clock_warning(ros):
@@ -99,12 +101,25 @@ def test_simulated_time_that_resets_starts_afresh_without_a_clock_warning(ros):
 
 
 def test_a_flood_is_shed_while_the_pose_stays_current(ros):
-    scenario = sim.Scenario(duration=4.0, sensors=(sim.PositionFix("fix", rate=1000.0),))
-    ros.start(sim.parameters(scenario, known_start=True) | {"particles": 20_000})
+    """Each second's fixes come at once, and would take a hundred times what the node may spend."""
+    scenario = sim.Scenario(duration=4.0, sensors=(sim.PositionFix("fix", rate=500.0),))
+    ros.start(sim.parameters(scenario, known_start=True) | {"particles": 100_000})
     status, poses = ros.diagnostics(), ros.listen(f"{NODE}/pose", PoseWithCovarianceStamped)
-    ros.play(sim.simulate(scenario), speed=1.0)
-    assert seconds(poses[-1]) > scenario.epoch + scenario.duration - 1.5
-    wait_for_end(poses, scenario)
+    fixes, wheels = (
+        ros.publisher("/fix", PoseWithCovarianceStamped),
+        ros.publisher("/odom", Odometry),
+    )
+    events = [event for event in sim.simulate(scenario) if event.topic in ("fix", "odom")]
+    ros.play(events[:1])
+    for second in range(4):
+        batch = [e for e in events if second < e.stamp - scenario.epoch <= second + 1]
+        for count, event in enumerate(sorted(batch, key=lambda event: event.topic)):
+            (fixes if event.topic == "fix" else wheels).publish(
+                sim.convert(event.message, message_class)
+            )
+            if count % 50 == 0:
+                ros.catch_up()
+        wait_for(lambda end=scenario.epoch + second + 1: poses and seconds(poses[-1]) == end)
     assert error_of(poses[-1], scenario) < 0.3
     wait_for(lambda: int(status("fix")[1].get("rejected: overload", 0)) > 1000, "the report")
 
@@ -115,14 +130,19 @@ def test_a_flood_of_odometry_is_thinned_and_all_its_motion_counts(ros):
     ros.start(sim.parameters(scenario, known_start=True) | {"particles": 200_000})
     status, poses = ros.diagnostics(), ros.listen(f"{NODE}/pose", PoseWithCovarianceStamped)
     first, *flood = (event for event in sim.simulate(scenario) if event.topic == "odom")
-    # `initial_pose` holds at the first message that arrives, so that one must not be lost.
-    wait_for(lambda: ros.play([first]) or poses, "the first pose")
-    ros.play(flood, speed=30.0)
-    wait_for_end(poses, scenario)
+    ros.play([first])
+    wait_for(lambda: poses, "the first pose")
+    publisher = ros.publisher("/odom", Odometry)
+    *flood, last = (sim.convert(event.message, message_class) for event in flood)
+    for message in flood:
+        publisher.publish(message)
+    # Best effort may lose the end of a burst.
+    wait_for(lambda: publisher.publish(last) or seconds(poses[-1]) == seconds(last), period=0.2)
     assert error_of(poses[-1], scenario) < 1.0  # of 30 m driven
     wait_for(lambda: "rejected: overload" in status("odometry")[1], "the report")
 
 
+@pytest.mark.slow
 def test_memory_is_flat_over_a_simulated_day(ros):
     sensors = (sim.PositionFix("fix", rate=0.05),)
     day = sim.Scenario(sim.Route(speed=0.05), 86_400.0, sensors=sensors, truth_rate=1e-4)
@@ -159,10 +179,7 @@ def test_any_number_of_stop_signals_end_it_cleanly_with_the_pose_saved(ros, tmp_
     file = tmp_path / "state.json"
     node = ros.start(PARAMETERS | {"state_file": str(file), "save_period": 1000})
     ros.drive(SCENARIO)
-    deadline = time.monotonic() + 20
-    while node.popen.poll() is None and time.monotonic() < deadline:
-        node.popen.send_signal(number)
-        time.sleep(0.002)
+    wait_for(lambda: node.popen.send_signal(number) or node.popen.poll() is not None, period=0.002)
     assert node.popen.returncode == 0
     assert "Traceback" not in node.log
     assert json.loads(file.read_text())["format_version"] == 1
@@ -171,8 +188,9 @@ def test_any_number_of_stop_signals_end_it_cleanly_with_the_pose_saved(ros, tmp_
 def test_a_killed_node_resumes_where_it_was(ros, tmp_path):
     parameters = PARAMETERS | {"state_file": str(tmp_path / "state.json"), "save_period": 0.05}
     node = ros.start(parameters)
-    ros.drive(SCENARIO)
-    time.sleep(0.5)
+    last = ros.drive(SCENARIO)[-1].pose.pose.position
+    file = tmp_path / "state.json"
+    wait_for(lambda: file.exists() and json.loads(file.read_text())["position"][0] == last.x)
     node.popen.kill()
     node.wait()
 

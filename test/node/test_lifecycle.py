@@ -35,7 +35,7 @@ def test_it_publishes_only_while_active_and_can_be_configured_again(ros):
         ros.listen(f"{NODE}/particles", PoseArray),
         ros.listen("/diagnostics", DiagnosticArray),
     ]
-    ros.play(between(0, 10), speed=8.0)
+    ros.play(between(0, 10))
     assert not any([poses, *others])
 
     assert ros.transition("activate")
@@ -44,9 +44,9 @@ def test_it_publishes_only_while_active_and_can_be_configured_again(ros):
     assert error_of(poses[0], SCENARIO) < 0.4  # it was tracking all along
 
     assert ros.transition("deactivate")
-    time.sleep(0.2)
+    ros.catch_up()
     counts = [len(heard) for heard in (poses, *others)]
-    ros.play(between(12.01, 22), speed=8.0)
+    ros.play(between(12.01, 22))
     assert [len(heard) for heard in (poses, *others)] == counts
 
     assert ros.transition("cleanup")

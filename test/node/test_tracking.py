@@ -4,7 +4,6 @@ import csv
 import math
 import subprocess
 import sys
-import time
 
 import numpy as np
 import pytest
@@ -58,7 +57,7 @@ def test_fixes_give_the_pose_and_tf_composes_to_it(ros):
 
 
 def test_live_and_replayed_trajectories_agree(ros, tmp_path):
-    bag_writing = pytest.importorskip("pf_localization.offline.bag_writing")
+    bag_writing = pytest.importorskip("pf_localization.bags.writing")
     sensors = (
         sim.Gnss("gps", offset=(0.3, 0.0, 0.6)),
         sim.Ranges("uwb"),
@@ -152,7 +151,6 @@ def test_initialpose_and_global_localization(ros):
     guess = PoseWithCovarianceStamped()  # as Nav2 sends it: no stamp and no covariance
     guess.header.frame_id, guess.pose.pose.position.x = "map", 70.0
     publisher = ros.publisher("/initialpose", PoseWithCovarianceStamped, 10)
-    time.sleep(0.2)
     publisher.publish(guess)
     wait_for(lambda: abs(poses[-1].pose.pose.position.x - 70) < 0.1, "the guess, with no odometry")
 
@@ -194,7 +192,7 @@ def test_two_robots_share_one_parameter_file_without_crosstalk(ros, tmp_path):
             is_shared = event.topic in ("/tf_static", sim.TRUTH_TOPIC)
             events.append(event if is_shared else event._replace(topic=f"{name}/{event.topic}"))
     tf = ros.listen("/tf", TFMessage, publishers=2)
-    ros.play(sorted(events, key=lambda event: event.stamp), speed=5.0)
+    ros.play(sorted(events, key=lambda event: event.stamp))
     for name, robot in robots.items():
         wait_for_end(poses[name], robot)
         assert late_error(poses[name], robot) < 0.4

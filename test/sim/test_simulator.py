@@ -9,7 +9,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from pf_localization import sim
-from pf_localization.localizer.loading import settings_from
+from pf_localization.config.loading import settings_from
 from pf_localization.sim.earth import geodetic
 
 PERFECT = sim.Odometry(translation_noise=0, rotation_noise=0)

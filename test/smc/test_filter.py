@@ -10,7 +10,7 @@ from scipy.stats import norm
 
 from helpers.clouds import seeds, wrapped
 from helpers.kalman import exact_posteriors
-from pf_localization.offline.labs import LABS
+from pf_localization.cli.labs import LABS
 from pf_localization.smc import LinearMotion, LinearSensor, ParticleFilter, Regulariser
 from pf_localization.smc.resampling import SCHEMES
 

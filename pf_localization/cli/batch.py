@@ -1,0 +1,116 @@
+"""The `replay` command: one bag here with a progress bar, or several side by side."""
+
+import functools
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from pf_localization.bags.bag import Bag
+from pf_localization.bags.survey import Survey
+from pf_localization.replay.plan import Plan, make_plan
+from pf_localization.replay.replay import Replay, replay_bag, replay_open_bag
+from pf_localization.replay.request import Request
+from pf_localization.replay.workers import Workers
+from pf_localization.report.findings import findings
+from pf_localization.report.outputs import OUTPUT_NAME, expected_bytes, file_names, write_outputs
+from pf_localization.support.atomic import require_writable
+from pf_localization.support.errors import InputError, import_extra
+from pf_localization.support.text import printable
+
+
+def run_replay(
+    bags: Sequence[Path],
+    request: Request,
+    out: Path,
+    smooth: bool = False,
+    scheduler: str | None = None,
+) -> list[Exception]:
+    """Replay, write and print. Of several bags each fails alone, and the errors are returned."""
+    import_extra("rosbags", "bags")
+    folders = [out] if len(bags) == 1 else [out / name for name in folder_names(bags)]
+    truth = Path(request.truth or "").resolve()
+    if OUTPUT_NAME.fullmatch(truth.name) and truth.parent in map(Path.resolve, folders):
+        raise InputError(f"the results would overwrite the truth, {truth}: choose another --out")
+    if len(bags) == 1 and scheduler is None:
+        _replay_here(bags[0], request, out, smooth)
+        return []
+    require_writable(out, len(bags) * expected_bytes(0, smooth))
+    failures: list[Exception] = []
+    job = functools.partial(replay_bag, request=request, smooth=smooth)
+    paths = [Path(os.path.abspath(bag)) for bag in bags]
+    with Workers(scheduler) as workers:
+        for done, (index, result) in enumerate(workers.run(job, paths), start=1):
+            _say(f"[{done}/{len(bags)}] {bags[index]}")
+            try:
+                if isinstance(result, Exception):
+                    raise result
+                _announce(result.plan)
+                _deliver(result, folders[index])
+            except Exception as error:
+                failures.append(error)
+                cause = error if isinstance(error, InputError) else repr(error)
+                _complain(f"error: {bags[index]}: {cause}")
+    _say(f"{len(bags) - len(failures)} of {len(bags)} bags replayed.")
+    return failures
+
+
+def folder_names(bags: Sequence[Path]) -> list[str]:
+    """Name each bag's results after it, and after the folders above it if names repeat."""
+    paths = [Path(os.path.abspath(bag)) for bag in bags]
+    stems = [path.stem if path.suffix in (".bag", ".mcap", ".db3") else path.name for path in paths]
+    common = os.path.commonpath([path.parent for path in paths])
+    in_full = ["_".join(path.relative_to(common).parts) for path in paths]
+    for names in (stems, in_full):
+        if len(set(names)) == len(names):
+            return names
+    return [f"{name}_{number}" for number, name in enumerate(in_full, start=1)]
+
+
+def _replay_here(path: Path, request: Request, out: Path, smooth: bool) -> None:
+    tqdm = import_extra("tqdm", "bags").tqdm
+    with Bag(path) as bag:
+        plan = make_plan(Survey(bag), request)
+        require_writable(out, expected_bytes(plan.expected_rows, smooth))
+        total = sum(bag.topics[topic].count for topic in plan.topics)
+        _announce(plan)
+        # `disable=None` leaves the bar out of logs and pipes.
+        bar = functools.partial(tqdm, total=total, unit=" messages", leave=False, disable=None)
+        replay = replay_open_bag(bag, plan, smooth, bar)
+    _deliver(replay, out)
+
+
+def _announce(plan: Plan) -> None:
+    for choice in plan.picked:
+        _say(f"Picked {choice}.")
+    for topic, reason in plan.passed_over.items():
+        _say(f"Left out {topic}, which {reason}.")
+
+
+def _deliver(replay: Replay, folder: Path) -> None:
+    write_outputs(folder, replay)
+    for warning in replay.warnings:
+        _complain(f"warning: {warning}")
+    if len(replay.runs) > 1:
+        _say(f"The clock jumps back, so there are {len(replay.runs)} numbered sets of files.")
+    for run in replay.runs:
+        state = run.moments[-1].state.replace("_", " ")
+        _say(f"{len(run.rows):,} poses over {run.duration:.1f} s; at the end: {state}.")
+        for label, score in (("Error", run.score), ("Smoothed error", run.smoothed_score)):
+            if score is not None:
+                _say(
+                    f"{label}: {score.rmse:.3f} m RMSE, with the truth inside the 95% ellipse "
+                    f"{score.inside_95:.0%} of the time."
+                )
+        for finding in findings(run):
+            if finding.text not in replay.warnings:
+                _say(f"- {finding.text}")
+        _say(f"Report: {folder / file_names(run)['report']}")
+
+
+def _say(text: str) -> None:
+    print(printable(text), flush=True)
+
+
+def _complain(text: str) -> None:
+    print(printable(text), file=sys.stderr)

@@ -1,0 +1,1 @@
+"""Writing parameter files: `init` and `tune`."""

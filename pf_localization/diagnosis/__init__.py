@@ -1,0 +1,1 @@
+"""What the estimator saw, as findings in words, for the node and the report alike."""

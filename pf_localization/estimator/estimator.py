@@ -1,0 +1,107 @@
+"""One belief over its life: started, weighed, challenged, replaced, and read off."""
+
+from collections.abc import Mapping, Sequence
+
+from pf_localization.config.settings import Settings
+from pf_localization.estimator.belief import Belief, Listener
+from pf_localization.estimator.records import Estimate, PoseGuess
+from pf_localization.estimator.recovery import Recovery
+from pf_localization.estimator.startup import Starter
+from pf_localization.estimator.weighing import Outcome
+from pf_localization.geometry.transforms import Transform, normalised
+from pf_localization.motion.records import Odometry, Twist
+from pf_localization.motion.track import Track, TrackPoint
+from pf_localization.sensors.conversion import Measurement
+from pf_localization.smc.arrays import Floats
+from pf_localization.smc.layout import Learned
+
+
+class Estimator:
+    """Takes measurements in order, each once the `track` has reached it.
+
+    `odometry` is the latest, at the track's end, or None without any.
+    """
+
+    def __init__(self, starter: Starter, track: Track, listeners: Sequence[Listener]) -> None:
+        self.track = track
+        self.odometry: Odometry | None = None
+        self.belief: Belief | None = None
+        self.outcomes: dict[str, Outcome] = {}  # the latest of each sensor
+        self._starter, self._listeners = starter, listeners
+        self._recovery = Recovery(self._belief_from, trusted=False)
+        self._reckoned: tuple[Transform, TrackPoint] | None = None
+
+    @property
+    def state(self) -> str:
+        """One of waiting, dead_reckoning, lost, searching and tracking."""
+        if self.belief is None:
+            return "waiting"
+        if not self.belief.models.finds_position:
+            return "dead_reckoning"
+        if self._recovery.lost:
+            return "lost"
+        return "searching" if self.belief.searching else "tracking"
+
+    def start_about(self, guess: PoseGuess, calibration: Mapping[str, Learned]) -> None:
+        """Start again from a guess of where the robot is at the track's end."""
+        belief = self._starter.about(guess, calibration, self.track, self.odometry)
+        self._adopt(belief, trusted=True)
+
+    def weigh(self, measurement: Measurement) -> tuple[Outcome, bool]:
+        """Return what became of a measurement, and whether a challenger has taken over with it.
+
+        Without a belief, it must be of a sensor that finds the position. Raises Unusable.
+        """
+        belief = self.belief or self._belief_from(measurement)
+        for listener in self._listeners:
+            listener.weighing(belief, measurement, self.track)
+        outcome = self.outcomes[measurement.source] = belief.weigh(measurement, self.track)
+        if self.belief is None:
+            self._adopt(belief, trusted=False)
+        winner = self._recovery.judge(outcome, self.track, self._starter.settings.recovery)
+        for listener in self._listeners:
+            listener.weighed(outcome)
+        if winner is not None:
+            self._adopt(winner, trusted=True)
+        return outcome, winner is not None
+
+    def estimate(self, stamp: int, segment: int) -> Estimate | None:
+        """Return the estimate at the track's end."""
+        belief, odometry = self.belief, self.odometry
+        if belief is None:
+            return None
+        if (challenger := self._recovery.challenger) is not None:
+            challenger.follow(self.track.end)
+        pose = belief.pose_now(self.track)
+        _, covariance, state, _ = belief.summary()
+        if not belief.models.finds_position and not self.outcomes:
+            pose = self._dead_reckoned(belief, pose, state)
+        twist = belief.models.motion.twist(state, pose, odometry.twist if odometry else Twist())
+        estimate = Estimate(stamp, pose, covariance, twist, odometry and odometry.pose, segment)
+        for listener in self._listeners:
+            listener.estimated(belief, estimate)
+        return estimate
+
+    def retune(self, settings: Settings) -> None:
+        """Take new values of the settings that may change live."""
+        self._starter.settings = settings
+        for belief in filter(None, (self.belief, self._recovery.challenger)):
+            belief.retune(settings)
+
+    def _adopt(self, belief: Belief, trusted: bool) -> None:
+        self.belief, belief.listeners = belief, self._listeners
+        self._recovery, self._reckoned = Recovery(self._belief_from, trusted), None
+
+    def _belief_from(self, measurement: Measurement) -> Belief:
+        return self._starter.explaining(measurement, self.track, self.odometry)
+
+    def _dead_reckoned(self, belief: Belief, mean: Transform, state: Floats) -> Transform:
+        """Follow the odometry itself, since the mean of a cloud that only fans out falls behind."""
+        pose, point = self._reckoned or (mean, self.track.end)
+        step = point.step_to(self.track.end)
+        if belief.models.sensors:  # a gyro, whose bias may be known
+            position, orientation = belief.models.motion.carry_on(pose, state, step)
+        else:
+            position, orientation = pose.then(step.delta)
+        self._reckoned = Transform(position, normalised(orientation)), self.track.end
+        return self._reckoned[0]

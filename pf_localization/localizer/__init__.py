@@ -1,1 +1,0 @@
-"""The localizer: records in, estimates out. It knows neither ROS nor bags."""

@@ -1,1 +1,0 @@
-"""How a robot moves and what its sensors see, as arithmetic on a whole cloud of particles."""

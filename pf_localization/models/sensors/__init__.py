@@ -1,1 +1,0 @@
-"""Sensor models: each says how far a reading is from what every particle expects."""

@@ -1,0 +1,1 @@
+"""Where the robot has gone by its own account, and the models that move a cloud by that."""

@@ -1,0 +1,164 @@
+"""The recent path by dead reckoning, free of jumps, with the gyro's turns for the wheels'.
+
+The cloud rests at one point of this track. The step from there to any other, earlier or later,
+puts a measurement at its own stamp without rewinding the filter.
+"""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from typing import NamedTuple
+
+from pf_localization.config.settings import MotionSettings
+from pf_localization.geometry import transforms as geometry
+from pf_localization.geometry.transforms import IDENTITY, Transform, about_z, scaled
+from pf_localization.motion.gyro import Gyros
+from pf_localization.motion.jumps import JumpGuard
+from pf_localization.motion.records import Step, Twist
+from pf_localization.motion.standstill import Standstill
+from pf_localization.support import SECOND
+
+_TWIST_TIME = SECOND // 10
+_RESTING_TIME = 2.0  # seconds of a parked gyro that make one reading of its bias
+_LONGEST_GAP = 10.0  # seconds; beyond this, the clock was set rather than the robot driven
+_MOST_POINTS = 100_000
+
+
+class TrackPoint(NamedTuple):
+    """A pose on the track, with running totals of what `Step` holds."""
+
+    stamp: int
+    pose: Transform = IDENTITY
+    wheel_turn: float = 0.0
+    wheel_seconds: float = 0.0
+    gyro_seconds: float = 0.0
+    blind_distance: float = 0.0
+    moving_seconds: float = 0.0
+
+    def step_to(self, end: TrackPoint) -> Step:
+        """Return the motion from here to `end`."""
+        return Step(
+            self.pose.towards(end.pose),
+            (end.stamp - self.stamp) / SECOND,
+            end.wheel_turn - self.wheel_turn,
+            end.wheel_seconds - self.wheel_seconds,
+            end.gyro_seconds - self.gyro_seconds,
+            end.blind_distance - self.blind_distance,
+        )
+
+
+class Track:
+    """Keeps `memory` nanoseconds of points. Without odometry it holds time and gyro turns alone."""
+
+    def __init__(self, settings: MotionSettings, memory: int) -> None:
+        self.gyros = Gyros()
+        self._settings = settings
+        self._memory = memory
+        self._points: list[TrackPoint] = []
+        self._stamps: list[int] = []
+        self._guard = JumpGuard(settings.max_speed)
+        self._standstill = Standstill()
+        self._resting = (0.0, 0.0)  # the gyro's turn while parked, and the time for it
+
+    @property
+    def end(self) -> TrackPoint:
+        """The newest point."""
+        return self._points[-1]
+
+    def extend(self, stamp: int, odometry: Transform | None, period: int) -> bool:
+        """Add a point no older than `end`. Return False if the odometry jumped."""
+        if not self._points:
+            self._points, self._stamps = [TrackPoint(stamp)], [stamp]
+        last = self.end
+        seconds = (stamp - last.stamp) / SECOND
+        delta: Transform | None = IDENTITY
+        if odometry is not None:
+            pose = odometry if self._settings.is_3d else odometry.flattened()
+            delta = self._guard.step(pose, seconds, period / SECOND)
+        point = self._next(last, stamp, delta or IDENTITY)
+        if delta is None:
+            blind = (self._guard.speed or 0.0) * min(seconds, _LONGEST_GAP)
+            point = point._replace(blind_distance=last.blind_distance + blind)
+        self._append(point)
+        return delta is not None
+
+    def at(self, stamp: int) -> TrackPoint:
+        """Return the point at a stamp, or the nearest end of the track."""
+        index = min(bisect_left(self._stamps, stamp), len(self._stamps) - 1)
+        after = self._points[index]
+        if index == 0 or stamp >= after.stamp:
+            return after
+        before = self._points[index - 1]
+        share = (stamp - before.stamp) / (after.stamp - before.stamp)
+        translation, rotation = before.pose.towards(after.pose)
+        turn = geometry.to_rotation_vector(rotation)
+        # On an arc, the chord to a point part of the way along has turned that much less.
+        chord = geometry.rotate(about_z((share - 1) * turn[2] / 2), scaled(translation, share))
+        part = Transform(chord, geometry.from_rotation_vector(scaled(turn, share)))
+        totals = (a + share * (b - a) for a, b in zip(before[2:], after[2:], strict=True))
+        return TrackPoint(stamp, before.pose.then(part), *totals)
+
+    def near(self, stamp: int) -> TrackPoint:
+        """Return a point within 20 ms of a stamp, which on a dense track is cheaper than `at`."""
+        point = self._points[min(bisect_left(self._stamps, stamp), len(self._stamps) - 1)]
+        return point if point.stamp - stamp < SECOND // 50 else self.at(stamp)
+
+    def twist(self, stamp: int) -> Twist:
+        """Return the velocity just before a stamp."""
+        step = self.at(stamp - _TWIST_TIME).step_to(self.at(stamp))
+        rate = 1 / step.seconds if step.seconds else 0.0
+        turn = geometry.to_rotation_vector(step.delta.orientation)
+        return Twist(scaled(step.delta.position, rate), scaled(turn, rate))
+
+    def resting_rate(self) -> float | None:
+        """Return the gyro's mean reading, once for every few seconds that the robot is parked."""
+        turn, seconds = self._resting
+        if seconds < _RESTING_TIME:
+            return None
+        self._resting = (0.0, 0.0)
+        return turn / seconds
+
+    def _next(self, last: TrackPoint, stamp: int, delta: Transform) -> TrackPoint:
+        seconds = (stamp - last.stamp) / SECOND
+        if self._settings.has_odometry:
+            seconds = min(seconds, _LONGEST_GAP)
+        wheels = geometry.to_rotation_vector(delta.orientation)[2]
+        gyro = self.gyros.turn(last.stamp, stamp)
+        translation, steady_turn = self._standstill.observe(delta.position, wheels, gyro, seconds)
+        parked = self._standstill.parked and self._settings.has_odometry
+        wheel_turn = wheel_seconds = gyro_seconds = extra_turn = 0.0
+        if parked:
+            delta = Transform(translation, delta.orientation)
+            wheel_turn, extra_turn = steady_turn, steady_turn - wheels
+        elif gyro is not None:
+            extra_turn, gyro_seconds = gyro - wheels, seconds
+        elif abs(wheels) + sum(map(abs, delta.position)) > 1e-9:
+            wheel_turn, wheel_seconds = wheels, seconds
+        if parked and gyro is not None:
+            self._resting = (self._resting[0] + gyro, self._resting[1] + seconds)
+        else:
+            self._resting = (0.0, 0.0)
+        if extra_turn:
+            delta = delta.bent(extra_turn)
+        position, orientation = last.pose.then(delta)
+        return TrackPoint(
+            stamp,
+            Transform(position, geometry.normalised(orientation)),
+            last.wheel_turn + wheel_turn,
+            last.wheel_seconds + wheel_seconds,
+            last.gyro_seconds + gyro_seconds,
+            last.blind_distance,
+            last.moving_seconds + (0.0 if parked else seconds),
+        )
+
+    def _append(self, point: TrackPoint) -> None:
+        if point.stamp == self.end.stamp:
+            self._points[-1] = point
+            return
+        # Measurements that waited for this point may be as old as the memory of the last one.
+        stale = bisect_left(self._stamps, self.end.stamp - self._memory) - 1
+        stale = max(stale, len(self._stamps) - _MOST_POINTS)
+        if stale > 64:
+            del self._points[:stale], self._stamps[:stale]
+        self._points.append(point)
+        self._stamps.append(point.stamp)

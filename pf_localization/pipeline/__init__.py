@@ -1,0 +1,1 @@
+"""Messages in, estimates out: time order, clocks and the saved state."""

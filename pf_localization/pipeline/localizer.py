@@ -1,0 +1,211 @@
+"""The localizer: it puts records in time order, and hands them to the estimator."""
+
+from collections.abc import Mapping
+
+from pf_localization.config.settings import ODOMETRY, InitialPose, Settings
+from pf_localization.estimator import seeding
+from pf_localization.estimator.assembly import Assembly, ModelClasses
+from pf_localization.estimator.belief import Belief, Listener
+from pf_localization.estimator.estimator import Estimator
+from pf_localization.estimator.records import Cloud, Estimate, PoseGuess
+from pf_localization.estimator.startup import Starter
+from pf_localization.motion.records import Odometry, TurnRate
+from pf_localization.motion.track import Track
+from pf_localization.pipeline.backlog import Backlog
+from pf_localization.pipeline.clock import AT_RESET, Clock
+from pf_localization.sensors.conversion import Measurement, Record
+from pf_localization.smc.layout import Learned
+from pf_localization.support import SECOND
+from pf_localization.support.errors import BACKWARD, Unusable
+from pf_localization.support.health import Health
+
+_MICROSECOND = 1000  # the finest step between the stamps of two estimates
+_LONGEST_SILENCE = 30 * SECOND  # without odometry, the robot could be anywhere by then
+
+_NO_POSE = Unusable("no pose yet", "measurements are not used until another sensor finds the pose.")
+_OUTLIER = Unusable(
+    "outlier",
+    "a measurement was too far off to count. A few are normal; if many, check sigma and the mount.",
+)
+
+
+class Localizer:
+    """Feed it with `add`, in the order of arrival. No record makes it raise.
+
+    `classes` holds the model of each sensor by name. With a `cpu_share`, measurements are shed
+    when they would take more than that share of real time.
+    """
+
+    estimate: Estimate | None  # the latest
+    _guess: tuple[PoseGuess, Mapping[str, Learned]] | None  # waits for the clock to start
+
+    def __init__(
+        self, settings: Settings, classes: ModelClasses, health: Health, cpu_share: float | None
+    ) -> None:
+        self.settings = settings
+        self.health = health
+        self.listeners: list[Listener] = []
+        self.recoveries = 0
+        self.segment = 0
+        self._starter = Starter(settings, classes)
+        self._models = Assembly(settings, classes)
+        self._clock = Clock(settings.max_delay, health)
+        self._backlog = Backlog(health, len(settings.sensors), cpu_share)
+        self._start_afresh()
+
+    def add(self, record: Record, arrival: int = 0) -> list[Estimate]:
+        """Take one record, and return the estimates that it brings: most often one or none."""
+        has_odometry = self.settings.motion.has_odometry
+        drives = isinstance(record, Odometry if has_odometry else Measurement)
+        record = self._clock.stamped(record, arrival, drives=drives)
+        if isinstance(record, TurnRate):
+            self._add_turn_rate(record)
+        elif isinstance(record, Odometry) or drives:
+            records, jumped_back = self._clock.drive(record, arrival)
+            if jumped_back:
+                self.segment += self.estimate is not None
+                self.health.note(record.source, "clock reset", "time jumped back: starting afresh.")
+                self._backlog.clear(AT_RESET)
+                self._start_afresh()
+            return [estimate for each in records if (estimate := self._advance(each))]
+        elif self._is_in_time(record):
+            self._backlog.add(record)
+        return []
+
+    def set_pose(self, guess: PoseGuess, calibration: Mapping[str, Learned] = {}) -> list[Estimate]:
+        """Start again about a guess, and return the new estimate if there is a time for one."""
+        if not calibration and self.estimator.state in ("tracking", "dead_reckoning"):
+            calibration = self.calibration()
+        height = self.estimate.pose.position[2] if self.estimate else self._starter.height
+        self._guess = seeding.with_least_spread(seeding.with_height(guess, height)), calibration
+        if self._clock.now is None:
+            return []
+        self._start_from_guess()
+        stamp = self._clock.now
+        if self.estimate is not None:
+            stamp = max(stamp, self.estimate.stamp + _MICROSECOND)
+        return [estimate] if (estimate := self._estimate(stamp)) else []
+
+    def forget_pose(self) -> bool:
+        """Search afresh from the next measurement. Refused, with False, if no sensor could."""
+        if self._models.finds_position:
+            self.estimator.belief = self._guess = None
+        return self._models.finds_position
+
+    @property
+    def now(self) -> int | None:
+        """The newest stamp of the odometry, or of the measurements where there is none."""
+        return self._clock.now
+
+    @property
+    def belief(self) -> Belief | None:
+        """The cloud, once there is one."""
+        return self.estimator.belief
+
+    @property
+    def state(self) -> str:
+        """One of waiting, dead_reckoning, lost, searching and tracking."""
+        return self.estimator.state
+
+    def retune(self, settings: Settings) -> None:
+        """Take new values of the settings that may change live."""
+        self.settings = settings
+        self.estimator.retune(settings)
+
+    def cloud(self) -> Cloud | None:
+        """Return the particles as of now."""
+        return None if self.belief is None else self.belief.cloud(self.track.end)
+
+    def calibration(self) -> dict[str, Learned]:
+        """Return what has been learned, by name. A scale is what is reported over what is true."""
+        return {} if self.belief is None else self.belief.learned()
+
+    def _start_afresh(self) -> None:
+        self.estimate = self._guess = None
+        self.track = Track(self.settings.motion, self._clock.max_delay)
+        self.estimator = Estimator(self._starter, self.track, self.listeners)
+        if self.settings.initial_pose is not None:
+            self._guess = seeding.configured(self.settings.initial_pose), {}
+        for tally in self.health.inputs.values():
+            tally.stamps.clear()
+
+    def _is_in_time(self, record: Record) -> bool:
+        try:
+            self._clock.check(record)
+        except Unusable as fault:
+            self.health.drop(record.source, fault)
+            return False
+        self.health.inputs[record.source].stamps.append(record.stamp)
+        return True
+
+    def _add_turn_rate(self, sample: TurnRate) -> None:
+        if not self._is_in_time(sample):
+            return
+        fault, count = self.track.gyros.add(sample) or (None, 0)
+        self.health.inputs[sample.source].used += 1 - count
+        if fault is not None:
+            self.health.drop(sample.source, fault, count)
+
+    def _advance(self, record: Odometry | Measurement) -> Estimate | None:
+        """Take a record that drives the clock, and all measurements up to it."""
+        before, now = self._clock.now, self._clock.advance(record)
+        if isinstance(record, Odometry):
+            if record.stamp < now:
+                self.health.drop(ODOMETRY, BACKWARD)
+                return None
+            self._add_odometry(record)
+        else:
+            if before is not None and now - before > _LONGEST_SILENCE:
+                self.forget_pose()
+            self.track.extend(now, None, self._clock.period)
+            self._backlog.add(record)
+        self.health.inputs[record.source].stamps.append(record.stamp)
+        self._start_from_guess()
+        if before is None:
+            self._backlog.keep_near(self._clock)
+        for measurement in self._backlog.due(now):
+            self._weigh(measurement)
+        if self.belief is not None and (rate := self.track.resting_rate()) is not None:
+            self.belief.weigh_resting_gyro(rate)
+        if self.estimate is not None and now < self.estimate.stamp + _MICROSECOND:
+            return None
+        return self._estimate(now)
+
+    def _add_odometry(self, odometry: Odometry) -> None:
+        self.estimator.odometry = odometry
+        self.health.inputs[ODOMETRY].used += 1
+        if not self.track.extend(odometry.stamp, odometry.pose, self._clock.period):
+            advice = "it jumped, as when its driver restarts. The pose in the map stays."
+            self.health.note(ODOMETRY, "jump", advice)
+        if self.belief is None and self._guess is None and not self._models.finds_position:
+            advice = "there is no position sensor, so the pose is dead reckoning and will drift."
+            self.health.warn(ODOMETRY, "dead reckoning", advice)
+            exact = seeding.configured(InitialPose(yaw=0.0, sigma=1e-3, angle_sigma=1e-3))
+            self._guess = exact._replace(pose=odometry.pose), {}
+
+    def _weigh(self, measurement: Measurement) -> None:
+        name = measurement.source
+        try:
+            if self.belief is None and not self._models.sensors[name].finds_position:
+                raise _NO_POSE.with_traceback(None)  # or it would keep every one
+            outcome, has_recovered = self.estimator.weigh(measurement)
+        except Unusable as fault:
+            self.health.drop(name, fault)
+            return
+        outliers = int(outcome.outliers.sum())
+        self.health.inputs[name].used += len(outcome.outliers) - outliers
+        if outliers:
+            self.health.drop(name, _OUTLIER, outliers)
+        if has_recovered:
+            self.recoveries += 1
+            self.health.note(name, "recovered", "the pose was lost, and has been found again.")
+
+    def _start_from_guess(self) -> None:
+        if self._guess is not None:
+            self.estimator.start_about(*self._guess)
+            self._guess = None
+
+    def _estimate(self, stamp: int) -> Estimate | None:
+        estimate = self.estimator.estimate(stamp, self.segment)
+        self.estimate = estimate or self.estimate
+        return estimate

@@ -1,0 +1,158 @@
+"""The one door into the localizer, for live topics and for bags alike."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pf_localization.config.sensor_types import sensor_type
+from pf_localization.config.settings import INITIAL_POSE, ODOMETRY, STATIC_FRAMES, Settings
+from pf_localization.config.site import all_beacons
+from pf_localization.estimator.records import Estimate, PoseGuess
+from pf_localization.geometry.geodesy import TangentPlane
+from pf_localization.geometry.transforms import IDENTITY, Transform
+from pf_localization.messages.context import Context
+from pf_localization.messages.covariance import rotated
+from pf_localization.messages.reading import frame_of, pose_of, type_name
+from pf_localization.motion.source import odometry_record
+from pf_localization.pipeline.localizer import Localizer
+from pf_localization.pipeline.saved_state import SavedState
+from pf_localization.sensors.conversion import Record
+from pf_localization.support.errors import InputError, Unusable
+from pf_localization.support.health import Health
+
+
+class Input(NamedTuple):
+    """A topic to feed, as the settings spell it. With no `message_types`, any type will do."""
+
+    name: str
+    topic: str
+    message_types: tuple[str, ...]
+
+
+class Pipeline:
+    """Converts ROS messages and hands them to `localizer`. No message makes it raise.
+
+    `warn` gets each kind of fault once. The node gives a `cpu_share`; see `Localizer`.
+    Raises InputError if `beacons_file` cannot be used.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        warn: Callable[[str], object] = lambda text: None,
+        cpu_share: float | None = None,
+    ) -> None:
+        plane = None if settings.datum is None else TangentPlane(settings.datum)
+        settings = dataclasses.replace(settings, beacons=all_beacons(settings, plane))
+        types = {name: sensor_type(sensor.type) for name, sensor in settings.sensors.items()}
+        self.inputs = [
+            Input(STATIC_FRAMES, "/tf_static", ("tf2_msgs/msg/TFMessage",)),
+            Input(INITIAL_POSE, "initialpose", ("geometry_msgs/msg/PoseWithCovarianceStamped",)),
+        ]
+        if settings.motion.has_odometry:
+            self.inputs.append(Input(ODOMETRY, settings.motion.topic, ("nav_msgs/msg/Odometry",)))
+        for name, sensor in settings.sensors.items():
+            accepted = (
+                () if getattr(sensor, "fields", None) else types[name].conversion.message_types
+            )
+            named = (type_name(sensor.message_type),) if sensor.message_type else ()
+            self.inputs.append(Input(name, sensor.topic, named or accepted))
+        self.health = Health((item.name for item in self.inputs), warn)
+        self._context = Context(settings, self.health, plane)
+        self._conversions = {n: kind.conversion(n, self._context) for n, kind in types.items()}
+        models = {name: kind.model for name, kind in types.items()}
+        self.localizer = Localizer(settings, models, self.health, cpu_share)
+
+    @property
+    def settings(self) -> Settings:
+        """The settings in force, with the beacons of `beacons_file` in `beacons`."""
+        return self._context.settings
+
+    @property
+    def plane(self) -> TangentPlane | None:
+        """Converts between the map and latitude and longitude, once the datum is known."""
+        return self._context.plane
+
+    def feed(self, name: str, message: Any, arrival: int = 0) -> list[Estimate]:
+        """Take a message of the input `name`, and return the estimates that it brings.
+
+        `arrival` is the time now in nanoseconds. It counts only while no input has a stamp.
+        """
+        self.health.inputs[name].received += 1
+        records: list[Record] = []
+        guess = None
+        try:
+            if name == ODOMETRY:
+                records.append(odometry_record(message, self._context))
+            elif name == STATIC_FRAMES:
+                self._add_frames(message)
+            elif name == INITIAL_POSE:
+                guess = self._guess(message)
+            else:
+                records.extend(self._conversions[name].records(message))
+        except Unusable as fault:
+            self.health.drop(name, fault)
+        except (AttributeError, TypeError, ValueError, LookupError, ArithmeticError) as error:
+            advice = f"its messages are not of a type that this input takes: {error}."
+            self.health.drop(name, Unusable("wrong type", advice))
+        if guess is not None:
+            self.health.inputs[name].used += 1
+            return self.localizer.set_pose(guess)
+        return [estimate for record in records for estimate in self.localizer.add(record, arrival)]
+
+    def retune(self, settings: Settings) -> None:
+        """Take settings that differ only in values whose declaration is `live`."""
+        self._context.settings = dataclasses.replace(settings, beacons=self.settings.beacons)
+        self.localizer.retune(self.settings)
+
+    def saved_state(self) -> SavedState | None:
+        """Return what to save for a restart, or None while there is no pose worth keeping."""
+        localizer, estimate = self.localizer, self.localizer.estimate
+        if estimate is None or localizer.state in ("waiting", "lost"):
+            return None
+        guess = PoseGuess(estimate.pose, estimate.covariance)
+        datum = None if self.plane is None else self.plane.datum
+        return SavedState(self.settings.map_frame, guess, localizer.calibration(), datum)
+
+    def resume(self, state: SavedState) -> None:
+        """Start from a saved state, not `initial_pose`. Raises InputError for another map's."""
+        if state.map_frame != self.settings.map_frame:
+            raise InputError(f"the saved pose is in '{state.map_frame:.100}', not in map_frame")
+        if state.datum is not None:
+            if self.plane is not None and self.plane.datum != state.datum:
+                raise InputError(f"the saved pose is about another datum, {list(state.datum)}")
+            self._context.plane = TangentPlane(state.datum)
+        self.localizer.set_pose(state.guess, state.calibration)
+
+    def _add_frames(self, message: Any) -> None:
+        for stamped in message.transforms:
+            try:
+                self._context.frames.add(stamped)
+                self.health.inputs[STATIC_FRAMES].used += 1
+            except Unusable as fault:
+                self.health.drop(STATIC_FRAMES, fault)
+
+    def _guess(self, message: Any) -> PoseGuess:
+        frame = self._in_map(frame_of(message.header) or self.settings.map_frame)
+        covariance = np.array(message.pose.covariance, dtype=float).reshape(6, 6)
+        return PoseGuess(frame.then(pose_of(message.pose.pose)), rotated(covariance, frame))
+
+    def _in_map(self, frame: str) -> Transform:
+        """Return a frame's pose in the map: by static transforms, or by the present estimate."""
+        settings, estimate = self.settings, self.localizer.estimate
+        roots: list[tuple[str, Transform | None]] = [(settings.map_frame, IDENTITY)]
+        if estimate is not None:
+            roots += [
+                (settings.odom_frame, estimate.map_to_odom),
+                (settings.base_frame, estimate.pose),
+            ]
+        for root, pose in roots:
+            if pose is not None and (within := self._context.frames.pose(frame, root)) is not None:
+                return pose.then(within)
+        raise Unusable(
+            "other frame",
+            f"a pose in '{frame:.100}' was ignored, as nothing joins that to "
+            f"'{settings.map_frame}'. Set RViz's fixed frame to '{settings.map_frame}'.",
+        )

@@ -1,0 +1,207 @@
+"""Fit a request to one bag: complete the settings, and find the topic of every input."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from types import SimpleNamespace
+from typing import Any
+
+from pf_localization.bags.survey import GNSS_TYPE, ODOMETRY_TYPE, TF_TYPE, Survey
+from pf_localization.bags.topics import find_namespace, problem_with, resolve
+from pf_localization.config.beacon_file import read_beacons
+from pf_localization.config.loading import settings_from
+from pf_localization.config.settings import INITIAL_POSE, ODOMETRY, STATIC_FRAMES, Settings
+from pf_localization.pipeline.pipeline import Pipeline
+from pf_localization.replay.picking import Frames, Picker, sensor_name
+from pf_localization.replay.request import Request
+from pf_localization.replay.scoring import Truth
+from pf_localization.replay.truth import find_truth
+from pf_localization.support.errors import InputError
+
+
+@dataclass
+class Plan:
+    """All that a replay needs besides the messages of `topics`. It can be pickled."""
+
+    bag: str
+    namespace: str
+    values: dict[str, Any]  # the user's parameters and those that were picked
+    origins: Mapping[str, str]
+    truth: Truth | str | None  # from a file, or the name of a topic
+    routes: dict[str, list[str]] = field(default_factory=dict)  # the inputs that a topic feeds
+    mounts: list[Any] = field(default_factory=list)  # messages of /tf_static, to be fed first
+    expected_rows: int = 0
+    picked: list[str] = field(default_factory=list)  # in words
+    passed_over: dict[str, str] = field(default_factory=dict)  # the reason by topic
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def topics(self) -> list[str]:
+        """The topics to read."""
+        return sorted({*self.routes, *([self.truth] if isinstance(self.truth, str) else [])})
+
+    def settings(self) -> Settings:
+        """Return the checked settings."""
+        return settings_from(self.values, self.origins)
+
+    def with_values(self, changes: Mapping[str, Any]) -> Plan:
+        """Return the plan with other noise settings, or any that leave the inputs as they are."""
+        return replace(self, values={**self.values, **changes})
+
+
+def make_plan(survey: Survey, request: Request, needs_input: bool = True) -> Plan:
+    """Pick what the request leaves open. Raises InputError if the bag cannot serve it."""
+    given = settings_from(request.values, request.origins)
+    named = [sensor.topic for sensor in given.sensors.values()]
+    if "motion.topic" in request.values and given.motion.has_odometry:
+        named.append(given.motion.topic)
+    namespace = resolve(request.namespace or find_namespace(survey, named) or "", "/")
+    truth = None if request.truth is None else find_truth(survey, request.truth, namespace)
+    plan = Plan(str(survey.bag.path), namespace, dict(request.values), request.origins, truth)
+    if request.namespace is None and namespace != "/":
+        plan.picked.append(f"namespace {namespace}")
+    _Planner(survey, plan, given).complete()
+    settings = plan.settings()
+    if needs_input and not (settings.sensors or settings.motion.has_odometry):
+        reasons = "".join(f" {topic} {why}." for topic, why in plan.passed_over.items())
+        raise InputError(
+            f"found neither odometry nor a position sensor in {plan.bag}.{reasons} "
+            f"Name the sensors in a parameter file. Its topics: {', '.join(survey.topics)}"
+        )
+    return plan
+
+
+def _plain(message: Any) -> Any:
+    """Copy a message out of the classes that rosbags generates, which cannot be pickled."""
+    if isinstance(message, list):
+        return [_plain(item) for item in message]
+    if names := getattr(message, "__dataclass_fields__", None):
+        return SimpleNamespace(**{name: _plain(getattr(message, name)) for name in names})
+    return message
+
+
+class _Planner:
+    def __init__(self, survey: Survey, plan: Plan, given: Settings) -> None:
+        self.survey, self.plan, self.given = survey, plan, given
+        self.truth = plan.truth if isinstance(plan.truth, str) else None
+        taken = [resolve(sensor.topic, plan.namespace) for sensor in given.sensors.values()]
+        self.picker = Picker(survey, plan.namespace, self.truth, taken)
+
+    def complete(self) -> None:
+        odometry = self._odometry()
+        # A robot in a namespace may have a /tf_static of its own there.
+        homes = {"/", self.picker.namespace, (odometry or "").rpartition("/")[0]}
+        static = sorted({resolve("tf_static", home) for home in homes})
+        static = [topic for topic in static if not problem_with(self.survey, topic, [TF_TYPE])]
+        self.survey.learn_frames(static)
+        self._pick_frames(odometry)
+        if not self.given.sensors:
+            self._pick_sensors(odometry)
+            self.plan.passed_over = self.picker.passed_over
+        self._route(static)
+
+    def _odometry(self) -> str | None:
+        plan, motion = self.plan, self.given.motion
+        if not motion.has_odometry:
+            return None
+        topic = resolve(motion.topic, plan.namespace)
+        if "motion.topic" in plan.values:
+            if problem := problem_with(self.survey, topic, [ODOMETRY_TYPE]):
+                raise self._error("motion.topic", problem)
+            robots = self.picker.robots(self.survey.of_type(ODOMETRY_TYPE))
+            self.picker.namespace = next(
+                (robot for robot in robots if topic.startswith(robot + "/")), plan.namespace
+            )
+            return topic
+        if picked := self.picker.odometry(self.given.map_frame):
+            plan.values["motion.topic"] = picked
+            plan.picked.append(f"odometry from {picked}")
+        elif "motion.model" in plan.values:
+            advice = "Set motion.topic, or choose constant_velocity."
+            raise self._error("motion.model", f"found no odometry in the bag. {advice}")
+        else:
+            plan.values["motion.model"] = "constant_velocity"
+            plan.picked.append("motion model constant_velocity, as the bag has no odometry")
+        return picked
+
+    def _pick_frames(self, odometry: str | None) -> None:
+        survey, base = self.survey, self.given.base_frame
+        if odometry:
+            self._pick_frame("odom_frame", survey.frame(odometry), odometry)
+            child = survey.child(odometry)
+            # Visual odometry follows its camera, which is then only a mount on the base.
+            if "base" in child or not survey.joined(child, base):
+                self._pick_frame("base_frame", child, odometry)
+        elif base not in survey.frame_names:
+            prefixed = [name for name in survey.frame_names if name.endswith("/" + base)]
+            if len(prefixed) == 1:
+                self._pick_frame("base_frame", prefixed[0], "/tf_static")
+
+    def _pick_frame(self, key: str, frame: str, source: str) -> None:
+        now = self.plan.settings()
+        in_use = (now.map_frame, now.odom_frame, now.base_frame)
+        if frame and key not in self.plan.values and frame not in in_use:
+            self.plan.values[key] = frame
+            self.plan.picked.append(f"{key} '{frame}', as in {source}")
+
+    def _pick_sensors(self, odometry: str | None) -> None:
+        plan, settings = self.plan, self.plan.settings()
+        map_frame = settings.map_frame if "map_frame" in plan.values else ""
+        frames = Frames(map_frame, settings.odom_frame, settings.base_frame)
+        kinds = self.picker.fixes(odometry, frames, settings.datum is not None)
+        local = [topic for topic, kind in kinds.items() if kind != "gnss"]
+        if local and not self.survey.joined(self.survey.frame(local[0]), settings.map_frame):
+            self._pick_frame("map_frame", self.survey.frame(local[0]), local[0])
+        beacons = set(settings.beacons)
+        if settings.beacons_file:
+            beacons |= read_beacons(settings.beacons_file).points.keys()
+        for topic, (kind, seen) in self.picker.beacon_sensors().items():
+            if seen & beacons:
+                kinds[topic] = kind
+            elif not topic.endswith("/tf"):
+                self.picker.passed_over[topic] = "needs the positions of its beacons (see `init`)"
+        names: list[str] = []
+        for topic, kind in kinds.items():
+            names.append(name := sensor_name(topic, plan.namespace, names))
+            plan.values |= {f"sensors.{name}.type": kind, f"sensors.{name}.topic": topic}
+            plan.picked.append(f"sensor '{name}' of type {kind} from {topic}")
+
+    def _route(self, static: list[str]) -> None:
+        plan, settings = self.plan, self.plan.settings()
+        plan.routes = {topic: [STATIC_FRAMES] for topic in static}
+        plan.mounts = [
+            _plain(one) for topic in static for one in reversed(self.survey.first(topic))
+        ]
+        problems: dict[str, str] = {}
+        for name, topic, typenames in Pipeline(settings).inputs:
+            topic = resolve(topic, plan.namespace)
+            if name == STATIC_FRAMES:
+                continue
+            if problem := problem_with(self.survey, topic, typenames):
+                problems |= {} if name == INITIAL_POSE else {name: problem}
+            else:
+                plan.routes.setdefault(topic, []).append(name)
+                drives = name == ODOMETRY or not settings.motion.has_odometry
+                plan.expected_rows += self.survey.topics[topic].count if drives else 0
+        if problems and len(problems) == len(settings.sensors):
+            name, problem = problems.popitem()
+            raise self._error(f"sensors.{name}.topic", problem)
+        plan.warnings += [f"{name}: {problem}" for name, problem in problems.items()]
+        self._check_truth(settings)
+
+    def _check_truth(self, settings: Settings) -> None:
+        if self.truth is None:
+            return
+        for name in self.plan.routes.get(self.truth, ()):
+            what = "the odometry" if name == ODOMETRY else f"sensor '{name}'"
+            self.plan.warnings.append(
+                f"the truth {self.truth} is also {what}, so the error is no independent check"
+            )
+        has_datum = settings.datum or any(s.type == "gnss" for s in settings.sensors.values())
+        if self.survey.topics[self.truth].typename == GNSS_TYPE and not has_datum:
+            raise InputError(f"--truth {self.truth} is a NavSatFix, which needs parameter 'datum'")
+
+    def _error(self, key: str, problem: str) -> InputError:
+        origin = f"{self.plan.origins[key]}: " if key in self.plan.origins else ""
+        return InputError(f"{origin}parameter '{key}': {problem}")

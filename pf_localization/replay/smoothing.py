@@ -1,0 +1,102 @@
+"""Smooth a replay: give each row the benefit of the measurements that came after it."""
+
+from array import array
+from collections import defaultdict
+
+import numpy as np
+
+from pf_localization.estimator.belief import Belief, Listener
+from pf_localization.estimator.records import Estimate
+from pf_localization.geometry import transforms as geometry
+from pf_localization.geometry.transforms import Transform
+from pf_localization.motion.records import Step
+from pf_localization.replay.run import ROW
+from pf_localization.smc import estimates
+from pf_localization.smc.arrays import Floats
+from pf_localization.smc.smoothing import BackwardKernel, smooth_backwards
+
+_ROW_NUMBERS = 8  # the rest that a row follows, and the row's pose from there
+
+
+class _Chain:
+    """One belief's life: the places at which its cloud rested, and the rows after each."""
+
+    def __init__(self, belief: Belief, start: Floats) -> None:
+        self.belief = belief
+        self.kernels: list[BackwardKernel] = []
+        self.rests: list[tuple[Floats, Transform]] = []  # any one state there, and its pose
+        self.rows = array("d")
+        self.add_rest(start)
+
+    def add_rest(self, state: Floats) -> None:
+        poses = self.belief.models.motion.poses(state[None], Step())
+        numbers = [float(np.ravel(part)[0]) for part in (*poses.position, *poses.orientation)]
+        self.rests.append((state, _transform(numbers)))
+
+    def smoothed(self) -> Floats:
+        """Return the columns of `ROW` but for the stamp."""
+        models, cloud = self.belief.models, self.belief.filter
+        particles, angles = cloud.particles[:, : models.sampled], models.motion.angles
+        last = estimates.mean(particles, self.belief.summary().peak, angles)
+        spread = estimates.covariance(particles, cloud.weights, last, angles)
+        moments = smooth_backwards(self.kernels, last, spread, angles)
+        rests = [
+            self._at(*rest, *each) for rest, each in zip(self.rests[::-1], moments, strict=True)
+        ]
+        rows = np.frombuffer(self.rows).reshape(-1, _ROW_NUMBERS)
+        at_rest = np.array(rests[::-1])[rows[:, 0].astype(int)].T
+        position, orientation = _transform(at_rest).then(_transform(rows.T[1:]))
+        return np.column_stack([*position, *orientation, *at_rest[7:]])
+
+    def _at(self, state: Floats, pose: Transform, mean: Floats, spread: Floats) -> list[float]:
+        """Return the pose of `mean`, from that of a state nearby, and its five variances."""
+        motion = self.belief.models.motion
+        (yaw,), is_3d = motion.angles, motion.settings.is_3d
+        change = mean - state
+        pitch, roll = change[yaw + 1 : yaw + 3] if motion.settings.model == "spatial" else (0, 0)
+        turn = geometry.from_euler(roll, pitch, change[yaw])
+        return [
+            *geometry.add(pose.position, (change[0], change[1], is_3d * change[2])),
+            *geometry.multiply(turn, pose.orientation),
+            *(spread[0, 0], spread[1, 1], spread[0, 1], is_3d * spread[2, 2], spread[yaw, yaw]),
+        ]
+
+
+class Smoother(Listener):
+    """Listens to a whole replay. Smoothing does not reach across a restart of the filter."""
+
+    def __init__(self) -> None:
+        self._chains: dict[int, list[_Chain]] = defaultdict(list)  # by segment
+        self._chain: _Chain | None = None
+
+    def moved(self, belief: Belief, before: Floats) -> None:
+        """Fit the backward kernel of this move."""
+        if self._chain is None or self._chain.belief is not belief:
+            return  # it has no rows yet
+        sampled, cloud = slice(belief.models.sampled), belief.filter
+        kernel = BackwardKernel.fit(
+            before[:, sampled],
+            cloud.particles[:, sampled],
+            cloud.weights,
+            belief.models.motion.angles,
+        )
+        self._chain.kernels.append(kernel)
+        self._chain.add_rest(kernel.mean_after)
+
+    def estimated(self, belief: Belief, estimate: Estimate) -> None:
+        """Note where the row lies from the cloud's place of rest."""
+        if self._chain is None or self._chain.belief is not belief:
+            self._chain = _Chain(belief, belief.filter.best()[: belief.models.sampled])
+            self._chains[estimate.segment].append(self._chain)
+        position, orientation = belief.summary().pose.towards(estimate.pose)
+        self._chain.rows.extend((len(self._chain.kernels), *position, *orientation))
+
+    def rows(self, segment: int, stamps: Floats) -> np.ndarray:
+        """Return a segment's smoothed rows, which have the stamps of its filtered ones."""
+        columns = np.vstack([chain.smoothed() for chain in self._chains[segment]])
+        return np.column_stack([stamps, columns[: len(stamps)]]).view(ROW)[:, 0]
+
+
+def _transform(numbers: Floats | list[float]) -> Transform:
+    x, y, z, qx, qy, qz, qw = numbers[:7]
+    return Transform((x, y, z), (qx, qy, qz, qw))

@@ -1,0 +1,144 @@
+"""Write a replay's files. They replace those of an earlier run together, or not at all."""
+
+import json
+import math
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pf_localization.config.loading import flatten
+from pf_localization.geometry.transforms import to_euler
+from pf_localization.replay.replay import Replay
+from pf_localization.replay.run import Run
+from pf_localization.report.findings import findings
+from pf_localization.report.page import write_report
+from pf_localization.support.atomic import atomic_write, staged_files
+
+SUMMARY = "summary.json"
+SUMMARY_VERSION = 1
+OUTPUT_NAME = re.compile(r"(trajectory|smoothed|report)(_\d+)?\.(csv|tum|html)")
+
+_CSV = {
+    **dict.fromkeys(("t", "x", "y", "z", "yaw"), "%.6f"),
+    **dict.fromkeys(("var_x", "var_y", "cov_xy", "var_yaw"), "%.8g"),
+    **dict.fromkeys(("roll", "pitch"), "%.6f"),
+    "var_z": "%.8g",
+}
+_TUM = dict.fromkeys(("t", "x", "y", "z"), "%.6f") | dict.fromkeys(("qx", "qy", "qz", "qw"), "%.9f")
+_BYTES_PER_ROW = 130  # in any one file
+_BYTES_PER_REPORT = 3_000_000
+_ROWS_AT_ONCE = 5000
+
+
+def expected_bytes(rows: int, smooth: bool) -> int:
+    """Return about how much space the outputs of a replay need."""
+    return _BYTES_PER_REPORT + rows * _BYTES_PER_ROW * (3 if smooth else 2)
+
+
+def file_names(run: Run) -> dict[str, str]:
+    """Return the names of a run's files by role. After a clock jump they are numbered from 2."""
+    number = f"_{run.number}" if run.number > 1 else ""
+    names = {"csv": f"trajectory{number}.csv", "tum": f"trajectory{number}.tum"}
+    if run.smoothed is not None:
+        names["smoothed"] = f"smoothed{number}.csv"
+    return names | {"report": f"report{number}.html"}
+
+
+def write_outputs(folder: Path, replay: Replay) -> None:
+    """Write all files, and remove those that only an earlier replay into this folder had."""
+    stale = _earlier_files(folder)
+    with staged_files(folder) as stage:
+        for run in replay.runs:
+            names = file_names(run)
+            stale -= set(names.values())
+            _write_rows(stage / names["csv"], run.rows, _CSV, ",")
+            _write_rows(stage / names["tum"], run.rows, _TUM, " ")
+            if run.smoothed is not None:
+                _write_rows(stage / names["smoothed"], run.smoothed, _CSV, ",")
+            write_report(stage / names["report"], run)
+        with atomic_write(stage / SUMMARY) as file:
+            json.dump(_finite(summary(replay)), file, indent=2)
+            file.write("\n")
+    for name in stale:
+        with suppress(OSError):
+            (folder / name).unlink()
+
+
+def summary(replay: Replay) -> dict[str, Any]:
+    """Return the content of summary.json. It has no timings, so a seed always gives the same."""
+    plan, first = replay.plan, replay.runs[0]
+    topics = {name: topic for topic, names in plan.routes.items() for name in names}
+    inputs = {
+        name: {
+            "topic": topics.get(name),
+            "received": tally.received,
+            "used": tally.used,
+            "dropped": dict(tally.dropped),
+            "mended": dict(tally.notes),
+        }
+        for name, tally in first.health.items()
+        if name in topics or name in first.settings.sensors
+    }
+    return {
+        "format_version": SUMMARY_VERSION,
+        "bag": plan.bag,
+        "picked": plan.picked,
+        "passed_over": plan.passed_over,
+        "warnings": replay.warnings,
+        "inputs": inputs,
+        "datum": first.datum,
+        "recoveries": first.recoveries,
+        "runs": [_run_summary(run) for run in replay.runs],
+        "parameters": flatten(first.settings),
+    }
+
+
+def _run_summary(run: Run) -> dict[str, Any]:
+    return {
+        "files": file_names(run),
+        "rows": len(run.rows),
+        "start": float(run.rows["t"][0]),
+        "end": float(run.rows["t"][-1]),
+        "state": run.moments[-1].state,
+        "calibration": {name: learned._asdict() for name, learned in run.calibration.items()},
+        "error": run.score and run.score.summary(),
+        "smoothed_error": run.smoothed_score and run.smoothed_score.summary(),
+        "findings": [{"level": one.level, "text": one.text} for one in findings(run)],
+    }
+
+
+def _write_rows(path: Path, rows: np.ndarray, formats: Mapping[str, str], separator: str) -> None:
+    line = separator.join(formats.values()) + "\n"
+    with atomic_write(path) as file:
+        if separator == ",":
+            file.write(",".join(formats) + "\n")
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
+            some = rows[start : start + _ROWS_AT_ONCE]
+            euler = to_euler((some["qx"], some["qy"], some["qz"], some["qw"]))
+            angles = dict(zip(("roll", "pitch", "yaw"), euler, strict=True))
+            columns = [(angles if name in angles else some)[name].tolist() for name in formats]
+            file.writelines(line % row for row in zip(*columns, strict=True))
+
+
+def _earlier_files(folder: Path) -> set[str]:
+    """Trust only the earlier summary: a user may keep a copy of their own as trajectory_2.csv."""
+    try:
+        runs = json.loads((folder / SUMMARY).read_bytes())["runs"]
+        return {
+            name for run in runs for name in run["files"].values() if OUTPUT_NAME.fullmatch(name)
+        }
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+        return set()
+
+
+def _finite(value: Any) -> Any:
+    """Put null for NaN and infinity, which JSON lacks."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,123 @@
+"""What the map shows: tracks, beacons, measurements, and the cloud at each kept moment."""
+
+import base64
+from typing import Any
+
+import numpy as np
+
+from pf_localization.replay.run import Moment, Run, SensorLog
+from pf_localization.report.series import (
+    at_random,
+    evenly,
+    headings,
+    rounded,
+    sensor_colour,
+    start_of,
+)
+from pf_localization.smc.arrays import Floats
+
+MOST_TRACK_POINTS = 6000
+MOST_MARKS = 12_000  # of all sensors together
+LONGEST_NAME = 40
+
+_PARTICLE = np.dtype([("x", "<u2"), ("y", "<u2"), ("size", "u1")])
+_LONGEST_TRUTH_GAP = 2.0  # seconds from a moment to the nearest true position
+
+
+def scene(run: Run) -> dict[str, Any]:
+    """Return the data for map.js: metres in the map, and seconds after the start."""
+    rows, start = run.rows, start_of(run)
+    estimate = np.column_stack([rows["t"] - start, rows["x"], rows["y"]])
+    truth = np.empty((0, 3))
+    if run.truth is not None:
+        truth = np.column_stack([run.truth.t - start, run.truth.positions[:, :2]])
+        truth = truth[(truth[:, 0] >= 0) & (truth[:, 0] <= run.duration)]
+    beacons = run.settings.beacons
+    numbers = {name: number for number, name in enumerate(beacons)}
+    logs = [(n, name, log) for n, (name, log) in enumerate(run.sensors.items()) if log.samples]
+    seen = {sample.beacon for _, _, log in logs for sample in log.samples} & beacons.keys()
+    places = np.reshape([beacons[name][:2] for name in seen], (-1, 2))
+    return {
+        "bounds": _bounds(np.vstack([estimate[:, 1:], truth[:, 1:], places])),
+        "recent": max(1.5, run.duration / len(run.moments)),
+        "estimate": _track(estimate) | {"unsure": _unsure(run, estimate[:, 0])},
+        "truth": _track(truth),
+        "beacons": [
+            {"name": name[:LONGEST_NAME], "x": round(at[0], 3), "y": round(at[1], 3)}
+            for name, at in beacons.items()
+        ],
+        "sensors": [
+            {"name": name, "colour": sensor_colour(number)}
+            | _marks(log, start, numbers, MOST_MARKS // len(logs))
+            for number, name, log in logs
+        ],
+        "moments": [_moment(moment, rows[moment.row], start, truth) for moment in run.moments],
+    }
+
+
+def _bounds(points: Floats) -> list[float]:
+    """Return left, bottom, right and top, with some room even for a robot that never moved."""
+    return [*(points.min(axis=0) - 0.1).tolist(), *(points.max(axis=0) + 0.1).tolist()]
+
+
+def _track(points: Floats) -> dict[str, Any]:
+    t, x, y = points[evenly(len(points), MOST_TRACK_POINTS)].T
+    return {"t": rounded(t, 2), "x": rounded(x, 3), "y": rounded(y, 3)}
+
+
+def _unsure(run: Run, t: Floats) -> list[int]:
+    """Return 1 for each point of the track at which the filter was searching or lost."""
+    times = [moment.t - start_of(run) for moment in run.moments]
+    unsure = [float(moment.state in ("searching", "lost")) for moment in run.moments]
+    return (
+        np.ceil(np.interp(t[evenly(len(t), MOST_TRACK_POINTS)], times, unsure)).astype(int).tolist()
+    )
+
+
+def _marks(log: SensorLog, start: float, beacons: dict[str, int], most: int) -> dict[str, Any]:
+    samples = [log.samples[index] for index in at_random(len(log.samples), most)]
+    samples.sort(key=lambda sample: sample.t)
+    x, y, _ = np.array([sample.mark or (np.nan,) * 3 for sample in samples]).T
+    return {
+        "t": rounded([sample.t - start for sample in samples], 2),
+        "x": rounded(x, 3),
+        "y": rounded(y, 3),
+        "used": [int(sample.used) for sample in samples],
+        "beacon": [beacons.get(sample.beacon, -1) for sample in samples],
+        "rings": [name for name, _ in log.components] == ["range"],
+    }
+
+
+def _moment(moment: Moment, row: np.ndarray, start: float, truth: Floats) -> dict[str, Any]:
+    t = moment.t - start
+    true_x = true_y = None
+    if len(truth) and np.abs(truth[:, 0] - t).min() < _LONGEST_TRUTH_GAP:
+        true_x, true_y = rounded([np.interp(t, truth[:, 0], axis) for axis in truth.T[1:]], 4)
+    return {
+        "t": round(t, 3),
+        **{name: round(float(row[name]), 4) for name in ("x", "y", "z")},
+        **{name: float(f"{row[name]:.5g}") for name in ("var_x", "var_y", "cov_xy")},
+        "yaw": round(float(headings(row)), 4),
+        "true_x": true_x,
+        "true_y": true_y,
+        "state": moment.state.replace("_", " "),
+        "count": moment.particles,
+        "cloud": _packed(moment.cloud),
+    }
+
+
+def _packed(cloud: Floats) -> dict[str, Any]:
+    """Pack each particle in five bytes. Its size is a radius, so that its area is its weight."""
+    corner = cloud[:, :2].min(axis=0)
+    step = max(float((cloud[:, :2] - corner).max()) / 65535, 1e-9)
+    sizes = np.sqrt(cloud[:, 2])
+    largest = max(float(sizes.max()), 1e-9)
+    particles = np.empty(len(cloud), _PARTICLE)
+    particles["x"], particles["y"] = np.rint((cloud[:, :2] - corner) / step).T
+    particles["size"] = np.rint(255 * sizes / largest)
+    return {
+        "packed": base64.b64encode(particles.tobytes()).decode(),
+        "corner": rounded(corner, 4),
+        "step": step,
+        "largest": round(largest, 3),
+    }

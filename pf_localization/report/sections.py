@@ -1,0 +1,206 @@
+"""The cards beside the map: tables, and charts over time."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pf_localization.config.settings import ODOMETRY
+from pf_localization.diagnosis.wording import figure
+from pf_localization.replay.run import Run
+from pf_localization.report.series import (
+    Component,
+    at_random,
+    components_of,
+    ellipse_reach,
+    evenly,
+    extremes,
+    rounded,
+    scatter,
+    sensor_colour,
+    start_of,
+)
+from pf_localization.smc.arrays import Floats
+
+MOST_CURVE_POINTS = 2400
+MOST_RESIDUALS = 24_000  # of all charts together
+MOST_CALIBRATION_POINTS = 16_000  # likewise
+MOST_LINES = 40  # of beacons, or of warnings
+
+Json = dict[str, Any]
+
+
+def sections(run: Run) -> list[Json]:
+    """Return the data for page.js and charts.js."""
+    return [_accuracy(run), *_sensors(run), *_calibration(run), _particles(run), _inputs(run)]
+
+
+def _accuracy(run: Run) -> Json:
+    rows, start = run.rows, start_of(run)
+    t = rows["t"]
+    position = [_line(run, "95% reach", "estimate", t, ellipse_reach(rows))]
+    text = "The reach is the long half axis of the 95% ellipse."
+    if run.score is not None:
+        position.insert(0, _line(run, "error", "truth", run.score.t, run.score.errors))
+        text += " The error is the distance from the truth in the plane, and should stay below it."
+    if run.smoothed_score is not None:
+        smoothed = run.smoothed_score
+        position.append(_line(run, "smoothed", "good", smoothed.t, smoothed.errors))
+    heading = _line(run, "one sigma", "estimate", t, np.degrees(np.sqrt(np.abs(rows["var_yaw"]))))
+    charts = [_chart("Position", "m", position), _chart("Heading uncertainty", "°", [heading])]
+    if run.settings.motion.is_3d:
+        kept = evenly(len(rows), MOST_CURVE_POINTS)
+        spread = 2 * np.sqrt(np.abs(rows["var_z"][kept]))
+        height = [_series("estimate", "estimate", "line", t[kept] - start, rows["z"][kept], spread)]
+        if run.truth is not None and run.score is not None:
+            true = np.interp(run.score.t, run.truth.t, run.truth.positions[:, 2])
+            height.append(_line(run, "truth", "truth", run.score.t, true))
+        charts.append(_chart("Height", "m", height, through=None))
+    return _section("Error and uncertainty" if run.score else "Uncertainty", text, charts)
+
+
+def _sensors(run: Run) -> list[Json]:
+    measured = {name: components_of(log, start_of(run)) for name, log in run.sensors.items()}
+    most = min(MOST_RESIDUALS // max(sum(map(len, measured.values())), 1), 3000)
+    found = []
+    for number, (name, components) in enumerate(measured.items()):
+        if not components:
+            continue
+        log, settings = run.sensors[name], run.settings.sensors[name]
+        text = (
+            f"{settings.type} on {settings.topic}. A residual is a reading less what the filter "
+            "expected just before it. The band is twice the sigma that the sensor claims."
+        )
+        if log.weighed > len(log.samples):
+            text += f" From a random {len(log.samples):,} of {log.weighed:,} readings."
+        charts = [_residuals(part, sensor_colour(number), most) for part in components]
+        found.append(_section(f"Sensor {name}", text, charts, _beacon_table(components)))
+    return found
+
+
+def _residuals(part: Component, colour: str, most: int) -> Json:
+    kept = at_random(len(part.t), most)
+    used, rejected = kept[part.used[kept]], kept[~part.used[kept]]
+    # Claims vary from beacon to beacon, so the band follows their median.
+    stretches = np.array_split(np.arange(len(part.t)), min(len(part.t), most // 20 + 1, 60))
+    times = np.array([part.t[0], *(part.t[stretch[-1]] for stretch in stretches)])
+    claims = np.array([2 * np.median(part.sigmas[each]) for each in stretches[:1] + stretches])
+    series = [
+        _series("claimed", "muted", "band", times, 0 * times, claims),
+        _series("used", colour, "dots", part.t[used], part.residuals[used]),
+        _series("rejected", "rejected", "crosses", part.t[rejected], part.residuals[rejected]),
+    ]
+    typical = np.abs(part.residuals[part.used] if part.used.any() else part.residuals)
+    reach = 1.3 * max(float(np.quantile(typical, 0.99)), float(np.median(claims)))
+    chart = _chart(f"Residual in {part.name}", part.unit, series[:1])
+    return chart | {"limits": [-reach, reach], "series": series}
+
+
+def _beacon_table(components: Sequence[Component]) -> list[list[str]]:
+    """List the median residual and its scatter for the most often seen beacons."""
+    first = components[0]
+    counts = Counter(name for name in first.beacons.tolist() if name)
+    table = [["Beacon", "Readings", "Rejected", *(f"{p.name} residual" for p in components)]]
+    for name, count in counts.most_common(MOST_LINES):
+        row = [name, f"{count:,}", f"{1 - first.used[first.beacons == name].mean():.0%}"]
+        for part in components:
+            values = part.residuals[part.beacons == name]
+            row.append(_about(np.median(values), scatter(values), part.unit) if len(values) else "")
+        table.append(row)
+    return table
+
+
+def _calibration(run: Run) -> list[Json]:
+    charts = []
+    for name, final in run.calibration.items():
+        known = [(m.t, *m.calibration[name][:2]) for m in run.moments if name in m.calibration]
+        kept = evenly(len(known), MOST_CALIBRATION_POINTS // len(run.calibration))
+        t, values, sigmas = np.array(known)[kept].T
+        title, unit, nominal = name, final.unit, float(name.endswith(("_scale", "_noise")))
+        if name.endswith("_noise_log"):
+            title, nominal = name.removesuffix("_log"), 1.0
+            values, sigmas = np.exp(values), sigmas * np.exp(values)
+        if title.endswith("_noise"):
+            unit = "times the claim"
+        final_text = f"finally {_about(values[-1], sigmas[-1], '')}, now"
+        series = _series(final_text, "estimate", "line", t - start_of(run), values, 2 * sigmas)
+        charts.append(_chart(title, unit, [series], through=nominal) | {"small": True})
+    text = "Each with a band of two sigmas. A scale is what is reported over what is true."
+    return [_section("Learned calibration", text, charts)] if charts else []
+
+
+def _particles(run: Run) -> Json:
+    t, count, ess = np.array([(m.t, m.particles, m.ess) for m in run.moments]).T
+    series = [
+        _line(run, "particles", "muted", t, count),
+        _line(run, "ESS", "particles", t, ess.round()),
+    ]
+    text = "The effective sample size (ESS) falls with each measurement, until resampling."
+    return _section("Particles", text, [_chart("Count and ESS", "", series)])
+
+
+def _inputs(run: Run) -> Json:
+    def causes(counts: Counter[str]) -> str:
+        return ", ".join(f"{count:,} {cause}" for cause, count in counts.most_common())
+
+    table = [["Input", "Messages", "Used", "Dropped", "Worked around"]]
+    for name, tally in run.health.items():
+        if name in run.sensors or tally.dropped or (name == ODOMETRY and tally.received):
+            counts = [f"{tally.received:,}", f"{tally.used:,}"]
+            table.append([name, *counts, causes(tally.dropped), causes(tally.notes)])
+    text = "Counts for the whole bag. One message can hold several readings."
+    return _section("Inputs", text, [], table) | {"notes": run.warnings[:MOST_LINES]}
+
+
+def _section(title: str, text: str, charts: list[Json], table: Sequence[list[str]] = ()) -> Json:
+    return {"title": title, "help": text, "charts": charts, "table": table, "notes": []}
+
+
+def _chart(title: str, unit: str, series: list[Json], through: float | None = 0.0) -> Json:
+    """Make a chart whose axis holds `through`, and leaves out brief, towering peaks."""
+    ends = [] if through is None else [through]
+    for each in series:
+        values, spread = np.array(each["y"]), 1.3 * np.median(each["spread"] or [0.0])
+        low, high = np.quantile(values, [0.05, 0.95])
+        slack = max(high - low, 0.0 if through is None else abs(high - through))
+        ends.append(max(values.min(), low - slack) - spread)
+        ends.append(min(values.max(), high + slack) + spread)
+    low, high = min(ends), max(ends)
+    margin = 0.05 * (high - low) or 1.0
+    limits = [low if low == 0 else low - margin, high + margin]
+    return {"title": title, "unit": unit, "limits": limits, "series": series, "base": through}
+
+
+def _line(run: Run, name: str, colour: str, stamps: Floats, values: Floats) -> Json:
+    """Make a thinned curve, with its exact value at each moment for the legend."""
+    kept = extremes(values, MOST_CURVE_POINTS)
+    exact = np.interp([moment.t for moment in run.moments], stamps, values, np.nan, np.nan)
+    series = _series(name, colour, "line", stamps[kept] - start_of(run), values[kept])
+    return series | {"at_moments": rounded(exact, 4)}
+
+
+def _series(
+    name: str, colour: str, style: str, t: Floats, values: Floats, spread: Floats | None = None
+) -> Json:
+    def short(numbers: ArrayLike) -> list[float]:
+        return [float(f"{number:.5g}") for number in np.nan_to_num(numbers).tolist()]
+
+    return {
+        "name": name,
+        "colour": colour,
+        "style": style,
+        "t": rounded(t, 2),
+        "y": short(values),
+        "spread": None if spread is None else short(spread),
+    }
+
+
+def _about(value: float, sigma: float, unit: str) -> str:
+    """Word a value to the precision of its standard deviation."""
+    if not sigma > 1e-6:
+        return figure(value, unit, digits=3)
+    decimals = max(1 - math.floor(math.log10(sigma)), 0)
+    return f"{round(value, decimals) + 0.0:.{decimals}f} ± {figure(sigma, unit)}"

@@ -1,0 +1,200 @@
+"""What the sensors of beacons share: vendors' messages, and a range scale and offset to learn."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pf_localization.config.declaration import setting
+from pf_localization.config.settings import (
+    SensorSettings,
+    Settings,
+    bias_share_setting,
+    bias_time_setting,
+    noise_setting,
+    prior_setting,
+    sigma_setting,
+)
+from pf_localization.geometry.transforms import Vector
+from pf_localization.messages.fields import field, identifier, items, number
+from pf_localization.messages.reading import frame_of
+from pf_localization.sensors.conversion import Conversion, Record
+from pf_localization.sensors.model import SEED_WIDTH, SensorModel, Site
+from pf_localization.smc.arrays import Floats
+from pf_localization.smc.layout import Layout
+from pf_localization.support.errors import Unusable, suggest
+
+MOST_AT_ONCE = 24  # beacons in one measurement, and with a slow error of their own at one time
+
+LONGEST_RANGE = 1e6  # metres
+_LISTED = 20
+
+
+class Sighting(NamedTuple):
+    """One beacon as a sensor saw it. A reading is a sequence of these, of different beacons."""
+
+    beacon: str
+    range: float = math.nan  # metres
+    direction: Vector | None = None  # a unit vector in the sensor's frame
+    has_elevation: bool = True  # False where the sensor gives a bearing in its x-y plane alone
+    sigma: float | None = None  # of the range, where the message says
+
+
+@dataclass(frozen=True, kw_only=True)
+class FieldSettings:
+    """Where a vendor's message keeps its values. A name may be a dotted path."""
+
+    list: str = setting("", "The list of sightings; empty if the message is one sighting.")
+    id: str = setting("", "The beacon's id; else `beacon`, the frame, or the place in the list.")
+    range: str = setting("", "The distance.")
+    bearing: str = setting("", "The angle, anticlockwise from the sensor's x axis.")
+    range_scale: float = setting(1.0, "Metres per unit of `range`.", low=1e-9, high=1e6)
+    bearing_scale: float = setting(
+        1.0, "Radians per unit of `bearing`; negative for clockwise.", low=-10, high=10
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class BeaconSensorSettings(SensorSettings):
+    """What sensors of beacons share."""
+
+    beacon: str = setting("", "The beacon that is meant, where the message does not name it.")
+    fields: FieldSettings | None = setting(None, "For a vendor's own message type.")
+    sigma: float = sigma_setting(0.2, "The error of a range.", "m")
+    sigma_per_metre: float = noise_setting(0.0, "A further error that grows with the range.", "m/m")
+    bias_share: float = bias_share_setting(0.2)
+    bias_time: float = bias_time_setting(5.0)
+    scale_sigma: float = prior_setting(0.05, "the scale of its ranges", high=0.2)
+    offset_sigma: float = prior_setting(0.1, "the zero of its ranges", "m", high=100)
+
+    def conflict(self) -> tuple[str, str] | None:
+        """Ask for the fields that the sensor needs."""
+        for name in self.needed_fields():
+            if self.fields is not None and not getattr(self.fields, name):
+                return f"fields.{name}", f"is needed: name the field that holds the {name}."
+        return None
+
+    def site_conflict(self, settings: Settings) -> tuple[str, str] | None:
+        """Ask for the beacons."""
+        if not (settings.beacons_file or settings.beacons):
+            return "type", "needs positions in 'beacons' or 'beacons_file'."
+        if self.beacon and not settings.beacons_file and self.beacon not in settings.beacons:
+            near = suggest(self.beacon, settings.beacons)
+            return "beacon", f"names a beacon that is not in 'beacons'.{near}"
+        return None
+
+    def needed_fields(self) -> tuple[str, ...]:
+        """Return which of `fields` must be named."""
+        return ("range",)
+
+
+class BeaconConversion(Conversion):
+    """Reads a standard message, or the named fields of a vendor's."""
+
+    def records(self, message: Any) -> Iterable[Record]:
+        """Return the sightings, grouped into measurements. A bad one is dropped alone."""
+        groups: dict[tuple[int, str], list[list[Sighting]]] = {}
+        found = self._vendor(message) if self.settings.fields else self._standard(message)
+        for header, frame, seen in found:
+            batches = groups.setdefault((self.stamp(header), frame), [[]])
+            if len(batches[-1]) == MOST_AT_ONCE or any(
+                seen.beacon == s.beacon for s in batches[-1]
+            ):
+                batches.append([])
+            batches[-1].append(seen)
+        return [
+            self.measurement(*key, batch) for key, batches in groups.items() for batch in batches
+        ]
+
+    def _standard(self, message: Any) -> Iterator[tuple[Any, str, Sighting]]:
+        """Yield each sighting of the standard message, after its header and the sensor's frame."""
+        raise NotImplementedError
+
+    def _vendor(self, message: Any) -> Iterator[tuple[Any, str, Sighting]]:
+        fields, needed = self.settings.fields, self.settings.needed_fields()
+        header = getattr(message, "header", None)
+        for place, item in enumerate(items(message, fields.list) if fields.list else [message]):
+            with self._dropping():
+                frame = frame_of(header)
+                if fields.id:
+                    name = identifier(field(item, fields.id))
+                elif self.settings.beacon or fields.list:
+                    name = self.settings.beacon or str(place)
+                else:
+                    name, frame = frame, ""
+                seen = Sighting(self._known(name), has_elevation=False)
+                if "range" in needed:
+                    distance = number(item, fields.range) * fields.range_scale
+                    seen = seen._replace(range=checked_range(distance))
+                if "bearing" in needed:
+                    angle = number(item, fields.bearing) * fields.bearing_scale
+                    if not abs(angle) < LONGEST_RANGE:
+                        raise Unusable("not finite", "a bearing is NaN or infinite.")
+                    seen = seen._replace(direction=(math.cos(angle), math.sin(angle), 0.0))
+                yield header, frame, seen
+
+    @contextmanager
+    def _dropping(self) -> Iterator[None]:
+        try:
+            yield
+        except Unusable as fault:
+            self.context.health.drop(self.name, fault)
+
+    def _known(self, name: str) -> str:
+        beacons = self.context.settings.beacons
+        if name not in beacons:
+            listed = ", ".join(name for name, _ in zip(beacons, range(_LISTED), strict=False))
+            more = f" and {len(beacons) - _LISTED} more" if len(beacons) > _LISTED else ""
+            advice = f"beacon '{name:.100}' is not in the map. Known are {listed}{more}."
+            raise Unusable("unknown beacon", advice)
+        return name
+
+
+def checked_range(distance: float, least: float = 0.0, most: float = 0.0) -> float:
+    """Return a range that is within its limits. A `most` of 0 is unset."""
+    if not abs(distance) < LONGEST_RANGE:
+        raise Unusable("not finite", "a range is NaN or infinite, as when no beacon answers.")
+    if distance < 1e-9 or distance < least or distance > most > 0:
+        advice = (
+            f"a range of {distance:.3g} m is zero, or outside the limits that its message gives."
+        )
+        raise Unusable("out of range", advice)
+    return distance
+
+
+class BeaconModel(SensorModel):
+    """A measured range is `range_scale` times the true one, plus `range_offset`."""
+
+    finds_position = True
+    errs_with_place = True
+
+    def __init__(self, name: str, settings: Any, site: Site, layout: Layout) -> None:
+        super().__init__(name, settings, site, layout)
+        self.sources = min(len(site.beacons), MOST_AT_ONCE)
+        used = "range" in settings.needed_fields()
+        self._scale = layout.calibration(f"{name}.range_scale", 1.0, used * settings.scale_sigma)
+        self._offset = layout.calibration(
+            f"{name}.range_offset", 0.0, used * settings.offset_sigma, "m"
+        )
+
+    def _positions(self, sightings: Sequence[Sighting]) -> Vector:
+        """Return x, y and z of the G beacons as (G, 1) arrays."""
+        x, y, z = np.array([self.site.beacons[seen.beacon] for seen in sightings]).T[:, :, None]
+        return x, y, z
+
+    def _as_measured(self, distances: Floats, particles: Floats) -> Floats:
+        measured: Floats = distances * self._scale.of(particles) + self._offset.of(particles)
+        return measured
+
+    def _range_sigma(self, seen: Sighting) -> float:
+        growing = self.settings.sigma_per_metre * seen.range
+        return seen.sigma or math.hypot(self.settings.sigma, growing)
+
+    def _plausible_ranges(
+        self, seen: Sighting, measured: float, count: int, rng: np.random.Generator
+    ) -> Floats:
+        errors = (self._range_sigma(seen), self._offset.sigma, self._scale.sigma * measured)
+        return np.abs(rng.normal(measured, SEED_WIDTH * math.hypot(*errors), count))

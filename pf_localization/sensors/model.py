@@ -1,0 +1,79 @@
+"""What a sensor model is. Noise, outliers and slow errors are common to all: see `errors.py`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pf_localization.geometry.poses import Poses
+from pf_localization.geometry.transforms import Transform, Vector
+from pf_localization.smc.arrays import Floats
+from pf_localization.smc.layout import Layout
+
+SEED_WIDTH = 3.0  # a first cloud is this much wider than its measurement, which then weighs it
+
+
+class Site(NamedTuple):
+    """What a model may know of its surroundings."""
+
+    beacons: Mapping[str, Vector]
+    is_3d: bool
+
+
+class Residuals(NamedTuple):
+    """Measured less expected, for G sources (such as beacons) of k components each."""
+
+    values: Floats  # (G, k, N)
+    sigmas: Floats  # (G, k) as claimed; infinite for a component that was not measured
+    sources: Sequence[str] = ("",)  # each has slow errors of its own
+
+
+class SensorModel(ABC):
+    """The geometry of one sensor.
+
+    Attributes:
+        components: The name and the unit of each of the k rows of its residuals.
+        sources: How many sources it can tell apart.
+        sees_heading: Whether its readings depend on the heading.
+        finds_position: Whether `seed` can start a cloud.
+        errs_with_place: Whether its errors come from where the robot is, as a beacon's do, and
+            so rest while it is parked. Otherwise they come with time.
+        draws_rings: Whether a wild reading still fits some poses of any wide cloud.
+    """
+
+    components: tuple[tuple[str, str], ...]
+    sources = 1
+    sees_heading = False
+    finds_position = False
+    errs_with_place = False
+    draws_rings = False
+
+    def __init__(self, name: str, settings: Any, site: Site, layout: Layout) -> None:
+        self.settings = settings
+        self.site = site
+
+    @abstractmethod
+    def residuals(
+        self, reading: Any, mount: Transform, poses: Poses, particles: Floats
+    ) -> Residuals:
+        """Compare a reading with the base's N `poses`. `mount` is the sensor's pose on the base."""
+
+    def seed(self, reading: Any, mount: Transform, poses: Poses, rng: np.random.Generator) -> Poses:
+        """Return N poses that cover all that could explain a reading.
+
+        `poses` stand at the origin and head in every direction.
+        """
+        raise NotImplementedError(f"{type(self).__name__} sets finds_position, but has no seed()")
+
+    def excess(self) -> tuple[float, float]:
+        """Return the share of readings whose first component is too large, and the mean excess."""
+        return 0.0, 1.0
+
+    def slow_tails(self) -> float:
+        """Return how heavy the tails of the slow error are; 0 is Gaussian."""
+        return 0.0
+
+    def marks(self, reading: Any, mount: Transform, pose: Transform) -> list[Vector]:
+        """Return for each source the point in the map at which to draw its reading."""
+        return []

@@ -1,0 +1,206 @@
+"""The report as its reader meets it, in headless Chromium."""
+
+import json
+import shutil
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from helpers.runs import made_up, replayed
+from pf_localization import sim
+from pf_localization.report.findings import findings
+from pf_localization.report.page import write_report
+from pf_localization.smc.layout import Learned
+from pf_localization.support.health import InputHealth
+
+playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
+expect = playwright.expect
+
+CHROMIUM = next(
+    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+)
+pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="there is no Chromium on the PATH")
+
+# The places of the pixels that are nearly of a colour of the page, from the canvas's centre.
+PIXELS = """([id, name]) => {
+  const canvas = document.getElementById(id), { width, height } = canvas;
+  const hex = getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
+  const wanted = [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16));
+  const { data } = canvas.getContext("2d").getImageData(0, 0, width, height), found = [];
+  for (let i = 0; i < width * height; i++) {
+    if (data[4 * i + 3] > 50 && wanted.every((v, c) => Math.abs(data[4 * i + c] - v) < 12)) {
+      found.push([(i % width) - width / 2, height / 2 - Math.floor(i / width)]);
+    }
+  }
+  return JSON.stringify(found);
+}"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=CHROMIUM, args=["--disable-gpu"])
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Open a run's report. No test may end with a script error, or with anything fetched."""
+    page, problems = browser.new_page(viewport={"width": 1400, "height": 900}, offline=True), []
+    path = tmp_path / "report.html"
+    page.on("pageerror", lambda error: problems.append(error))
+    page.on("console", lambda line: problems.append(line.text) if line.type == "error" else None)
+    page.on("request", lambda ask: problems.append(ask.url) if ask.url != path.as_uri() else None)
+
+    def open_report(run):
+        write_report(path, run)
+        page.goto(path.as_uri())
+        expect(page.locator("#clock")).to_contain_text("0:00.0")
+        return page
+
+    yield open_report
+    page.close()
+    assert problems == []
+
+
+@pytest.fixture(scope="module")
+def run():
+    sensors = (
+        sim.Gnss("gps", rate=5, outliers=0.2, outlier_size=10, sigma=0.3, dropouts=((8, 20),)),
+        sim.Ranges("uwb"),
+        sim.Landmarks("camera"),
+        sim.Imu("compass", rate=10, angle_sigma=0.1),
+    )
+    return replayed(sim.Scenario(duration=24, sensors=sensors), smooth=True).runs[0]
+
+
+def pixels(page, canvas, colour):
+    page.evaluate("() => new Promise(requestAnimationFrame)")
+    return np.reshape(json.loads(page.evaluate(PIXELS, [canvas, colour])), (-1, 2))
+
+
+def test_the_page_has_the_findings_and_every_chart(show, run):
+    page = show(run)
+    expect(page.locator("#findings li")).to_contain_text([one.text for one in findings(run)])
+    titles = " | ".join(page.locator("h2, h3").all_inner_texts())
+    for words in ("Error and", "Sensor gps", "in bearing (°)", "uwb.range_scale", "ESS", "Inputs"):
+        assert words in titles
+    expect(page.locator("body")).to_contain_text("Smoothed")
+    expect(page.locator("figure").first).to_contain_text("smoothed")
+
+
+def test_each_layer_is_drawn_until_it_is_turned_off(show, run):
+    page = show(run)
+    page.get_by_label("95% ellipse").uncheck()
+    sensors = {name: f"series-{n}" for n, name in enumerate(run.sensors) if name != "compass"}
+    layers = {"Rejected": "rejected", **sensors, "Estimate": "estimate"}
+    for name, colour in layers.items():
+        assert len(pixels(page, "map", colour)) > 20, name
+        page.get_by_role("checkbox", name=name).uncheck()
+        assert len(pixels(page, "map", colour)) == 0, name
+
+
+def test_the_slider_the_keys_and_the_charts_move_one_time(show):
+    page = show(made_up())
+    page.locator("#slider").fill("40")
+    expect(page.locator("#readout")).to_contain_text("40.00, 0.00 m")
+    page.keyboard.press("ArrowRight")
+    expect(page.locator("#clock")).to_have_text("0:41.0 / 1:40")
+    chart = page.locator("figure canvas").first
+    right_edge = {"x": chart.bounding_box()["width"] - 2, "y": 20}
+    chart.click(position=right_edge)
+    expect(page.locator("#readout")).to_contain_text("100.00, 0.00 m")
+
+    chart.hover(position={"x": 1, "y": 20})
+    page.keyboard.down("Control")
+    page.mouse.wheel(0, -150)
+    page.keyboard.up("Control")
+    pixels(page, "map", "estimate")
+    chart.click(position=right_edge)
+    expect(page.locator("#clock")).to_contain_text("1:09.0")
+
+
+def test_playing_runs_to_the_end_and_stops(show):
+    page = show(made_up())
+    page.locator("#speed").select_option("100")
+    page.get_by_role("button", name="Play").click()
+    expect(page.locator("#clock")).to_have_text("1:40.0 / 1:40", timeout=30_000)
+    expect(page.locator("#play")).to_have_text("Play")
+
+
+def test_a_finding_leads_to_its_moment(show):
+    run = made_up()
+    run.moments[70] = run.moments[70]._replace(state="lost")
+    page = show(run)
+    page.get_by_role("button", name="Show 1:10").click()
+    expect(page.locator("#readout")).to_contain_text("lost")
+
+
+def test_a_particles_area_is_its_weight_even_at_coordinates_in_the_millions(show):
+    run = made_up()
+    run.rows["x"] += 5e6
+    cloud = np.array([[5e6 - 0.2, 0.1, 4.0], [5e6 + 0.2, -0.1, 16.0]])
+    run.moments[0] = run.moments[0]._replace(cloud=cloud)
+    drawn = pixels(show(run), "close-up", "particles")
+    light, heavy = drawn[drawn[:, 0] < 0], drawn[drawn[:, 0] > 0]
+    assert len(heavy) / len(light) == pytest.approx(4, rel=0.2)
+    across, up = heavy.mean(axis=0) - light.mean(axis=0)
+    assert up / across == pytest.approx(-0.5, abs=0.03)
+
+
+def test_the_ellipse_has_the_size_and_tilt_of_the_covariance(show):
+    run = made_up()
+    run.rows["var_x"], run.rows["var_y"], run.rows["cov_xy"] = 2.5, 2.5, 1.5  # axes of 4 and 1
+    page = show(run)
+    page.get_by_role("checkbox", name="Estimate").uncheck()
+    expect(page.locator("#readout")).to_contain_text("±4.9 by ±2.4 m")
+    along, across = np.abs(pixels(page, "close-up", "estimate") @ [[1, -1], [1, 1]]).max(axis=0)
+    assert along / across == pytest.approx(2, rel=0.05)
+
+
+def test_the_map_zooms_pans_and_fits_again(show):
+    page = show(made_up())
+    page.get_by_role("button", name="Zoom out").click()
+    small = pixels(page, "map", "estimate")
+    page.locator("#map").drag_to(
+        page.locator("#map"),
+        source_position={"x": 50, "y": 200},
+        target_position={"x": 80, "y": 150},
+    )
+    moved = pixels(page, "map", "estimate")
+    assert moved.mean(axis=0) - small.mean(axis=0) == pytest.approx([30, 50], abs=3)
+    page.get_by_role("button", name="Fit").click()
+    fitted = pixels(page, "map", "estimate")
+    assert np.ptp(fitted[:, 0]) / np.ptp(small[:, 0]) == pytest.approx(1.6, rel=0.05)
+
+
+def test_names_from_a_bag_stay_text(show):
+    name = '</script><b class=odd>&amp; $title "é" <!--'
+    run = made_up(sensors=1, beacons=1)
+    sensor = replace(run.settings.sensors["s0"], topic=name)
+    run.settings = replace(
+        run.settings, map_frame=name, sensors={name: sensor}, beacons={name: (0.0, 5.0, 0.0)}
+    )
+    run.sensors = {name: run.sensors["s0"]}
+    run.sensors[name].samples = [one._replace(beacon=name) for one in run.sensors[name].samples]
+    run.health, run.warnings = {name: InputHealth(9, 1, Counter({name: 8}))}, [name]
+    run.moments[-1].calibration[f"{name}.range_scale"] = Learned(1.1, 0.01)
+    run.bag = "<b class=odd>\udcff.bag"
+    page = show(run)
+    assert page.locator(".odd").count() == 0
+    expect(page.locator("h1")).to_have_text("<b class=odd>?.bag")
+    for place in ("#subtitle", "#layers", "#findings", "h2", "h3", "td", ".notes"):
+        assert page.locator(place).filter(has_text=name).count() > 0, place
+
+
+def test_a_run_of_one_pose_with_only_rejected_readings_still_shows(show):
+    run = made_up(seconds=0, moments=1, sensors=1, samples=1, particles=1)
+    run.sensors["s0"].samples[0] = run.sensors["s0"].samples[0]._replace(used=False, mark=None)
+    expect(show(run).locator("#readout")).to_contain_text("0.00, 0.00 m")
+
+
+def test_a_flying_tag_gets_its_height(show):
+    route, sensors = sim.Route("flying"), (sim.Ranges("uwb"),)
+    scenario = sim.Scenario(route=route, duration=4, odometry=None, sensors=sensors)
+    expect(show(replayed(scenario).runs[0]).get_by_role("img", name="Height")).to_be_visible()

@@ -1,0 +1,73 @@
+"""The report as a file: its size, and the figures in it."""
+
+import json
+import re
+
+import numpy as np
+import pytest
+
+from helpers.runs import made_up, replayed
+from pf_localization import sim
+from pf_localization.replay.scoring import Truth, score
+from pf_localization.report.outputs import write_outputs
+from pf_localization.report.page import write_report
+from pf_localization.smc.layout import Learned
+
+
+def data_in(path):
+    return json.loads(re.search(r'type="application/json">(.*?)</script>', path.read_text())[1])
+
+
+def error_curve(data, name="error"):
+    return next(s for s in data["sections"][0]["charts"][0]["series"] if s["name"] == name)
+
+
+def test_the_error_agrees_with_the_ape_of_evo(tmp_path):
+    metrics, sync, files = (
+        pytest.importorskip(f"evo.{name}")
+        for name in ("core.metrics", "core.sync", "tools.file_interface")
+    )
+    scenario = sim.Scenario(duration=20, sensors=(sim.PositionFix("fix", sigma=1.0),))
+    write_outputs(tmp_path, replayed(scenario, known_start=False))
+    poses = [(t, sim.true_pose(scenario, t)) for t in scenario.ticks(scenario.truth_rate)]
+    rows = [(scenario.epoch + t, *pose.position, *pose.orientation) for t, pose in poses]
+    np.savetxt(tmp_path / "truth.tum", rows, fmt="%.6f")
+
+    pair = [files.read_tum_trajectory_file(tmp_path / f) for f in ("truth.tum", "trajectory.tum")]
+    ape = metrics.APE(metrics.PoseRelation.translation_part)
+    ape.process_data(sync.associate_trajectories(*pair))
+    data = data_in(tmp_path / "report.html")
+    shown = float(dict(data["figures"])["Error (RMSE)"].removesuffix(" m"))
+    assert shown == pytest.approx(ape.get_statistic(metrics.StatisticsType.rmse), rel=0.005)
+    assert error_curve(data)["y"] == pytest.approx(ape.error, abs=1e-3)
+
+
+def test_a_smoothed_run_shows_the_error_of_its_smoothed_file(tmp_path):
+    scenario = sim.Scenario(duration=20, sensors=(sim.PositionFix("fix", sigma=1.0),))
+    write_outputs(tmp_path, replayed(scenario, known_start=False, smooth=True))
+    rows = np.genfromtxt(tmp_path / "smoothed.csv", delimiter=",", names=True)
+    data = data_in(tmp_path / "report.html")
+    curve = error_curve(data, "smoothed")
+    t = rows["t"][0] + np.array(curve["t"])
+    true = np.array([sim.true_pose(scenario, one - scenario.epoch).position for one in t])
+    errors = np.hypot(*(np.interp(t, rows["t"], rows[a]) - true[:, i] for i, a in enumerate("xy")))
+    assert curve["y"] == pytest.approx(errors, abs=0.01)
+    smoothed, filtered = (
+        float(dict(data["figures"])[name].removesuffix(" m"))
+        for name in ("Smoothed", "Error (RMSE)")
+    )
+    assert smoothed == pytest.approx(np.sqrt(np.mean(errors**2)), rel=0.02)
+    assert smoothed < filtered
+
+
+def test_a_day_with_many_sensors_stays_small_and_keeps_its_worst_second(tmp_path):
+    run = made_up(seconds=86_400, moments=600, sensors=30, samples=6000, beacons=2000)
+    for moment in run.moments:
+        moment.calibration.update({f"s{i}.c": Learned(moment.row / 7, 0.123) for i in range(150)})
+    positions = np.column_stack([run.rows["x"], np.full((len(run.rows), 2), 0.123456)])
+    positions[50_001, 1] = 9.0
+    run.truth = Truth(run.rows["t"], positions)
+    run.score = score(run.rows, run.truth)
+    write_report(tmp_path / "report.html", run)
+    assert (tmp_path / "report.html").stat().st_size < 4_000_000
+    assert max(error_curve(data_in(tmp_path / "report.html"))["y"]) == 9.0
