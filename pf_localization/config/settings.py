@@ -16,6 +16,7 @@ Vector = tuple[float, float, float]
 
 # The names of the inputs that are not sensors.
 ODOMETRY, INITIAL_POSE, STATIC_FRAMES = "odometry", "initialpose", "tf_static"
+MAP = "/map"  # no sensor can have this name
 
 BEACON = Declaration("A beacon's position in the map.", unit="m", kind=tuple, lengths=(2, 3))
 
@@ -56,7 +57,14 @@ class MotionSettings:
         "`planar` for any wheels, `spatial` for 3-D odometry, `constant_velocity` for none.",
         choices=("planar", "spatial", "constant_velocity"),
     )
-    topic: str = setting("odom", "The nav_msgs/Odometry topic.")
+    topic: str = setting(
+        "odom", "Of Odometry, TwistStamped or TwistWithCovarianceStamped; or `/tf`."
+    )
+    use: str | None = setting(
+        None,
+        "Which part of an Odometry to follow; else the messages decide.",
+        choices=("pose", "twist"),
+    )
     translation_noise: float = noise_setting(0.05, "Error along the path after 1 m.", "m/√m")
     sideways_noise: float = noise_setting(0.04, "Error across the path after 1 m.", "m/√m")
     translation_noise_from_rotation: float = noise_setting(
@@ -169,6 +177,10 @@ class SensorSettings:
         """Return a key and what is wrong with it, if the other settings lack what it needs."""
         return None
 
+    def needs_map(self) -> bool:
+        """Return whether it compares its readings with an occupancy map."""
+        return False
+
     def gyro(self) -> GyroNoise | None:
         """Return how its turn rates err, if it gives any."""
         return None
@@ -247,12 +259,19 @@ class Settings:
         lengths=(2, 3),
     )
     beacons_file: str = setting("", "A CSV of beacons; `beacons` overrides it id by id.")
+    map_file: str = setting("", "A lidar's map, as map_server's YAML; else the topic `map`.")
     state_file: str = setting("", "Node: save pose and calibration here, and resume from it.")
     save_period: float = setting(5.0, "Node: time between saves.", unit="s", low=0.05, high=1e5)
     autostart: bool = setting(True, "Node: configure and activate without a lifecycle manager.")
     publish_tf: bool = setting(True, "Node: broadcast `map_frame` -> `odom_frame`.")
+    publish_odom_tf: bool = setting(
+        False, "Node: also broadcast a smooth `odom_frame` -> `base_frame`, from wheels and gyro."
+    )
+    frequency: float = setting(
+        0.0, "Node: publish at this rate; 0 is the odometry's.", unit="Hz", low=0, high=1000
+    )
     transform_tolerance: float = setting(
-        1.0, "Node: how far that transform is post-dated.", unit="s", low=0, high=60
+        1.0, "Node: how far map -> odom is post-dated.", unit="s", low=0, high=60
     )
     cloud_rate: float = setting(5.0, "Node: rate of `~/particles`.", unit="Hz", low=0.01, high=100)
     cloud_size: int = setting(2000, "Node: most poses in `~/particles`.", low=1, high=100_000)
