@@ -1,0 +1,1 @@
+"""Occupancy grids: where they come from, and how far each point is from a wall."""
