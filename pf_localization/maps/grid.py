@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pf_localization.smc.arrays import Array
+from pf_localization.smc.arrays import Floats
 from pf_localization.support.errors import Unusable
 
 UNKNOWN, FREE, OCCUPIED = -1, 0, 100
@@ -29,14 +29,14 @@ class Grid:
     resolution: float
     origin: tuple[float, float, float]
 
-    def to_cells(self, x: Any, y: Any) -> tuple[Array, Array]:
+    def to_cells(self, x: Any, y: Any) -> tuple[Floats, Floats]:
         """Return column and row of points in the map. A cell's centre is at a half."""
         east, north, yaw = self.origin
         cos, sin = math.cos(yaw) / self.resolution, math.sin(yaw) / self.resolution
         x, y = np.subtract(x, east), np.subtract(y, north)
         return cos * x + sin * y, cos * y - sin * x
 
-    def to_map(self, column: Any, row: Any) -> tuple[Array, Array]:
+    def to_map(self, column: Any, row: Any) -> tuple[Floats, Floats]:
         """Return x and y in the map: the inverse of `to_cells`."""
         east, north, yaw = self.origin
         cos, sin = math.cos(yaw) * self.resolution, math.sin(yaw) * self.resolution

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pf_localization.maps.grid import FREE, OCCUPIED, UNKNOWN, WALL, Grid, layout_fault
-from pf_localization.smc.arrays import Array
+from pf_localization.smc.arrays import Floats
 from pf_localization.support.errors import InputError, suggest
 from pf_localization.support.text import quote, read_text, require_readable
 from pf_localization.support.yaml_tree import Node, parse_yaml
@@ -46,7 +46,7 @@ def read_map_file(path: str | Path) -> Grid:
 
 
 def _cell_values(
-    shade: Array, mode: str, negate: bool, free: float, occupied: float
+    shade: Floats, mode: str, negate: bool, free: float, occupied: float
 ) -> NDArray[np.int8]:
     """Return the cell for each shade, from 0 for black to 1 for white."""
     if mode == "raw":
