@@ -17,6 +17,8 @@ ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
 GNSS_TYPE = "sensor_msgs/msg/NavSatFix"
 IMU_TYPE = "sensor_msgs/msg/Imu"
 RANGE_TYPE = "sensor_msgs/msg/Range"
+MAP_TYPE = "nav_msgs/msg/OccupancyGrid"
+SCAN_TYPE = "sensor_msgs/msg/LaserScan"
 TF_TYPE = "tf2_msgs/msg/TFMessage"
 FIX_TYPES = (
     "geometry_msgs/msg/PoseWithCovarianceStamped",
@@ -53,9 +55,10 @@ class Survey:
         return [name for kind in typenames for name, topic in topics if topic.typename == kind]
 
     def first(self, topic: str) -> list[Any]:
-        """Return a topic's first messages."""
+        """Return a topic's first messages; of maps, which are large, only one."""
         if topic not in self._first:
-            self._first[topic] = [item[2] for item in islice(self.bag.messages([topic]), _FIRST)]
+            most = 1 if self.topics[topic].typename == MAP_TYPE else _FIRST
+            self._first[topic] = [item[2] for item in islice(self.bag.messages([topic]), most)]
         return self._first[topic]
 
     def frame(self, topic: str) -> str:

@@ -10,6 +10,7 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
+from pf_localization import __version__
 from pf_localization.support.errors import InputError
 from pf_localization.support.text import printable
 from pf_localization.support.threads import compute_on_one_thread
@@ -57,6 +58,7 @@ def _parser() -> argparse.ArgumentParser:
         epilog="Exit codes: 0 done, 2 the input is wrong, 1 otherwise.",
         allow_abbrev=False,
     )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
     def add(name: str, job: str, run: object, usage: str | None = None) -> argparse.ArgumentParser:

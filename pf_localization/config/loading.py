@@ -20,6 +20,8 @@ from pf_localization.config.settings import (
 )
 from pf_localization.support.errors import InputError, suggest
 
+SITE_FILES = ("beacons_file", "map_file")
+
 _ROS_KEYS = (
     "use_sim_time",
     "qos_overrides",
@@ -99,10 +101,9 @@ class _Loader:
         self._refuse_unknown_keys(classes)
         sensors = {name: self._group(group, f"sensors.{name}.") for name, group in classes.items()}
         settings: Settings = self._group(Settings, "", sensors=sensors, beacons=self._beacons())
-        frames: dict[str, Any] = {key: getattr(settings, key).lstrip("/") for key in _FRAMES}
-        settings = dataclasses.replace(
-            settings, beacons_file=self._beacons_file(settings), **frames
-        )
+        tidied: dict[str, Any] = {key: getattr(settings, key).lstrip("/") for key in _FRAMES}
+        tidied |= {key: self._path(key, getattr(settings, key)) for key in SITE_FILES}
+        settings = dataclasses.replace(settings, **tidied)
         self._check_whole(settings)
         for name, sensor in sensors.items():
             self._check_sensor(f"sensors.{name}.", sensor, settings)
@@ -186,13 +187,15 @@ class _Loader:
             self._fail("beacons", f"has {len(keys)} beacons; the limit is {MOST_BEACONS}.")
         return {key.removeprefix("beacons.").lstrip("/"): self._accept(key, BEACON) for key in keys}
 
-    def _beacons_file(self, settings: Settings) -> str:
+    def _path(self, key: str, path: str) -> str:
         """Look for a relative path beside the parameter file that names it, then where we run."""
-        origin = self._origins.get("beacons_file", "").rpartition(":")[0]
-        beside = Path(origin).parent / settings.beacons_file
-        if origin and settings.beacons_file and os.path.isfile(beside):
-            return str(beside.resolve())
-        return settings.beacons_file
+        path = os.path.expanduser(path)
+        origin = self._origins.get(key, "").rpartition(":")[0]
+        beside = Path(origin).parent / path
+        if origin and path and os.path.isfile(beside):
+            # A map's image is sought beside the map's own name, so a link must stay a link.
+            return str(beside.parent.resolve() / beside.name)
+        return path
 
     def _check_whole(self, settings: Settings) -> None:
         frames = [getattr(settings, key) for key in _FRAMES]

@@ -7,17 +7,20 @@ from dataclasses import dataclass, field, replace
 from types import SimpleNamespace
 from typing import Any
 
-from pf_localization.bags.survey import GNSS_TYPE, ODOMETRY_TYPE, TF_TYPE, Survey
+from pf_localization.bags.survey import GNSS_TYPE, MAP_TYPE, ODOMETRY_TYPE, TF_TYPE, Survey
 from pf_localization.bags.topics import find_namespace, problem_with, resolve
 from pf_localization.config.beacon_file import read_beacons
 from pf_localization.config.loading import settings_from
-from pf_localization.config.settings import INITIAL_POSE, ODOMETRY, STATIC_FRAMES, Settings
+from pf_localization.config.settings import INITIAL_POSE, MAP, ODOMETRY, STATIC_FRAMES, Settings
 from pf_localization.pipeline.pipeline import Pipeline
 from pf_localization.replay.picking import Frames, Picker, sensor_name
 from pf_localization.replay.request import Request
 from pf_localization.replay.scoring import Truth
 from pf_localization.replay.truth import find_truth
 from pf_localization.support.errors import InputError
+from pf_localization.support.health import InputHealth
+
+_NO_MAP = "it needs a map, but map_file is not set and"
 
 
 @dataclass
@@ -31,6 +34,8 @@ class Plan:
     truth: Truth | str | None  # from a file, or the name of a topic
     routes: dict[str, list[str]] = field(default_factory=dict)  # the inputs that a topic feeds
     mounts: list[Any] = field(default_factory=list)  # messages of /tf_static, to be fed first
+    first_map: Any = None  # an OccupancyGrid, likewise
+    spent: frozenset[str] = frozenset()  # topics that hold nothing but that map
     expected_rows: int = 0
     picked: list[str] = field(default_factory=list)  # in words
     passed_over: dict[str, str] = field(default_factory=dict)  # the reason by topic
@@ -39,7 +44,16 @@ class Plan:
     @property
     def topics(self) -> list[str]:
         """The topics to read."""
-        return sorted({*self.routes, *([self.truth] if isinstance(self.truth, str) else [])})
+        truth = [self.truth] if isinstance(self.truth, str) else []
+        return sorted({*self.routes, *truth} - self.spent)
+
+    def feed_latched(self, pipeline: Pipeline) -> None:
+        """Give what a node gets as it starts, however late a recorder happened to write it down."""
+        for message in self.mounts:
+            pipeline.feed(STATIC_FRAMES, message)
+        pipeline.health.inputs[STATIC_FRAMES] = InputHealth()  # They count when they come again.
+        if self.first_map is not None:
+            pipeline.feed(MAP, self.first_map)
 
     def settings(self) -> Settings:
         """Return the checked settings."""
@@ -178,7 +192,9 @@ class _Planner:
             topic = resolve(topic, plan.namespace)
             if name == STATIC_FRAMES:
                 continue
-            if problem := problem_with(self.survey, topic, typenames):
+            if name == MAP:
+                problems |= self._route_map(topic, settings)
+            elif problem := problem_with(self.survey, topic, typenames):
                 problems |= {} if name == INITIAL_POSE else {name: problem}
             else:
                 plan.routes.setdefault(topic, []).append(name)
@@ -186,9 +202,23 @@ class _Planner:
                 plan.expected_rows += self.survey.topics[topic].count if drives else 0
         if problems and len(problems) == len(settings.sensors):
             name, problem = problems.popitem()
-            raise self._error(f"sensors.{name}.topic", problem)
+            key = "type" if problem.startswith(_NO_MAP) else "topic"
+            raise self._error(f"sensors.{name}.{key}", problem)
         plan.warnings += [f"{name}: {problem}" for name, problem in problems.items()]
         self._check_truth(settings)
+
+    def _route_map(self, topic: str, settings: Settings) -> dict[str, str]:
+        """Return the problem by sensor, if there is no map for those that need one."""
+        if topic not in self.survey.topics and "/map" in self.survey.topics:
+            topic = "/map"  # Robots in namespaces often share one.
+        if problem := problem_with(self.survey, topic, [MAP_TYPE]):
+            problem = f"{_NO_MAP} {problem}"
+            return {name: problem for name, one in settings.sensors.items() if one.needs_map()}
+        self.plan.routes[topic] = [MAP]
+        self.plan.first_map = _plain(next(iter(self.survey.first(topic)), None))
+        if self.survey.topics[topic].count == 1:
+            self.plan.spent = frozenset([topic])
+        return {}
 
     def _check_truth(self, settings: Settings) -> None:
         if self.truth is None:

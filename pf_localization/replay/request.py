@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pf_localization.config.beacon_file import read_beacons
-from pf_localization.config.loading import settings_from
+from pf_localization.config.loading import SITE_FILES, settings_from
 from pf_localization.config.parameter_file import read_parameter_files
 
 
@@ -33,9 +33,10 @@ def read_request(
     """Read and check parameter files. Paths become absolute, since a worker may be elsewhere."""
     parameters = read_parameter_files(params, namespace=namespace)
     values = parameters.values
-    if beacons_file := settings_from(values, parameters.origins).beacons_file:
-        read_beacons(beacons_file)
-        values["beacons_file"] = os.path.abspath(beacons_file)
+    settings = settings_from(values, parameters.origins)
+    if settings.beacons_file:
+        read_beacons(settings.beacons_file)
+    values |= {key: os.path.abspath(path) for key in SITE_FILES if (path := getattr(settings, key))}
     if truth and os.path.isfile(truth):
         truth = os.path.abspath(truth)
     return Request(values, parameters.origins, truth, parameters.namespace)

@@ -15,6 +15,7 @@ class Truth:
 
     t: Floats
     positions: Floats
+    yaws: Floats | None = None  # (M,) radians, NaN where unknown; None if all are
 
 
 @dataclass(frozen=True)

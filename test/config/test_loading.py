@@ -139,6 +139,13 @@ def test_a_beacons_file_is_found_beside_the_parameters_and_overridden_by_them(tm
     assert (beacons["a"], beacons["d"]) == ((10, 0, 0), (3, 4, 0))
 
 
+def test_a_map_file_is_found_beside_the_parameters_and_else_where_we_run(tmp_path):
+    (tmp_path / "map.yaml").touch()
+    origins = {"map_file": f"{tmp_path / 'robot.yaml'}:3"}
+    assert settings_from({"map_file": "map.yaml"}, origins).map_file == str(tmp_path / "map.yaml")
+    assert settings_from({"map_file": "other.yaml"}, origins).map_file == "other.yaml"
+
+
 def test_beacons_by_latitude_and_longitude_need_the_datum(tmp_path):
     (tmp_path / "site.csv").write_text("id,latitude,longitude\na,0.001,0\n")
     values = {"beacons_file": str(tmp_path / "site.csv")}
