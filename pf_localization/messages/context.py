@@ -1,20 +1,22 @@
-"""What all conversions share: the frames, the datum and the tally of faults."""
+"""What all conversions share: the frames, the datum, the map and the tally of faults."""
 
 from pf_localization.config.settings import SensorSettings, Settings
 from pf_localization.geometry.geodesy import TangentPlane
 from pf_localization.geometry.rotations import from_angles
 from pf_localization.geometry.transforms import IDENTITY, Transform
+from pf_localization.maps.grid import Grid
 from pf_localization.messages.frames import StaticFrames
 from pf_localization.support.health import Health
 
 
 class Context:
-    """`plane` is None until the datum is known."""
+    """`plane` is None until the datum is known, and `grid` until there is a map."""
 
     def __init__(self, settings: Settings, health: Health, plane: TangentPlane | None) -> None:
         self.settings = settings
         self.health = health
         self.plane = plane
+        self.grid: Grid | None = None  # a new object only if the map has changed
         self.frames = StaticFrames()
 
     def mount(self, name: str, sensor: SensorSettings, frame: str) -> Transform:
@@ -28,6 +30,14 @@ class Context:
                 f"/tf_static does not join '{frame:.100}' to '{base}', so the sensor is taken to "
                 f"sit at its origin. Publish that transform, or set sensors.{name}.offset and "
                 "rotation.",
+            )
+        elif found is None and sensor.rotation is None and sensor.type == "landmark":
+            self.health.note(
+                name,
+                "no rotation",
+                f"/tf_static does not join '{frame:.100}' to '{base}', so its x axis is taken to "
+                f"point ahead. Set sensors.{name}.rotation: [0, 0, 0] if it does, or "
+                "[-1.5708, 0, -1.5708] for the optical frame of a camera that looks ahead.",
             )
         position, orientation = found or IDENTITY
         if sensor.rotation is not None:

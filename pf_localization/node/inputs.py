@@ -9,9 +9,9 @@ from typing import Any
 from rclpy.callback_groups import CallbackGroup
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
-from pf_localization.config.settings import INITIAL_POSE, ODOMETRY, STATIC_FRAMES
+from pf_localization.config.settings import INITIAL_POSE, MAP, ODOMETRY, STATIC_FRAMES
 from pf_localization.node.entities import Entities
-from pf_localization.node.interfaces import STATIC_TF, message_class
+from pf_localization.node.interfaces import LATCHED, STATIC_TF, message_class
 from pf_localization.pipeline.pipeline import Input
 from pf_localization.support.errors import InputError
 from pf_localization.support.health import Health
@@ -19,7 +19,7 @@ from pf_localization.support.health import Health
 DEPTH = 1000  # messages that the middleware keeps for each topic
 
 _STREAM = QoSProfile(depth=DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
-_OCCASIONAL = {STATIC_FRAMES: STATIC_TF, INITIAL_POSE: QoSProfile(depth=10)}
+_OCCASIONAL = {STATIC_FRAMES: STATIC_TF, MAP: LATCHED, INITIAL_POSE: QoSProfile(depth=10)}
 _SILENCE = 3.0  # s, or five of the input's periods if that is longer
 
 

@@ -2,16 +2,19 @@
 
 import dataclasses
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pf_localization.config.sensor_types import sensor_type
-from pf_localization.config.settings import INITIAL_POSE, ODOMETRY, STATIC_FRAMES, Settings
+from pf_localization.config.settings import INITIAL_POSE, MAP, ODOMETRY, STATIC_FRAMES, Settings
 from pf_localization.config.site import all_beacons
 from pf_localization.estimator.records import Estimate, PoseGuess
 from pf_localization.geometry.geodesy import TangentPlane
 from pf_localization.geometry.transforms import IDENTITY, Transform
+from pf_localization.maps.grid import Grid, grid_from_message
+from pf_localization.maps.map_file import read_map_file
 from pf_localization.messages.context import Context
 from pf_localization.messages.covariance import rotated
 from pf_localization.messages.reading import frame_of, pose_of, type_name
@@ -35,7 +38,7 @@ class Pipeline:
     """Converts ROS messages and hands them to `localizer`. No message makes it raise.
 
     `warn` gets each kind of fault once. The node gives a `cpu_share`; see `Localizer`.
-    Raises InputError if `beacons_file` cannot be used.
+    Raises InputError if `beacons_file` or `map_file` cannot be used.
     """
 
     def __init__(
@@ -59,8 +62,13 @@ class Pipeline:
             )
             named = (type_name(sensor.message_type),) if sensor.message_type else ()
             self.inputs.append(Input(name, sensor.topic, named or accepted))
+        needs_map = any(sensor.needs_map() for sensor in settings.sensors.values())
+        if needs_map and not settings.map_file:
+            self.inputs.append(Input(MAP, "map", ("nav_msgs/msg/OccupancyGrid",)))
         self.health = Health((item.name for item in self.inputs), warn)
         self._context = Context(settings, self.health, plane)
+        if needs_map and settings.map_file:
+            self._context.grid = read_map_file(Path(settings.map_file).expanduser())
         self._conversions = {n: kind.conversion(n, self._context) for n, kind in types.items()}
         models = {name: kind.model for name, kind in types.items()}
         self.localizer = Localizer(settings, models, self.health, cpu_share)
@@ -75,6 +83,11 @@ class Pipeline:
         """Converts between the map and latitude and longitude, once the datum is known."""
         return self._context.plane
 
+    @property
+    def grid(self) -> Grid | None:
+        """The occupancy map, once there is one."""
+        return self._context.grid
+
     def feed(self, name: str, message: Any, arrival: int = 0) -> list[Estimate]:
         """Take a message of the input `name`, and return the estimates that it brings.
 
@@ -88,6 +101,8 @@ class Pipeline:
                 records.append(odometry_record(message, self._context))
             elif name == STATIC_FRAMES:
                 self._add_frames(message)
+            elif name == MAP:
+                self._set_map(message)
             elif name == INITIAL_POSE:
                 guess = self._guess(message)
             else:
@@ -133,6 +148,17 @@ class Pipeline:
                 self.health.inputs[STATIC_FRAMES].used += 1
             except Unusable as fault:
                 self.health.drop(STATIC_FRAMES, fault)
+
+    def _set_map(self, message: Any) -> None:
+        """Keep the grid that is in use if it comes again, and with it what was derived from it."""
+        old, new, map_frame = self.grid, grid_from_message(message), self.settings.map_frame
+        if (frame := frame_of(message.header)) not in ("", map_frame):
+            advice = f"it is in '{frame:.100}', but map_frame is '{map_frame}'. Make them agree."
+            self.health.note(MAP, "other frame", advice)
+        self.health.inputs[MAP].used += 1
+        is_in_place = old and (old.resolution, old.origin) == (new.resolution, new.origin)
+        if not (old and is_in_place and np.array_equal(old.cells, new.cells)):
+            self._context.grid = new
 
     def _guess(self, message: Any) -> PoseGuess:
         frame = self._in_map(frame_of(message.header) or self.settings.map_frame)
