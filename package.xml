@@ -3,11 +3,12 @@
 <package format="3">
   <name>pf_localization</name>
   <version>0.1.0</version>
-  <description>Particle filter localization from odometry, GNSS, UWB ranges, landmarks and IMU, live or from a bag.</description>
+  <description>Particle filter localization from odometry, lidar, GNSS, UWB ranges, landmarks and IMU, live or from a bag.</description>
   <maintainer email="maintainers@example.invalid">The pf_localization maintainers</maintainer>
   <license>Apache-2.0</license>
 
   <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-pil</exec_depend>
   <exec_depend>python3-pyproj</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-transforms3d</exec_depend>

@@ -35,8 +35,9 @@ def test_the_versions_agree(checkout):
 
 def test_pip_and_rosdep_install_the_same_libraries_and_each_is_used(checkout):
     listed = re.search(r"install_requires=\[(.*?)\]", (checkout / "setup.py").read_text(), re.S)[1]
-    for_pip = {name.replace("PyYAML", "yaml") for name in re.findall(r'"(\w+)', listed)}
+    modules = {"PyYAML": "yaml", "Pillow": "PIL"}
+    for_pip = {modules.get(name, name) for name in re.findall(r'"(\w+)', listed)}
     for_rosdep = re.findall(r"<exec_depend>python3-(\w+)", (checkout / "package.xml").read_text())
     source = "".join(path.read_text() for path in (checkout / "pf_localization").rglob("*.py"))
-    assert for_pip == set(for_rosdep)
+    assert set(map(str.lower, for_pip)) == set(for_rosdep)
     assert for_pip <= set(re.findall(r"^ *(?:from|import) (\w+)", source, re.M))

@@ -1,6 +1,7 @@
 """The command line. Each command imports its code when it runs, so `--help` answers at once."""
 
 import argparse
+import errno
 import io
 import math
 import os
@@ -17,6 +18,7 @@ from pf_localization.support.threads import compute_on_one_thread
 
 DONE, FAILED, WRONG_INPUT = 0, 1, 2
 
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _BAG = "a ROS 2 bag folder, or an .mcap, .db3 or ROS 1 .bag file"
 
 
@@ -42,13 +44,25 @@ def main(argv: Sequence[str] | None = None) -> int:
             print("\nInterrupted. Unfinished results were not written.", file=sys.stderr)
             return DONE
         if isinstance(error, BrokenPipeError):  # as after `| head`
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            _drop_output()
             return FAILED
+        if isinstance(error, OSError) and error.errno in _NO_ROOM:
+            print(
+                f"error: cannot write {error.filename or 'the output'}: {error.strerror}",
+                file=sys.stderr,
+            )
+            _drop_output()
+            return WRONG_INPUT
         if not isinstance(error, InputError):
             raise
         print(printable(f"error: {error}"), file=sys.stderr)
         return WRONG_INPUT
     return code or DONE
+
+
+def _drop_output() -> None:
+    """Keep Python from trying again, as it exits, to write what could not be written."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _parser() -> argparse.ArgumentParser:

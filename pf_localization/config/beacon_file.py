@@ -1,23 +1,40 @@
 """Read a surveyor's table of beacons."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from pf_localization.config.settings import MOST_BEACONS
 from pf_localization.support.errors import InputError
-from pf_localization.support.tables import DEGREES, METRES, Column, read_table
-from pf_localization.support.text import quote
+from pf_localization.support.headings import DEGREES, METRES, Column
+from pf_localization.support.tables import Table, read_table
+from pf_localization.support.text import UNREADABLE, quote
 
 MAX_FILE_BYTES = 10_000_000
 
 _THINGS = ("beacon", "anchor", "point", "landmark", "tag", "marker", "station")
+_HEIGHTS = ("z", "up", "height", "alt", "altitude", "elev", "elevation", "h")
+_FOREIGN_HEIGHTS = ("h(oe|ö|" + UNREADABLE + ")he", "hauteur", "altura", "altezza", "hoogte")
+# Words that leave a coordinate a coordinate, as "sigma" or "width" would not.
+_OF_PLACE = "pos|position|pose|coord|coordinate|loc|location|local|map|world|anchor|beacon"
+_OF_HEIGHT = (
+    f"{_OF_PLACE}|ell|ellips|ellipsoid|ellipsoidal|wgs84|hae|ortho|orthometric|a?msl|asl|agl"
+    "|mount|mounting|installation|antenna|montage|above(ground|floor|sea|meansea)(level)?"
+)
+
+
+def _coordinate(headings: tuple[str, ...], beside: str, *others: str) -> Column:
+    return Column(headings, METRES, f"({beside})*({'|'.join((*headings, *others))})({beside})*")
+
+
 _COLUMNS = {
     "id": Column(
         ("id", "name", "label", *(thing + end for thing in _THINGS for end in ("", "id", "name")))
     ),
-    "x": Column(("x", "east", "easting"), METRES),
-    "y": Column(("y", "north", "northing"), METRES),
-    "z": Column(("z", "up", "height", "alt", "altitude", "elev", "elevation", "h"), METRES),
+    "x": _coordinate(("x", "east", "easting"), _OF_PLACE),
+    "y": _coordinate(("y", "north", "northing"), _OF_PLACE),
+    "z": _coordinate(_HEIGHTS, _OF_HEIGHT, "hgt", *_FOREIGN_HEIGHTS),
     "latitude": Column(("latitude", "lat"), DEGREES),
     "longitude": Column(("longitude", "lon", "long", "lng"), DEGREES),
 }
@@ -34,16 +51,22 @@ class BeaconTable:
 
     points: dict[str, tuple[float, float, float]]
     geodetic: bool
+    has_unit: bool  # whether the header says what x is measured in
+    warnings: list[str]
 
 
 def read_beacons(path: str | Path) -> BeaconTable:
     """Read a CSV file with a header of id, x, y and optional z, or of latitude and longitude."""
-    table = read_table(path, MAX_FILE_BYTES, _COLUMNS, (_LOCAL, _GEODETIC))
+    table = read_table(path, MAX_FILE_BYTES, _COLUMNS, (_LOCAL, _GEODETIC), (), MOST_BEACONS)
     geodetic = set(_GEODETIC) <= table.cells.keys()
-    if geodetic and set(_LOCAL) <= table.cells.keys():
+    if geodetic and all(name in table.cells and table.headings[name].is_listed for name in "xy"):
         raise InputError(
             f"{path} is ambiguous: it has both x and y, and latitude and longitude. Keep one pair"
         )
+    for name in (_LOCAL if geodetic else _GEODETIC)[1:]:
+        table.headings.pop(name, None)  # So that they count as unused.
+    warnings = list(_unused(table))
+    table.require_one_unit(() if geodetic else ("x", "y"), "z", warnings.append)
     columns = table.numbers((_GEODETIC if geodetic else _LOCAL)[1:], optional=["z"])
     points: dict[str, tuple[float, float, float]] = {}
     rows: dict[str, int] = {}
@@ -54,6 +77,8 @@ def read_beacons(path: str | Path) -> BeaconTable:
                 "expected decimal degrees within +-90 and +-180"
             )
         if math.isnan(z):
+            if "z" in table.cells and (cell := table.cells["z"][row]):
+                raise InputError(f"{table.where(row)}: expected a number for z, found '{cell}'")
             z = math.nan if geodetic else 0.0
         if points.setdefault(name, (first, second, z)) != (first, second, z):
             raise InputError(
@@ -61,4 +86,12 @@ def read_beacons(path: str | Path) -> BeaconTable:
                 f"{table.lines[rows[name]]} puts elsewhere. Keep one of them"
             )
         rows.setdefault(name, row)
-    return BeaconTable(points, geodetic)
+    return BeaconTable(points, geodetic, geodetic or bool(table.headings["x"].unit), warnings)
+
+
+def _unused(table: Table) -> Iterator[str]:
+    if names := table.unused_numbers():
+        cure = "Remove what is not needed"
+        if "z" not in table.cells:
+            cure = "The beacons have no height: if one of these is their height, head it 'z'"
+        yield f"{table.path}: the numbers in column {', '.join(names[:10])} are not used. {cure}"

@@ -13,6 +13,7 @@ from pf_localization.support.errors import suggest
 REQUIRED = ...  # in place of a default
 
 _LONGEST_TEXT = 4096
+_OTHER_UNITS = {"rad": ("degrees", math.pi / 180), "m": ("millimetres", 0.001)}
 
 
 @dataclass(frozen=True)
@@ -51,10 +52,28 @@ class Declaration:
         """Return `value` as this setting's type. Raises ValueError with what is expected."""
         accepted = self._convert(value)
         if accepted is None or (self.choices and accepted not in self.choices):
-            near = suggest(str(value), self.choices) if self.choices and self.kind is str else ""
+            is_word = self.kind is str and value not in (None, "")
+            near = suggest(str(value), self.choices) if self.choices and is_word else ""
             unit = f" ({self.unit})" if self.unit else ""
-            raise ValueError(f"must be {self.expected}{unit}, not {value!r:.80}.{near}")
+            if self.kind is tuple and self.high < 1e9:
+                unit = f" from {self.low:g} to {self.high:g}{unit}"
+            found = "empty" if value is None else f"{value!r:.80}"
+            raise ValueError(
+                f"must be {self.expected}{unit}, not {found}.{near}{self._hint(value)}"
+            )
         return accepted
+
+    def _hint(self, value: Any) -> str:
+        """Say what a value that is out of range would be, if it is in the usual other unit."""
+        if self.unit not in _OTHER_UNITS:
+            return ""
+        other, factor = _OTHER_UNITS[self.unit]
+        wide = dataclasses.replace(self, low=self.low / factor, high=self.high / factor)
+        if (meant := wide._convert(value)) is None or (self.unit == "m" and self.kind is not tuple):
+            return ""
+        if self.kind is tuple:
+            return f" If that is in {other}, write {[round(one * factor, 4) for one in meant]}."
+        return f" If that is in {other}, write {round(meant * factor, 4)}."
 
     def _convert(self, value: Any) -> Any:
         if self.kind is bool:

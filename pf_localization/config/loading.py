@@ -126,7 +126,7 @@ class _Loader:
     def _sensor_class(self, name: str) -> type[SensorSettings]:
         key = f"sensors.{name}.type"
         kind = self._values.get(key)
-        if kind is None:
+        if kind is None and key not in self._values:
             given = [other for other in self._values if other.startswith(f"sensors.{name}.")]
             groups = [sensor_type(each).settings for each in BUILT_IN]
             self._refuse(given, {k for group in groups for k in _keys(group, f"sensors.{name}.")})

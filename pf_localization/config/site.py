@@ -1,5 +1,8 @@
-"""Put the beacons of `beacons_file` on the map."""
+"""Put the beacons of `beacons_file` on the map, and say what about a site looks wrong."""
 
+import math
+import statistics
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
 from pf_localization.config.beacon_file import read_beacons
@@ -7,21 +10,80 @@ from pf_localization.config.settings import MOST_BEACONS, Settings, Vector
 from pf_localization.geometry.geodesy import TangentPlane
 from pf_localization.support.errors import InputError
 
+_WIDE_SPACING = 200.0  # metres between neighbours; few ranging systems reach further
+_OUT_OF_REACH = 50.0  # metres
+_SAMPLE = 15  # beacons
 
-def all_beacons(settings: Settings, plane: TangentPlane | None) -> dict[str, Vector]:
+
+def all_beacons(
+    settings: Settings,
+    plane: TangentPlane | None,
+    warn: Callable[[str], object] = lambda text: None,
+) -> dict[str, Vector]:
     """Return the beacons of the file and of `beacons` together, in the map."""
-    if not settings.beacons_file:
-        return dict(settings.beacons)
+    warnings = [*_units(settings.beacons, "parameter 'beacons'"), *_mounts(settings)]
+    beacons = dict(settings.beacons)
+    if settings.beacons_file:
+        beacons = dict(sorted({**_from_file(settings, plane, warnings), **beacons}.items()))
+    if len(beacons) > MOST_BEACONS:
+        raise InputError(f"there are {len(beacons)} beacons; the limit is {MOST_BEACONS}.")
+    for text in (*warnings, *_heights(beacons, settings)):
+        warn(text)
+    return beacons
+
+
+def _from_file(
+    settings: Settings, plane: TangentPlane | None, warnings: list[str]
+) -> Mapping[str, Vector]:
     table = read_beacons(Path(settings.beacons_file))
-    points = table.points
+    warnings += table.warnings
+    if not table.has_unit:
+        warnings += _units(table.points, settings.beacons_file)
     if table.geodetic:
         if plane is None:
             raise InputError(
                 f"{settings.beacons_file} gives latitudes and longitudes, so parameter 'datum' "
                 "must say where the map's origin is. The position of any one beacon will do."
             )
-        points = {name: plane.to_map(*point) for name, point in points.items()}
-    beacons = {**points, **settings.beacons}
-    if len(beacons) > MOST_BEACONS:
-        raise InputError(f"there are {len(beacons)} beacons; the limit is {MOST_BEACONS}.")
-    return dict(sorted(beacons.items()))
+        return {name: plane.to_map(*point) for name, point in table.points.items()}
+    return table.points
+
+
+def _units(beacons: Mapping[str, Vector], source: str) -> Iterator[str]:
+    places = list({point[:2] for point in beacons.values()})
+    if len(places) < 2:
+        return
+    spacing = statistics.median(
+        min(math.dist(one, other) for other in places if other != one) for one in places[:_SAMPLE]
+    )
+    if spacing > _WIDE_SPACING:
+        yield (
+            f"{source}: neighbouring beacons are about {spacing:,.0f} m apart. Are they in "
+            "millimetres or centimetres? Give metres, or name the unit in the headings of "
+            "beacons_file, as in 'x (mm)' or 'x (m)'"
+        )
+
+
+def _heights(beacons: Mapping[str, Vector], settings: Settings) -> Iterator[str]:
+    if settings.motion.is_3d or not beacons:
+        return
+    robot = settings.initial_pose.z if settings.initial_pose else 0.0
+    nearest = min((point[2] - robot for point in beacons.values()), key=abs)
+    if abs(nearest) > _OUT_OF_REACH:
+        yield (
+            f"every beacon is {abs(nearest):,.0f} m or more above or below the robot, which stays "
+            f"at z = {robot:g}. Give heights in metres above the map's origin; beside latitudes, "
+            "give altitudes of the same kind as the datum's"
+        )
+
+
+def _mounts(settings: Settings) -> Iterator[str]:
+    for name, sensor in settings.sensors.items():
+        if (reach := math.hypot(*sensor.offset or ())) > _OUT_OF_REACH:
+            yield (
+                f"parameter 'sensors.{name}.offset' puts the sensor {reach:,.0f} m from the "
+                "robot. Is it in millimetres? Give metres"
+            )
+        # Few would write these in radians, and larger angles in degrees are out of range.
+        if any(abs(angle) in (4, 5, 6) for angle in sensor.rotation or ()):
+            yield f"parameter 'sensors.{name}.rotation' looks like degrees, but is read as radians"

@@ -71,8 +71,9 @@ def make_plan(survey: Survey, request: Request, needs_input: bool = True) -> Pla
     if "motion.topic" in request.values and given.motion.has_odometry:
         named.append(given.motion.topic)
     namespace = resolve(request.namespace or find_namespace(survey, named) or "", "/")
-    truth = None if request.truth is None else find_truth(survey, request.truth, namespace)
-    plan = Plan(str(survey.bag.path), namespace, dict(request.values), request.origins, truth)
+    plan = Plan(str(survey.bag.path), namespace, dict(request.values), request.origins, None)
+    if request.truth is not None:
+        plan.truth = find_truth(survey, request.truth, namespace, plan.warnings.append)
     if request.namespace is None and namespace != "/":
         plan.picked.append(f"namespace {namespace}")
     _Planner(survey, plan, given).complete()

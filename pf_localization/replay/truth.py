@@ -1,5 +1,6 @@
 """Ground truth from a TUM or CSV file, or from a topic. It never reaches the filter."""
 
+import math
 import os
 from array import array
 from contextlib import suppress
@@ -10,34 +11,19 @@ import numpy as np
 
 from pf_localization.bags.survey import FIX_TYPES, GNSS_TYPE, Survey, position_of
 from pf_localization.bags.topics import find_namespace, problem_with, resolve
+from pf_localization.geometry.transforms import IDENTITY, Transform, multiply, yaw_of
 from pf_localization.messages.frames import StaticFrames
-from pf_localization.messages.reading import frame_of, stamp_of
+from pf_localization.messages.reading import frame_of, quaternion_of, stamp_of
 from pf_localization.pipeline.pipeline import Pipeline
 from pf_localization.replay.scoring import Truth
+from pf_localization.replay.truth_file import Warn, believable, read_truth_file
 from pf_localization.support import SECOND
 from pf_localization.support.errors import InputError, Unusable
-from pf_localization.support.tables import METRES, SECONDS, Column, read_table
-
-MAX_FILE_BYTES = 200_000_000
 
 _TYPES = (*FIX_TYPES, "geometry_msgs/msg/TransformStamped", GNSS_TYPE)
-_TUM = ("t", "x", "y", "z", "qx", "qy", "qz", "qw")
-_AXIS_PREFIXES = ("", "t", "p", "pos", "position")
-_COLUMNS = {
-    "t": Column(("t", "time", "stamp", "timestamp"), SECONDS),
-    **{axis: Column(tuple(prefix + axis for prefix in _AXIS_PREFIXES), METRES) for axis in "xyz"},
-}
 
 
-def read_truth_file(path: str | Path) -> Truth:
-    """Read TUM rows, or a table with a header of t, x, y and optional z, in order of time."""
-    table = read_table(path, MAX_FILE_BYTES, _COLUMNS, [("t", "x", "y")], headless=_TUM)
-    t, *axes = np.array(table.numbers(("t", "x", "y"), optional=["z"]))
-    order = np.argsort(t, kind="stable")
-    return Truth(t[order], np.nan_to_num(np.column_stack(axes))[order])
-
-
-def find_truth(survey: Survey, name: str, namespace: str) -> Truth | str:
+def find_truth(survey: Survey, name: str, namespace: str, warn: Warn) -> Truth | str:
     """Return the content of the file that `--truth` names, or else the topic.
 
     A relative file is also sought in and beside the bag, so that each of several can have its own.
@@ -45,7 +31,7 @@ def find_truth(survey: Survey, name: str, namespace: str) -> Truth | str:
     bag = survey.bag.path
     for path in (Path(name), bag / name, bag.parent / name):
         if os.path.isfile(path):
-            return read_truth_file(path)
+            return read_truth_file(path, warn)
     topic = resolve(name, namespace)
     if topic not in survey.topics and namespace == "/":
         topic = resolve(name, find_namespace(survey, [name]) or namespace)
@@ -60,7 +46,7 @@ class TruthCollector:
     def __init__(self, pipeline: Pipeline, mounts: list[Any]) -> None:
         self._pipeline = pipeline
         self._frames = StaticFrames()
-        self._numbers = array("d")  # segment, t and three coordinates
+        self._numbers = array("d")  # segment, t, three coordinates and yaw
         self._geodetic = False
         for stamped in (one for message in mounts for one in message.transforms):
             with suppress(Unusable):
@@ -75,11 +61,11 @@ class TruthCollector:
             if frame is not None and not self._geodetic:
                 point = frame.to_parent(point)
             t = stamp_of(message.header) / SECOND
-            self._numbers.extend((pipeline.localizer.segment, t, *point))
+            self._numbers.extend((pipeline.localizer.segment, t, *point, _yaw(message, frame)))
 
     def truth(self, segment: int) -> Truth:
         """Return the truth for one of the localizer's stretches between clock jumps."""
-        table = np.frombuffer(self._numbers).reshape(-1, 5)
+        table = np.frombuffer(self._numbers).reshape(-1, 6)
         # The localizer believes a jump only some messages later, so cut at the truth's own.
         jumps = np.flatnonzero(np.diff(table[:, 1]) < -self._pipeline.settings.max_delay) + 1
         pieces = [p for p in np.split(table, jumps) if len(p) and p[len(p) // 2, 0] == segment]
@@ -87,5 +73,14 @@ class TruthCollector:
         table = np.vstack([table[:0], *(pieces if plane or not self._geodetic else [])])
         table = table[np.argsort(table[:, 1], kind="stable")]
         if self._geodetic and plane and len(table):
-            table[:, 2:] = [plane.to_map(*place) for place in table[:, 2:].tolist()]
-        return Truth(table[:, 1], table[:, 2:])
+            table[:, 2:5] = [plane.to_map(*place) for place in table[:, 2:5].tolist()]
+        return Truth(table[:, 1], table[:, 2:5], believable(table[:, 5]))
+
+
+def _yaw(message: Any, frame: Transform | None) -> float:
+    """Return a message's heading in the map; NaN if it has none."""
+    for part in ("pose", "pose", "transform", "orientation", "rotation"):
+        message = getattr(message, part, message)
+    with suppress(Unusable, AttributeError):
+        return float(yaw_of(multiply((frame or IDENTITY).orientation, quaternion_of(message))))
+    return math.nan

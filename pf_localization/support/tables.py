@@ -3,29 +3,23 @@
 import csv
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 
 from pf_localization.support.errors import InputError
-from pf_localization.support.text import UNREADABLE, quote, read_text, require_readable
-
-METRES = {
-    **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0),
-    "cm": 0.01,
-    "mm": 0.001,
-    "km": 1000.0,
-    "ft": 0.3048,
-}
-DEGREES = dict.fromkeys(("deg", "degrees", "dd", "wgs84", "\N{DEGREE SIGN}", UNREADABLE), 1.0)
-SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+from pf_localization.support.headings import Column, Heading, find_headings
+from pf_localization.support.text import quote, read_text, require_readable
 
 _DELIMITERS = "\t;,| "
 _OPEN_QUOTE = "\0"  # No text has this, so it can flag a row.
 _SUMS = ("total", "sum", "average", "mean")
 _TITLE_ROWS = 50  # how far down the header may be
-_BRACKETS = re.compile(r"(.*?)\s*[(\[]\s*(.*?)\s*[)\]]")
+_TITLE_CELLS = 20_000
+_FIRST_ROWS = 10_000
+_NAN = ("nan", "-nan")
+_MISSING = ("", *_NAN)
 _FAILED_FORMULA = re.compile(r"#(N/[AV]|#+|[A-Z/0]+[!?])")
 _PLAIN = re.compile(r"[-+]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}(?P<by>[.,' ])[0-9]{3}((?P=by)[0-9]{3})*([.,][0-9]+)?")
@@ -35,23 +29,19 @@ Row = tuple[int, list[str]]
 """A line number and that line's cells."""
 
 
-@dataclass(frozen=True)
-class Column:
-    """The headings of a column, in lower case, and factors for the units that may follow them."""
-
-    headings: tuple[str, ...]
-    units: Mapping[str, float] = field(default_factory=dict)
-
-
 @dataclass
 class Table:
     """The cells of the recognised columns, by the caller's names for them."""
 
     path: str
     delimiter: str
-    lines: list[int]
-    cells: dict[str, list[str]]
-    factors: dict[str, float]
+    columns: Mapping[str, Column]
+    headings: dict[str, Heading]
+    header: list[str]
+    passed_header: bool = False  # whether a file that is read by position has other headings
+    lines: list[int] = field(default_factory=list)
+    cells: dict[str, list[str]] = field(default_factory=dict)
+    first_rows: list[list[str]] = field(default_factory=list)
 
     def where(self, row: int) -> str:
         """Return "file:line" for a row."""
@@ -70,11 +60,40 @@ class Table:
         return self.cells[column]
 
     def numbers(self, required: Sequence[str], optional: Sequence[str] = ()) -> list[list[float]]:
-        """Return columns of finite numbers in base units; NaN where an optional one is absent."""
+        """Return columns of finite numbers in base units; NaN where an optional one has none."""
         present = [name for name in (*required, *optional) if name in self.cells]
         mark = self._decimal_mark(present)
         columns = {name: self._column(name, mark, name in required) for name in present}
         return [columns.get(name, [math.nan] * len(self.lines)) for name in (*required, *optional)]
+
+    def unused_numbers(self) -> list[str]:
+        """Name the columns that are not read although they hold numbers."""
+        names = []
+        for place in sorted({*range(len(self.header))} - {h.place for h in self.headings.values()}):
+            filled = [row[place] for row in self.first_rows if row[place : place + 1] > [""]]
+            if 2 * sum(is_number(cell.rstrip(" cfkmt")) for cell in filled) >= len(filled) > 0:
+                names.append(quote(self.header[place]) if self.header[place] else str(place + 1))
+        return names
+
+    def require_one_unit(
+        self, plane: Sequence[str], height: str, warn: Callable[[str], object]
+    ) -> None:
+        """Refuse a length with no unit beside a coordinate that is not in metres."""
+        names = [name for name in (*plane, height) if name in self.cells]
+        scaled = [name for name in names if self._factor(name) != 1]
+        for name in names if scaled else ():
+            if self.headings[name].unit or not any(c.strip("0.,") for c in self.cells[name]):
+                continue
+            bare, marked = self.headings[name], self.headings[scaled[0]]
+            problem = f"{self.path}: {quote(bare.text)} has no unit, beside {quote(marked.text)}"
+            cure = f"Head it '{name} ({marked.unit})' or '{name} (m)'"
+            if scaled[0] in plane:
+                raise InputError(f"{problem}, which is ambiguous. {cure}")
+            warn(f"{problem}, and is read as metres. {cure}")
+            return
+
+    def _factor(self, name: str) -> float:
+        return self.columns[name].units.get(self.headings[name].unit, 1.0)
 
     def _decimal_mark(self, names: Sequence[str]) -> str:
         """Find the decimal mark from the cells that can be read in only one way."""
@@ -111,14 +130,15 @@ class Table:
 
     def _column(self, name: str, mark: str, required: bool) -> list[float]:
         separators = str.maketrans({" ": "", "'": "", "." if mark == "," else ",": "", mark: "."})
-        values = []
+        values, factor = [], self._factor(name)
         for row, cell in enumerate(self.cells[name]):
-            value = math.nan
-            if is_number(cell):
-                value = _float(cell.translate(separators)) * self.factors[name]
-            if not math.isfinite(value) and (required or cell):
-                found = quote(cell) if cell else "an empty cell"
-                raise InputError(f"{self.where(row)}: expected a number for {name}, found {found}")
+            value = _float(cell.translate(separators)) * factor if is_number(cell) else math.nan
+            if not math.isfinite(value):
+                if required or not (cell.lower() in _MISSING or self.columns[name].expendable):
+                    found = quote(cell) if cell else "an empty cell"
+                    where = self.where(row)
+                    raise InputError(f"{where}: expected a number for {name}, found {found}")
+                value = math.nan
             values.append(value)
         return values
 
@@ -134,6 +154,7 @@ def read_table(
     columns: Mapping[str, Column],
     layouts: Sequence[Sequence[str]],
     headless: Sequence[str] = (),
+    most_rows: float = math.inf,
 ) -> Table:
     """Read the rows below the first header that has all the columns of one of the `layouts`.
 
@@ -142,27 +163,27 @@ def read_table(
     """
     path = str(path)
     lines = read_text(path, limit_bytes).split("\n")
-    rows: Iterator[Row]
     for delimiter in _DELIMITERS:
-        for line, cells in islice(_rows(lines, delimiter, path), _TITLE_ROWS):
+        for line, cells in _top_rows(lines, delimiter, path):
             if delimiter == " " and cells[0] == "#":
                 cells = cells[1:]
-            found = [_recognise(cell, columns) for cell in cells]
-            names = {match[0] for match in found if match}
-            if any(names.issuperset(layout) for layout in layouts):
-                places, factors = _place(cells, found, columns, f"{path}:{line}")
+            if headings := find_headings(cells, columns, layouts, f"{path}:{line}"):
                 rows = (r for r in _rows(lines, delimiter, path, line) if r[1] != cells)
-                return _collect(path, delimiter, rows, places, factors, len(cells))
+                return _collect(Table(path, delimiter, columns, headings, cells), rows, most_rows)
     for delimiter in _DELIMITERS if headless else "":
-        for line, cells in islice(_rows(lines, delimiter, path), _TITLE_ROWS):
-            if len(cells) == len(headless) and all(map(is_number, cells)):
-                places = {name: place for place, name in enumerate(headless) if name in columns}
-                rows = _rows(lines, delimiter, path, line - 1)
-                factors = dict.fromkeys(places, 1.0)
-                return _collect(path, delimiter, rows, places, factors, len(cells), exact=True)
-            if not cells[0].startswith("#") and sum(map(is_number, cells)) > len(cells) / 2 > 1:
+        above: list[str] = []
+        for line, cells in _top_rows(lines, delimiter, path):
+            numbers = sum(is_number(cell) or cell.lower() in _NAN for cell in cells)
+            if len(cells) == numbers == len(headless):
+                headings = {name: Heading(0, at, name, "", "") for at, name in enumerate(headless)}
+                passed = len(above) - (above[:1] == ["#"]) == len(cells)
+                table = Table(path, delimiter, columns, headings, list(headless), passed)
+                rows_below = _rows(lines, delimiter, path, line - 1)
+                return _collect(table, rows_below, most_rows, exact=True)
+            if not cells[0].startswith("#") and numbers > len(cells) / 2 > 1:
                 break  # Data of another shape, which must not pass for a title.
-    wanted = " or ".join(f"'{','.join(layout)}'" for layout in layouts)
+            above = cells
+    wanted = " or ".join(f"'{','.join(one)}'" for one in layouts if columns[one[0]].headings)
     other = f", or rows of the {len(headless)} numbers '{' '.join(headless)}'" if headless else ""
     raise InputError(
         f"{path}: cannot tell which column is which. Expected a header row with {wanted}{other}"
@@ -198,58 +219,19 @@ def _rows(lines: Sequence[str], delimiter: str, path: str, after: int = 0) -> It
         raise InputError(f"{where}: {error}; is a quote never closed?") from error
 
 
-def _recognise(cell: str, columns: Mapping[str, Column]) -> tuple[str, str, str] | None:
-    """Return the column that a header cell names, with its heading and its unit."""
-    text, unit = cell[:80].lower().lstrip("#% "), ""
-    if match := _BRACKETS.fullmatch(text):
-        text, unit = match.groups()
-    words = re.split(r"[\s_./-]+", text.strip(" .:"))
-    for name, column in columns.items():
-        if "".join(words) in column.headings:
-            return name, "".join(words), unit
-        if not unit and words[-1] in column.units and "".join(words[:-1]) in column.headings:
-            return name, "".join(words[:-1]), words[-1]
-    return None
+def _top_rows(lines: Sequence[str], delimiter: str, path: str) -> Iterator[Row]:
+    """Yield the rows among which the header is sought."""
+    budget = _TITLE_CELLS
+    for line, cells in islice(_rows(lines, delimiter, path), _TITLE_ROWS):
+        if (budget := budget - len(cells)) < 0:
+            return
+        yield line, cells
 
 
-def _place(
-    cells: Sequence[str],
-    found: Sequence[tuple[str, str, str] | None],
-    columns: Mapping[str, Column],
-    where: str,
-) -> tuple[dict[str, int], dict[str, float]]:
-    """Return each column's place in a row, and the factor for its unit."""
-    places: dict[str, int] = {}
-    factors: dict[str, float] = {}
-    # Beside a column headed "id", one headed "name" is only a remark.
-    outright = {match[0] for match in found if match and match[0] == match[1]}
-    for place, match in enumerate(found):
-        if match is None or (match[0] in outright and match[0] != match[1]):
-            continue
-        name, _, unit = match
-        units = columns[name].units
-        if name in places:
-            raise InputError(
-                f"{where}: ambiguous header: {quote(cells[places[name]])} and "
-                f"{quote(cells[place])} could both be the {name}. Rename or remove one"
-            )
-        if unit and units and unit not in units:
-            known = ", ".join(filter(str.isascii, units))
-            raise InputError(f"{where}: unknown unit in {quote(cells[place])}; expected {known}")
-        places[name], factors[name] = place, units.get(unit, 1.0)
-    return places, factors
-
-
-def _collect(
-    path: str,
-    delimiter: str,
-    rows: Iterator[Row],
-    places: Mapping[str, int],
-    factors: dict[str, float],
-    width: int,
-    exact: bool = False,
-) -> Table:
-    table = Table(path, delimiter, [], {name: [] for name in places}, factors)
+def _collect(table: Table, rows: Iterator[Row], most_rows: float, exact: bool = False) -> Table:
+    path, delimiter, width = table.path, table.delimiter, len(table.header)
+    places = {name: heading.place for name, heading in table.headings.items()}
+    table.cells = {name: [] for name in places}
     for line, cells in rows:
         if cells[-1] == _OPEN_QUOTE:
             raise InputError(f"{path}: a quote in the row of {quote(cells[0])} is never closed")
@@ -264,6 +246,10 @@ def _collect(
         if len(cells) > width or (exact and len(cells) < width):
             hint = ". With decimal commas, separate cells by semicolons" if delimiter == "," else ""
             raise InputError(f"{path}:{line}: {len(cells)} cells; expected {width}{hint}")
+        if len(table.lines) >= most_rows:
+            raise InputError(f"{path} has too many rows: the limit is {most_rows:,}")
+        if len(table.lines) < _FIRST_ROWS:
+            table.first_rows.append(cells)
         table.lines.append(line)
         for name, place in places.items():
             table.cells[name].append(cells[place] if place < len(cells) else "")

@@ -37,7 +37,43 @@ def read(tmp_path_factory):
 def test_every_form_gives_the_clean_result(read, content):
     table = read(content)
     assert table.points == {"007": (1234.5, -2.0, 0.25), "gate": (3.0, 4.0, 0.0)}
-    assert not table.geodetic
+    assert not (table.geodetic or table.warnings)
+
+
+@pytest.mark.parametrize(
+    "heading",
+    ["Ellipsoidal height", "alt_msl", "z_pos", "Höhe", "mounting height", "Height above floor"],
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_a_height_is_read_under_its_longer_names(read, heading, encoding):
+    table = read(f"id,x_pos,Y coordinate,{heading}\na,1,2,2.5\n".encode(encoding))
+    assert (table.points, table.warnings) == ({"a": (1, 2, 2.5)}, [])
+
+
+@pytest.mark.parametrize(
+    ("content", "z", "warning"),
+    [
+        ("id,x,y,hoogteligging\na,1,2,3\n", 0, "'hoogteligging' are not used. The beacons have no"),
+        ("id,x,y,height sigma\na,1,2,0.02 m\n", 0, "'height sigma' are not used"),
+        ("id,x,y,z,mounting height\na,1,2,3,4\n", 3, "'mounting height' are not used. Remove"),
+        ("id,x,,y\na,1,7,2\n", 0, "column 3 are not used"),
+        ("id,lat,lon,local_x,local_y,z\na,1,2,5,6,3\n", 3, "'local_x', 'local_y' are not used"),
+        (
+            "id,x,y,z (cm)\na,1,2,300\n",
+            3,
+            "'x' has no unit, beside 'z (cm)', and is read as metres",
+        ),
+    ],
+)
+def test_no_numbers_are_dropped_or_guessed_in_silence(read, content, z, warning):
+    table = read(content)
+    assert table.points == {"a": (1, 2, z)}
+    assert [warning in text for text in table.warnings] == [True]
+
+
+def test_too_many_rows_are_refused_before_the_rest_is_looked_at(read):
+    with pytest.raises(InputError, match="too many rows: the limit is 10,000"):
+        read("id,x,y\n" + "a,1,2\n" * 10_001 + "b,1,2,3,4\n")
 
 
 def test_latitude_and_longitude_go_by_their_headings(read):
@@ -59,6 +95,9 @@ def test_latitude_and_longitude_go_by_their_headings(read):
         ("id,x,y,lat,lon\na,1,2,3,4\n", "ambiguous: it has both"),
         ("id,x,y,height,elevation\na,1,2,3,4\n", "could both be the z"),
         ("id,x,y\n#1,1,2\nb,3,4\n", "a comment or an id"),
+        ("id,x (mm),y (mm),z\na,1,2,3\n", r"'z' has no unit, beside .* Head it 'z \(mm\)'"),
+        ("id,x,y,alt_msl,mounting height\na,1,2,3,4\n", "could both be the z"),
+        ("id,x,y,z\na,1,2,nan\n", "expected a number for z"),
         ("id,x (yd),y\na,1,2\n", "unknown unit"),
         ("id,x,y\na,1,2\na,1,3\n", r"site.csv:3: duplicate id 'a', which line 2"),
         ("id,x,y\na,1\n", "expected a number for y, found an empty cell"),

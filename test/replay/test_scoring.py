@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pf_localization.replay.scoring import Truth, score
-from pf_localization.replay.truth import read_truth_file
+from pf_localization.replay.truth_file import read_truth_file
 
 FIELDS = "t,x,y,var_x,var_y,cov_xy"
 

@@ -1,4 +1,4 @@
-"""Decompress as much as can be, with the libraries that rosbags brings."""
+"""Decompress as much as can be."""
 
 import bz2
 import sys
@@ -11,6 +11,10 @@ ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 MAX_CHUNK_BYTES = 1 << 30
 
 _STEP = 1 << 20
+
+
+class CutShortError(ValueError):
+    """The stream is sound as far as it goes, but its end is not marked."""
 
 
 def expand(compression: str, pieces: Iterable[bytes]) -> Iterator[bytes]:
@@ -31,7 +35,7 @@ def expand(compression: str, pieces: Iterable[bytes]) -> Iterator[bytes]:
             piece = b""
         if decompressor.eof:
             return
-    raise ValueError(f"{compression} data cut short")
+    raise CutShortError(f"{compression} data cut short")
 
 
 def expand_chunk(compression: str, data: bytes) -> tuple[bytes, bool]:

@@ -13,6 +13,14 @@ from pf_localization.bags.storage.records import Channel, Record, absolute, take
 SQLITE_MAGIC = b"SQLite format 3\0"
 
 
+def _is_cut_short(path: Path) -> bool:
+    """Tell whether the file has fewer pages than its header says."""
+    with path.open("rb") as file:
+        header = file.read(32)
+    page_bytes, pages = (int.from_bytes(field, "big") for field in (header[16:18], header[28:32]))
+    return path.stat().st_size < pages * (65536 if page_bytes == 1 else page_bytes)
+
+
 class DatabaseFile:
     """An open .db3 file. The original is never written to; `scratch` is a folder for a copy."""
 
@@ -38,6 +46,7 @@ class DatabaseFile:
         self._salvaging = self.damaged
         if self._salvaging:
             self.counts, _ = self._census(salvage_messages(path))
+        self.damaged |= _is_cut_short(path)
 
     def records(self, topics: Collection[str]) -> Iterator[Record]:
         """Yield the messages of some topics in the order of their arrival."""

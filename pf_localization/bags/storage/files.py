@@ -2,11 +2,10 @@
 
 import re
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 
 from pf_localization.bags.storage.chunked import ChunkedFile
-from pf_localization.bags.storage.compression import ZSTD_MAGIC, expand
+from pf_localization.bags.storage.compression import ZSTD_MAGIC, CutShortError, expand
 from pf_localization.bags.storage.database import SQLITE_MAGIC, DatabaseFile
 from pf_localization.bags.storage.records import Storage
 from pf_localization.bags.storage.scanning import MCAP_MAGIC, ROS1_MAGIC
@@ -61,11 +60,16 @@ def open_file(path: Path, scratch: Path) -> Storage:
 
 
 def _open_compressed(path: Path, scratch: Path) -> Storage:
-    plain, whole = scratch / path.stem, False
+    plain, garbled = scratch / path.stem, False
     try:
-        with path.open("rb") as source, plain.open("wb") as target, suppress(ValueError):
+        with path.open("rb") as source, plain.open("wb") as target:
             target.writelines(expand("zstd", iter(lambda: source.read(1 << 20), b"")))
-            whole = True
+    except InputError:
+        raise
+    except CutShortError:
+        pass  # rosbag2 leaves the end unmarked at multiples of 128 KiB. The content shows a loss.
+    except ValueError:
+        garbled = True
     except OSError as error:
         # Not an InputError yet, which would pass for one bad file among good ones.
         advice = (
@@ -73,7 +77,7 @@ def _open_compressed(path: Path, scratch: Path) -> Storage:
         )
         raise OSError(error.errno, advice, str(path)) from error
     storage = open_file(plain, scratch)
-    storage.damaged |= not whole
+    storage.damaged |= garbled
     return storage
 
 
