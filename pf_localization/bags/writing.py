@@ -21,7 +21,7 @@ def write_bag(path: Path, events: Iterable[Event]) -> None:
         for stamp, name, typename, message in events:
             topic = "/" + name.lstrip("/")
             if topic not in connections:
-                offers = [_latched()] if topic == "/tf_static" else []
+                offers = [latched()] if topic == "/tf_static" else []
                 connections[topic] = writer.add_connection(
                     topic, typename, typestore=store, offered_qos_profiles=offers
                 )
@@ -29,7 +29,7 @@ def write_bag(path: Path, events: Iterable[Event]) -> None:
             writer.write(connections[topic], round(stamp * 1e6) * 1000, data)
 
 
-def _latched() -> Any:
+def latched() -> Any:
     """Return the QoS without which a node would not hear /tf_static from `ros2 bag play`."""
     qos = import_extra("rosbags.interfaces", "bags")
     unset = qos.QosTime(0, 0)

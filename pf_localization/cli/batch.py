@@ -12,8 +12,8 @@ from pf_localization.replay.plan import Plan, make_plan
 from pf_localization.replay.replay import Replay, replay_bag, replay_open_bag
 from pf_localization.replay.request import Request
 from pf_localization.replay.workers import Workers
-from pf_localization.report.findings import findings
 from pf_localization.report.outputs import OUTPUT_NAME, expected_bytes, file_names, write_outputs
+from pf_localization.report.verdict import verdict
 from pf_localization.support.atomic import require_writable
 from pf_localization.support.errors import InputError, import_extra
 from pf_localization.support.text import printable
@@ -25,6 +25,7 @@ def run_replay(
     out: Path,
     smooth: bool = False,
     scheduler: str | None = None,
+    mcap: bool = False,
 ) -> list[Exception]:
     """Replay, write and print. Of several bags each fails alone, and the errors are returned."""
     import_extra("rosbags", "bags")
@@ -32,12 +33,15 @@ def run_replay(
     truth = Path(request.truth or "").resolve()
     if OUTPUT_NAME.fullmatch(truth.name) and truth.parent in map(Path.resolve, folders):
         raise InputError(f"the results would overwrite the truth, {truth}: choose another --out")
+    for bag in map(Path.resolve, bags):
+        if OUTPUT_NAME.fullmatch(bag.name) and bag.parent in map(Path.resolve, folders):
+            raise InputError(f"the results would overwrite the bag, {bag}: choose another --out")
     if len(bags) == 1 and scheduler is None:
-        _replay_here(bags[0], request, out, smooth)
+        _replay_here(bags[0], request, out, smooth, mcap)
         return []
     require_writable(out, len(bags) * expected_bytes(0, smooth))
     failures: list[Exception] = []
-    job = functools.partial(replay_bag, request=request, smooth=smooth)
+    job = functools.partial(replay_bag, request=request, smooth=smooth, film=mcap)
     paths = [Path(os.path.abspath(bag)) for bag in bags]
     with Workers(scheduler) as workers:
         for done, (index, result) in enumerate(workers.run(job, paths), start=1):
@@ -67,16 +71,16 @@ def folder_names(bags: Sequence[Path]) -> list[str]:
     return [f"{name}_{number}" for number, name in enumerate(in_full, start=1)]
 
 
-def _replay_here(path: Path, request: Request, out: Path, smooth: bool) -> None:
+def _replay_here(path: Path, request: Request, out: Path, smooth: bool, mcap: bool) -> None:
     tqdm = import_extra("tqdm", "bags").tqdm
     with Bag(path) as bag:
         plan = make_plan(Survey(bag), request)
-        require_writable(out, expected_bytes(plan.expected_rows, smooth))
+        require_writable(out, expected_bytes(plan.expected_rows, smooth, mcap))
         total = sum(bag.topics[topic].count for topic in plan.topics)
         _announce(plan)
         # `disable=None` leaves the bar out of logs and pipes.
         bar = functools.partial(tqdm, total=total, unit=" messages", leave=False, disable=None)
-        replay = replay_open_bag(bag, plan, smooth, bar)
+        replay = replay_open_bag(bag, plan, smooth, bar, film=mcap)
     _deliver(replay, out)
 
 
@@ -102,9 +106,12 @@ def _deliver(replay: Replay, folder: Path) -> None:
                     f"{label}: {score.rmse:.3f} m RMSE, with the truth inside the 95% ellipse "
                     f"{score.inside_95:.0%} of the time."
                 )
-        for finding in findings(run):
+        judged = verdict(run)
+        for finding in judged.others:
             if finding.text not in replay.warnings:
                 _say(f"- {finding.text}")
+        for line in judged.lines():
+            _say(line)
         _say(f"Report: {folder / file_names(run)['report']}")
 
 

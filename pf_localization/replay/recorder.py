@@ -14,14 +14,17 @@ from pf_localization.estimator.records import Estimate
 from pf_localization.estimator.weighing import Outcome
 from pf_localization.geometry.transforms import Transform
 from pf_localization.pipeline.localizer import Localizer
+from pf_localization.replay.film import Film
 from pf_localization.replay.run import ROW, ROW_FIELDS, Moment, Run, Sample, SensorLog
 from pf_localization.smc.arrays import Floats
 from pf_localization.support import SECOND
 
 MOST_MOMENTS = 600
+MOST_UNSETTLED = 300
 MOST_SAMPLES = 6000  # of each sensor
 CLOUD_SAMPLE = 400
 
+_SETTLING = 10.0  # seconds for which the cloud is watched closely once it tracks
 _VARIANCES = [0, 7, 1, 14, 35]  # var_x, var_y, cov_xy, var_z and var_yaw in a flat covariance
 
 
@@ -31,11 +34,11 @@ class Recorder(Listener):
     `expected_rows` spares it from sampling clouds that it would later have to thin out.
     """
 
-    def __init__(self, localizer: Localizer, expected_rows: int = 0) -> None:
-        self._localizer = localizer
+    def __init__(self, localizer: Localizer, expected_rows: int = 0, film: bool = False) -> None:
+        self._localizer, self._film = localizer, film
         self._stride = expected_rows // MOST_MOMENTS + 1
         self._runs: dict[int, Run] = {}
-        self._stretch = _Stretch(localizer, self._stride)
+        self._stretch = _Stretch(localizer, self._stride, film)
         localizer.listeners.append(self)
 
     def weighed(self, outcome: Outcome) -> None:
@@ -62,23 +65,28 @@ class Recorder(Listener):
             # A lone row before a jump is a stray first stamp, which nothing could yet refute.
             if self._stretch.count > 1:
                 self._runs[self._stretch.segment] = self._stretch.run()
-            self._stretch = _Stretch(self._localizer, self._stride)
+            self._stretch = _Stretch(self._localizer, self._stride, self._film)
         return self._stretch
 
 
 class _Stretch:
-    def __init__(self, localizer: Localizer, stride: int) -> None:
+    def __init__(self, localizer: Localizer, stride: int, film: bool) -> None:
         self.segment = localizer.segment
         self.count = 0
         self.outcomes: list[Outcome] = []
         self._localizer = localizer
         self._numbers = array("d")
+        self._odometry = array("d")
+        self._film = Film() if film else None
         self._covariance: Floats | None = None
         self._variances: list[float] = []
         self._moments: list[Moment] = []
         self._stride = stride  # rows between moments, at least
         self._interval = 0.1  # seconds between moments, at least
         self._next_moment = -math.inf
+        self._unsettled: list[Moment] = []
+        self._state, self._state_since = "", 0.0
+        self._next_unsettled = -math.inf
         self._samplers = {name: _Sampler() for name in localizer.settings.sensors}
 
     def add(self, estimate: Estimate) -> None:
@@ -87,7 +95,13 @@ class _Stretch:
             self._variances = estimate.covariance.take(_VARIANCES).tolist()
         t, pose = (estimate.stamp + 500) // 1000 / 1e6, estimate.pose
         self._numbers.extend((t, *pose.position, *pose.orientation, *self._variances))
+        if (odometry := estimate.odometry) is not None:
+            self._odometry.extend(odometry.position + odometry.orientation)
+        if self._film is not None:
+            self._film.add(estimate, self._localizer)
         self.count += 1
+        if self.outcomes:  # Only a measurement can change the state.
+            self._watch_closely(t)
         while self.outcomes:
             outcome = self.outcomes.pop(0)
             self._samplers[outcome.measurement.source].add(outcome, pose)
@@ -98,20 +112,37 @@ class _Stretch:
             self._next_moment = t + 0.99 * self._interval
 
     def keep_moment(self) -> None:
+        self._keep(self._moments)
+
+    def _watch_closely(self, t: float) -> None:
+        """Keep moments from each change of state on, ever further apart."""
+        if (state := self._localizer.state) != self._state:
+            self._state, self._state_since, self._next_unsettled = state, t, t
+        age = t - self._state_since
+        if t >= self._next_unsettled and (age < _SETTLING or state in ("searching", "lost")):
+            if len(self._unsettled) >= MOST_UNSETTLED:
+                del self._unsettled[1::2]
+            self._keep(self._unsettled)
+            self._next_unsettled = t + max(0.099, 0.15 * age)
+
+    def _keep(self, moments: list[Moment]) -> None:
         localizer, row = self._localizer, self.count - 1
         cloud = localizer.cloud()
-        if cloud is None or (self._moments and self._moments[-1].row == row):
+        if cloud is None or (moments and moments[-1].row == row):
             return
         count = len(cloud.weights)
         chosen = np.linspace(0, count - 1, min(count, CLOUD_SAMPLE)).astype(int)
         sample = np.column_stack([cloud.positions[chosen, :2], count * cloud.weights[chosen]])
         t, ess = self._numbers[-len(ROW_FIELDS)], float(1 / (cloud.weights @ cloud.weights))
-        moment = Moment(t, row, localizer.state, count, ess, sample, localizer.calibration())
-        self._moments.append(moment)
+        moments.append(Moment(t, row, localizer.state, count, ess, sample, localizer.calibration()))
 
     def run(self) -> Run:
         logs = {name: sampler.log() for name, sampler in self._samplers.items()}
-        return Run(np.frombuffer(self._numbers, ROW), self._moments, logs, self._localizer.settings)
+        run = Run(np.frombuffer(self._numbers, ROW), self._moments, logs, self._localizer.settings)
+        run.unsettled, run.film = self._unsettled, self._film
+        if len(self._odometry) == 7 * self.count:
+            run.odometry = np.frombuffer(self._odometry).reshape(-1, 7)
+        return run
 
 
 class _Sampler:
@@ -125,13 +156,13 @@ class _Sampler:
 
     def add(self, outcome: Outcome, pose: Transform) -> None:
         self._log.components = outcome.model.components
+        self._log.finds_position = outcome.model.finds_position
         self._log.weighed += len(outcome.sources)
         lot = self._random.random()
         if lot >= self._share:
             return
         reading, marks = outcome.measurement.reading, outcome.marks(pose)
         for index, beacon in enumerate(outcome.sources):
-            distance = getattr(reading[index], "range", None) if isinstance(reading, list) else None
             sample = Sample(
                 outcome.measurement.stamp / SECOND,
                 beacon,
@@ -139,7 +170,7 @@ class _Sampler:
                 tuple(outcome.residuals[index].tolist()),
                 tuple(outcome.sigmas[index].tolist()),
                 marks[index] if index < len(marks) else None,
-                distance if distance is not None and math.isfinite(distance) else None,
+                _range_of(reading, index),
             )
             self._kept.append((lot, sample))
         while len(self._kept) > MOST_SAMPLES:
@@ -149,3 +180,12 @@ class _Sampler:
     def log(self) -> SensorLog:
         self._log.samples = [sample for _, sample in self._kept]
         return self._log
+
+
+def _range_of(reading: object, index: int) -> float | None:
+    """Return the distance to one source, if the reading is a list of sightings that has it."""
+    if isinstance(reading, list) and index < len(reading):
+        distance = getattr(reading[index], "range", None)
+        if isinstance(distance, float) and math.isfinite(distance):
+            return distance
+    return None

@@ -25,7 +25,6 @@ from pf_localization.replay.smoothing import Smoother
 from pf_localization.replay.truth import TruthCollector
 from pf_localization.support import SECOND
 from pf_localization.support.errors import InputError
-from pf_localization.support.health import InputHealth
 
 _LEAST_TRUTH_COVERED = 0.9
 
@@ -43,10 +42,12 @@ class Replay:
         return self.runs[0].warnings
 
 
-def replay_bag(path: str | Path, request: Request, smooth: bool = False) -> Replay:
+def replay_bag(
+    path: str | Path, request: Request, smooth: bool = False, film: bool = False
+) -> Replay:
     """Localize a bag. Raises InputError if it does not fit the request or gives no pose."""
     with Bag(path) as bag:
-        return replay_open_bag(bag, make_plan(Survey(bag), request), smooth)
+        return replay_open_bag(bag, make_plan(Survey(bag), request), smooth, film=film)
 
 
 def replay_open_bag(
@@ -54,27 +55,27 @@ def replay_open_bag(
     plan: Plan,
     smooth: bool = False,
     watch: Callable[[Iterable[Message]], Iterable[Message]] = iter,
+    film: bool = False,
 ) -> Replay:
     """Localize an open bag. Its messages pass through `watch`, such as a progress bar."""
-    replay = localize(plan, watch(bag.messages(plan.topics)), smooth)
+    replay = localize(plan, watch(bag.messages(plan.topics)), smooth, film)
     replay.warnings[:0] = bag.warnings
     return replay
 
 
-def localize(plan: Plan, messages: Iterable[Message], smooth: bool = False) -> Replay:
-    """Run a new localizer over the messages of `plan.topics`."""
+def localize(
+    plan: Plan, messages: Iterable[Message], smooth: bool = False, film: bool = False
+) -> Replay:
+    """Run a new localizer over the messages of `plan.topics`. With `film`, runs keep a `Film`."""
     warnings = list(plan.warnings)
     pipeline = Pipeline(plan.settings(), warnings.append)
-    recorder = Recorder(pipeline.localizer, plan.expected_rows)
+    recorder = Recorder(pipeline.localizer, plan.expected_rows, film)
     smoother = Smoother()
     if smooth:
         pipeline.localizer.listeners.append(smoother)
     collector = TruthCollector(pipeline, plan.mounts)
     truth_topic = plan.truth if isinstance(plan.truth, str) else None
-    # A node gets /tf_static as it starts, however late a recorder happened to write it down.
-    for message in plan.mounts:
-        pipeline.feed(STATIC_FRAMES, message)
-    pipeline.health.inputs[STATIC_FRAMES] = InputHealth()  # They count when they come again.
+    plan.feed_latched(pipeline)
     for topic, arrival, message in messages:
         if topic == truth_topic:
             collector.add(message)
@@ -86,6 +87,7 @@ def localize(plan: Plan, messages: Iterable[Message], smooth: bool = False) -> R
     for number, (segment, run) in enumerate(runs.items(), start=1):
         run.bag, run.number, run.warnings = plan.bag, number, warnings
         run.health, run.recoveries = pipeline.health.inputs, pipeline.localizer.recoveries
+        run.causes = {text: key for key, text in pipeline.health.warnings.items()}
         run.datum = pipeline.plane.datum if pipeline.plane else None
         if smooth:
             run.smoothed = smoother.rows(segment, run.rows["t"])

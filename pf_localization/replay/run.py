@@ -1,4 +1,4 @@
-"""What a replay leaves behind. But for the rows and the truth, its size is bounded."""
+"""What a replay leaves behind. But for the rows, the film and the truth, its size is bounded."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -7,6 +7,8 @@ import numpy as np
 
 from pf_localization.config.settings import Settings
 from pf_localization.geometry.transforms import Vector
+from pf_localization.maps.grid import Grid
+from pf_localization.replay.film import Film
 from pf_localization.replay.scoring import Score, Truth
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.layout import Learned
@@ -51,6 +53,7 @@ class SensorLog:
     components: tuple[tuple[str, str], ...] = ()  # name and unit; empty if nothing was weighed
     samples: list[Sample] = field(default_factory=list)
     weighed: int = 0
+    finds_position: bool = True
 
 
 @dataclass
@@ -63,11 +66,17 @@ class Run:
     settings: Settings  # as used: with what was picked from the bag, and all beacons
     bag: str = ""
     number: int = 1  # among the runs of this bag
-    # The next four are of the whole bag.
+    # More moments, close together after the start and wherever the filter searches or is lost.
+    unsettled: list[Moment] = field(default_factory=list)
+    odometry: Floats | None = None  # (M, 7): the base's position and orientation in `odom_frame`
+    film: Film | None = None
+    # The next six are of the whole bag.
     health: dict[str, InputHealth] = field(default_factory=dict)  # exact counts by input name
     warnings: list[str] = field(default_factory=list)
+    causes: dict[str, tuple[str, str]] = field(default_factory=dict)  # input and cause by warning
     recoveries: int = 0
     datum: Vector | None = None
+    grid: Grid | None = None  # the latest
     truth: Truth | None = None
     score: Score | None = None  # None without truth in the span of the rows
     smoothed: np.ndarray | None = None  # like `rows`
@@ -77,6 +86,12 @@ class Run:
     def duration(self) -> float:
         """Seconds from the first row to the last."""
         return float(self.rows["t"][-1] - self.rows["t"][0])
+
+    @property
+    def all_moments(self) -> list[Moment]:
+        """The even moments and the unsettled ones, in order."""
+        by_row = {moment.row: moment for moment in (*self.unsettled, *self.moments)}
+        return [by_row[row] for row in sorted(by_row)]
 
     @property
     def calibration(self) -> dict[str, Learned]:

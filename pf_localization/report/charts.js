@@ -47,6 +47,10 @@ class Chart extends LayeredCanvas {
       if (series.style === "band") continue;
       const points = series.t.map((t, i) => [this.x(t), this.y(series.y[i])]);
       const ink = colour(series.colour);
+      if (series.filled) {
+        const outline = [[points[0][0], this.bottom], ...points, [points.at(-1)[0], this.bottom]];
+        paint(pen, { fill: ink, alpha: 0.14 }, () => outline.forEach((p) => pen.lineTo(...p)));
+      }
       if (series.style === "dots") {
         for (const point of points) {
           paint(pen, { fill: ink, alpha: 0.55 }, () => circle(pen, ...point, dense ? 1.1 : 1.7));

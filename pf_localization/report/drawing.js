@@ -84,6 +84,10 @@ function cross(pen, x, y, size) {
   segment(pen, x - size, y + size, x + size, y - size);
 }
 
+function triangle(pen, x, y) {
+  for (const corner of [[x, y - 6], [x + 5.5, y + 4], [x - 5.5, y + 4]]) pen.lineTo(...corner);
+}
+
 function label(pen, text, x, y, textAlign, fillStyle = colour("muted")) {
   Object.assign(pen, { textAlign, fillStyle, textBaseline: "middle" }).fillText(text, x, y);
 }

@@ -2,6 +2,14 @@
 
 const ELLIPSE_95 = 5.991; // chi-square with two degrees of freedom
 
+// The tracks differ in more than colour. The truth is a band, which no line on it can hide.
+const TRACKS = {
+  estimate: { width: 1.5 },
+  smoothed: { width: 1.3, dash: [6, 5] },
+  truth: { width: 6, alpha: 0.4 },
+  odometry: { width: 1.2, dash: [2, 3] },
+};
+
 /** Return the half axes and the angle of the 95% ellipse of a moment. */
 function ellipseOf({ var_x, var_y, cov_xy }) {
   const [mean, excess] = [(var_x + var_y) / 2, Math.hypot((var_x - var_y) / 2, cov_xy)];
@@ -61,10 +69,19 @@ class MapView extends LayeredCanvas {
     this.pan(x - this.halfWidth, y - this.halfHeight);
   }
 
-  drawBackground(pen) {
+  /** With a `trail`, only so many seconds up to the moment are drawn. */
+  draw(moment) {
+    if (this.trail) this.stale = true;
+    super.draw(moment);
+  }
+
+  drawBackground(pen, { t }) {
+    const [from, to] = this.trail ? [t - this.trail, t] : [-Infinity, Infinity];
     this.drawGrid(pen);
-    for (const sensor of this.scene.sensors) this.drawMarks(pen, sensor, 0, sensor.t.length, 1.6);
-    this.drawTracks(pen, -Infinity, Infinity);
+    for (const sensor of this.scene.sensors) {
+      this.drawMarks(pen, sensor, lastUpTo(sensor.t, from) + 1, lastUpTo(sensor.t, to) + 1, 1.6);
+    }
+    this.drawTracks(pen, from, to);
     this.drawBeacons(pen);
   }
 
@@ -87,8 +104,8 @@ class MapView extends LayeredCanvas {
       paint(pen, { stroke: colour("estimate"), width: 1.5 }, trace);
     }
     if (this.shows("truth") && moment.true_x !== null) {
-      const trace = () => circle(pen, ...this.at(moment.true_x, moment.true_y), 4);
-      paint(pen, { fill: colour("truth"), stroke: colour("card"), width: 1.5 }, trace);
+      const trace = () => circle(pen, ...this.at(moment.true_x, moment.true_y), 8);
+      paint(pen, { stroke: colour("truth"), width: 2.5 }, trace);
     }
     if (this.shows("estimate")) this.drawRobot(pen, moment);
   }
@@ -114,9 +131,11 @@ class MapView extends LayeredCanvas {
   drawTracks(pen, from, to) {
     const { unsure } = this.scene.estimate;
     const strokes = [
-      ["truth", { dash: [4, 3] }, () => true],
+      ["odometry", TRACKS.odometry, () => true],
+      ["truth", TRACKS.truth, () => true],
       ["estimate", { alpha: 0.35 }, (i) => unsure[i] || unsure[i - 1]],
-      ["estimate", { width: 1.8 }, (i) => !unsure[i] && !unsure[i - 1]],
+      ["estimate", TRACKS.estimate, (i) => !unsure[i] && !unsure[i - 1]],
+      ["smoothed", TRACKS.smoothed, () => true],
     ];
     for (const [name, style, isDrawn] of strokes) {
       if (!this.shows(name)) continue;
@@ -136,8 +155,7 @@ class MapView extends LayeredCanvas {
     for (const beacon of this.scene.beacons) {
       const [x, y] = this.at(beacon.x, beacon.y);
       if (x < 0 || y < 0 || x > this.width || y > this.height) continue;
-      const corners = [[x, y - 6], [x + 5.5, y + 4], [x - 5.5, y + 4]];
-      paint(pen, { fill: colour("ink") }, () => corners.forEach((p) => pen.lineTo(...p)));
+      paint(pen, { fill: colour("ink") }, () => triangle(pen, x, y));
       if (named.every(([u, v]) => Math.abs(u - x) > 70 || Math.abs(v - y) > 12)) {
         label(pen, beacon.name.slice(0, 40), x, y - 14, "center", colour("ink"));
         named.push([x, y]);

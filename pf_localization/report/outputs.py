@@ -11,16 +11,22 @@ from typing import Any
 import numpy as np
 
 from pf_localization.config.loading import flatten
+from pf_localization.geometry.geodesy import TangentPlane
 from pf_localization.geometry.transforms import to_euler
 from pf_localization.replay.replay import Replay
 from pf_localization.replay.run import Run
 from pf_localization.report.findings import findings
+from pf_localization.report.geojson import degrees_of, write_geojson
+from pf_localization.report.mcap import write_mcap
 from pf_localization.report.page import write_report
+from pf_localization.report.verdict import verdict
 from pf_localization.support.atomic import atomic_write, staged_files
 
 SUMMARY = "summary.json"
 SUMMARY_VERSION = 1
-OUTPUT_NAME = re.compile(r"(trajectory|smoothed|report)(_\d+)?\.(csv|tum|html)")
+OUTPUT_NAME = re.compile(
+    r"(trajectory|smoothed|report|track|replay)(_\d+)?\.(csv|tum|html|geojson|mcap)"
+)
 
 _CSV = {
     **dict.fromkeys(("t", "x", "y", "z", "yaw"), "%.6f"),
@@ -28,15 +34,17 @@ _CSV = {
     **dict.fromkeys(("roll", "pitch"), "%.6f"),
     "var_z": "%.8g",
 }
+_ON_EARTH = dict.fromkeys(("latitude", "longitude"), "%.9f")
 _TUM = dict.fromkeys(("t", "x", "y", "z"), "%.6f") | dict.fromkeys(("qx", "qy", "qz", "qw"), "%.9f")
-_BYTES_PER_ROW = 130  # in any one file
-_BYTES_PER_REPORT = 3_000_000
+_BYTES_PER_ROW = 150  # in any one table
+_BYTES_PER_MCAP_ROW = 1500  # with its share of the clouds
+_BYTES_PER_REPORT = 5_000_000
 _ROWS_AT_ONCE = 5000
 
 
-def expected_bytes(rows: int, smooth: bool) -> int:
+def expected_bytes(rows: int, smooth: bool, mcap: bool = False) -> int:
     """Return about how much space the outputs of a replay need."""
-    return _BYTES_PER_REPORT + rows * _BYTES_PER_ROW * (3 if smooth else 2)
+    return _BYTES_PER_REPORT + rows * (_BYTES_PER_ROW * (2 + smooth) + _BYTES_PER_MCAP_ROW * mcap)
 
 
 def file_names(run: Run) -> dict[str, str]:
@@ -45,6 +53,10 @@ def file_names(run: Run) -> dict[str, str]:
     names = {"csv": f"trajectory{number}.csv", "tum": f"trajectory{number}.tum"}
     if run.smoothed is not None:
         names["smoothed"] = f"smoothed{number}.csv"
+    if run.datum is not None:
+        names["geojson"] = f"track{number}.geojson"
+    if run.film is not None:
+        names["mcap"] = f"replay{number}.mcap"
     return names | {"report": f"report{number}.html"}
 
 
@@ -55,10 +67,15 @@ def write_outputs(folder: Path, replay: Replay) -> None:
         for run in replay.runs:
             names = file_names(run)
             stale -= set(names.values())
-            _write_rows(stage / names["csv"], run.rows, _CSV, ",")
+            plane = None if run.datum is None else TangentPlane(run.datum)
+            _write_rows(stage / names["csv"], run.rows, _CSV, ",", plane)
             _write_rows(stage / names["tum"], run.rows, _TUM, " ")
             if run.smoothed is not None:
-                _write_rows(stage / names["smoothed"], run.smoothed, _CSV, ",")
+                _write_rows(stage / names["smoothed"], run.smoothed, _CSV, ",", plane)
+            if plane is not None:
+                write_geojson(stage / names["geojson"], run, plane)
+            if run.film is not None:
+                write_mcap(stage / names["mcap"], run)
             write_report(stage / names["report"], run)
         with atomic_write(stage / SUMMARY) as file:
             json.dump(_finite(summary(replay)), file, indent=2)
@@ -98,6 +115,7 @@ def summary(replay: Replay) -> dict[str, Any]:
 
 
 def _run_summary(run: Run) -> dict[str, Any]:
+    judged = verdict(run)
     return {
         "files": file_names(run),
         "rows": len(run.rows),
@@ -107,11 +125,23 @@ def _run_summary(run: Run) -> dict[str, Any]:
         "calibration": {name: learned._asdict() for name, learned in run.calibration.items()},
         "error": run.score and run.score.summary(),
         "smoothed_error": run.smoothed_score and run.smoothed_score.summary(),
+        "verdict": {
+            "level": judged.level,
+            "text": " ".join([judged.headline, *judged.grounds]),
+            "next": [step.text for step in judged.steps],
+        },
         "findings": [{"level": one.level, "text": one.text} for one in findings(run)],
     }
 
 
-def _write_rows(path: Path, rows: np.ndarray, formats: Mapping[str, str], separator: str) -> None:
+def _write_rows(
+    path: Path,
+    rows: np.ndarray,
+    formats: Mapping[str, str],
+    separator: str,
+    plane: TangentPlane | None = None,
+) -> None:
+    formats = {**formats, **(_ON_EARTH if plane else {})}
     line = separator.join(formats.values()) + "\n"
     with atomic_write(path) as file:
         if separator == ",":
@@ -119,8 +149,11 @@ def _write_rows(path: Path, rows: np.ndarray, formats: Mapping[str, str], separa
         for start in range(0, len(rows), _ROWS_AT_ONCE):
             some = rows[start : start + _ROWS_AT_ONCE]
             euler = to_euler((some["qx"], some["qy"], some["qz"], some["qw"]))
-            angles = dict(zip(("roll", "pitch", "yaw"), euler, strict=True))
-            columns = [(angles if name in angles else some)[name].tolist() for name in formats]
+            derived: dict[str, Any] = dict(zip(("roll", "pitch", "yaw"), euler, strict=True))
+            if plane is not None:
+                places = degrees_of([some[axis] for axis in "xyz"], plane)
+                derived |= zip(_ON_EARTH, places, strict=True)
+            columns = [(derived if name in derived else some)[name].tolist() for name in formats]
             file.writelines(line % row for row in zip(*columns, strict=True))
 
 

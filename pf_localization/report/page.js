@@ -68,12 +68,12 @@ function setPlaying(playing) {
   requestFrame();
 }
 
-function buildFindings() {
-  for (const { level, text, t } of data.findings) {
+function buildFindings(id, findings) {
+  for (const { level, text, t } of findings) {
     const item = element("li", { className: level }, text);
     const onclick = () => seek(t);
     if (t !== null) item.append(element("button", { onclick }, `Show ${clockText(t)}`));
-    byId("findings").append(item);
+    byId(id).append(item);
   }
 }
 
@@ -98,25 +98,14 @@ function buildSections() {
   views.push(...charts);
 }
 
-function buildLayers() {
-  const layers = [
-    ["estimate", "Estimate", "estimate"],
-    ["ellipse", "95% ellipse", "estimate"],
-    ["particles", "Particles", "particles"],
-    scene.truth.t.length && ["truth", "Truth", "truth"],
-    scene.beacons.length && ["beacons", "Beacons", "ink"],
-    ...scene.sensors.map((sensor) => [sensor, sensor.name, sensor.colour]),
-    scene.sensors.length && ["rejected", "Rejected", "rejected"],
-  ];
-  for (const [layer, name, ink] of layers.filter(Boolean)) {
-    const style = `accent-color: var(--${ink})`;
-    const box = element("input", { type: "checkbox", checked: true, style });
-    box.onchange = () => {
-      hidden[box.checked ? "delete" : "add"](layer);
-      redrawAll();
-    };
-    byId("layers").append(element("label", {}, box, " ", name));
-  }
+/** Mark under the slider when the filter was searching or lost. */
+function buildSpells() {
+  const share = (seconds) => `${(100 * seconds) / duration}%`;
+  scene.moments.forEach(({ t, state }, i) => {
+    if (state !== "searching" && state !== "lost") return;
+    const style = `left: ${share(t)}; width: ${share((times[i + 1] ?? t) - t)}`;
+    byId("spells").append(element("i", { className: state, title: state, style }));
+  });
 }
 
 function connectPlayer() {
@@ -169,6 +158,10 @@ function connectMap() {
   });
   byId("zoom-in").onclick = move(() => map.zoom(1.6));
   byId("zoom-out").onclick = move(() => map.zoom(1 / 1.6));
+  byId("trail").onchange = (event) => {
+    map.trail = Number(event.target.value);
+    redrawAll();
+  };
   byId("fit").onclick = move(() => map.fit());
 }
 
@@ -191,13 +184,20 @@ function connectChart(chart) {
 
 byId("subtitle").textContent = data.subtitle;
 definitions(byId("figures"), data.figures, true);
-buildFindings();
+byId("verdict").classList.add(data.verdict.level);
+byId("grounds").textContent = data.verdict.grounds;
+buildFindings("steps", data.steps);
+buildFindings("findings", data.findings);
 buildSections();
-buildLayers();
+buildLayers(scene, hidden, redrawAll);
+buildSpells();
 connectPlayer();
 connectMap();
 charts.forEach(connectChart);
-matchMedia("(prefers-color-scheme: dark)").onchange = redrawAll;
+matchMedia("(prefers-color-scheme: dark)").onchange = () => {
+  buildLayers(scene, hidden, redrawAll);
+  redrawAll();
+};
 new ResizeObserver(() => {
   map.fit();
   redrawAll();

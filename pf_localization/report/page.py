@@ -10,15 +10,16 @@ from string import Template
 
 import numpy as np
 
-from pf_localization.diagnosis.wording import clock, metres
+from pf_localization.diagnosis.wording import clock, figure, metres
 from pf_localization.replay.run import Run
-from pf_localization.report.findings import findings
+from pf_localization.report.accuracy import heading_errors, position_bound
 from pf_localization.report.scene import scene
 from pf_localization.report.sections import sections
-from pf_localization.report.series import ellipse_reach, start_of
+from pf_localization.report.series import start_of
+from pf_localization.report.verdict import verdict
 from pf_localization.support.atomic import atomic_write
 
-SCRIPTS = ("drawing.js", "charts.js", "map.js", "page.js")
+SCRIPTS = ("drawing.js", "charts.js", "map.js", "layers.js", "page.js")
 _CALENDAR_STAMPS = (1e9, 1e10)  # Other stamps count from a boot, or the start of a simulation.
 
 
@@ -29,17 +30,21 @@ def write_report(path: Path, run: Run) -> None:
         (folder / name).read_text(encoding="utf-8") for name in ("page.html", "page.css", *SCRIPTS)
     )
     script = "\n".join(scripts)
+    judged = verdict(run)
     data = {
         "subtitle": _subtitle(run),
         "start": start_of(run),
         "duration": max(run.duration, 0.1),
         "figures": _figures(run),
-        "findings": [finding._asdict() for finding in findings(run)],
+        "verdict": {"level": judged.level, "grounds": " ".join(judged.grounds)},
+        "steps": [step._asdict() for step in judged.steps],
+        "findings": [finding._asdict() for finding in judged.others],
         "scene": scene(run),
         "sections": sections(run),
     }
     page = Template(template).substitute(
         title=html.escape(_title(run)),
+        headline=html.escape(judged.headline),
         style=style,
         script=script,
         script_hash="sha256-" + base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
@@ -77,7 +82,9 @@ def _figures(run: Run) -> list[tuple[str, str]]:
         if run.smoothed_score is not None:
             figures.append(("Smoothed", metres(run.smoothed_score.rmse)))
         figures.append(("Truth in 95% ellipse", f"{run.score.inside_95:.0%}"))
-    figures.append(("Typical 95% reach", metres(float(np.median(ellipse_reach(run.rows))))))
+    if (headings := heading_errors(run)) is not None:
+        figures.append(("Heading (RMSE)", figure(np.sqrt(np.mean(headings.sizes**2)), "°")))
+    figures.append(("Typical 95% bound", metres(float(np.median(position_bound(run.rows))))))
     tallies = [tally for name, tally in run.health.items() if name in run.sensors]
     used = sum(tally.used for tally in tallies)
     if total := used + sum(tally.dropped.total() for tally in tallies):

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pf_localization.geometry.transforms import yaw_of
 from pf_localization.replay.run import Moment, Run, SensorLog
 from pf_localization.report.series import (
     at_random,
@@ -32,6 +33,9 @@ def scene(run: Run) -> dict[str, Any]:
     if run.truth is not None:
         truth = np.column_stack([run.truth.t - start, run.truth.positions[:, :2]])
         truth = truth[(truth[:, 0] >= 0) & (truth[:, 0] <= run.duration)]
+    smoothed = np.empty((0, 3))
+    if run.smoothed is not None:
+        smoothed = np.column_stack([estimate[:, 0], run.smoothed["x"], run.smoothed["y"]])
     beacons = run.settings.beacons
     numbers = {name: number for number, name in enumerate(beacons)}
     logs = [(n, name, log) for n, (name, log) in enumerate(run.sensors.items()) if log.samples]
@@ -42,6 +46,8 @@ def scene(run: Run) -> dict[str, Any]:
         "recent": max(1.5, run.duration / len(run.moments)),
         "estimate": _track(estimate) | {"unsure": _unsure(run, estimate[:, 0])},
         "truth": _track(truth),
+        "smoothed": _track(smoothed),
+        "odometry": _odometry(run),
         "beacons": [
             {"name": name[:LONGEST_NAME], "x": round(at[0], 3), "y": round(at[1], 3)}
             for name, at in beacons.items()
@@ -51,7 +57,7 @@ def scene(run: Run) -> dict[str, Any]:
             | _marks(log, start, numbers, MOST_MARKS // len(logs))
             for number, name, log in logs
         ],
-        "moments": [_moment(moment, rows[moment.row], start, truth) for moment in run.moments],
+        "moments": [_moment(moment, rows[moment.row], start, truth) for moment in run.all_moments],
     }
 
 
@@ -65,10 +71,25 @@ def _track(points: Floats) -> dict[str, Any]:
     return {"t": rounded(t, 2), "x": rounded(x, 3), "y": rounded(y, 3)}
 
 
+def _odometry(run: Run) -> dict[str, Any]:
+    """Lay the raw odometry on the estimate, where the heading is first about as sure as it gets."""
+    if run.odometry is None:
+        return _track(np.empty((0, 3)))
+    rows, odometry = run.rows, run.odometry
+    tracking = next((moment.row for moment in run.all_moments if moment.state != "searching"), 0)
+    variances = rows["var_yaw"][tracking:]
+    row = tracking + int(np.argmax(variances <= 2 * np.median(variances)))
+    turn = np.exp(1j * (headings(rows[row]) - yaw_of(tuple(odometry[row, 3:]))))
+    places = odometry[:, 0] + 1j * odometry[:, 1]
+    places = (places - places[row]) * turn + complex(rows["x"][row], rows["y"][row])
+    t = rows["t"] - start_of(run)
+    return _track(np.column_stack([t, places.real, places.imag])) | {"from": float(t[row])}
+
+
 def _unsure(run: Run, t: Floats) -> list[int]:
     """Return 1 for each point of the track at which the filter was searching or lost."""
-    times = [moment.t - start_of(run) for moment in run.moments]
-    unsure = [float(moment.state in ("searching", "lost")) for moment in run.moments]
+    times = [moment.t - start_of(run) for moment in run.all_moments]
+    unsure = [float(moment.state in ("searching", "lost")) for moment in run.all_moments]
     return (
         np.ceil(np.interp(t[evenly(len(t), MOST_TRACK_POINTS)], times, unsure)).astype(int).tolist()
     )

@@ -11,11 +11,17 @@ from numpy.typing import ArrayLike
 from pf_localization.config.settings import ODOMETRY
 from pf_localization.diagnosis.wording import figure
 from pf_localization.replay.run import Run
+from pf_localization.report.accuracy import (
+    Errors,
+    heading_bound,
+    heading_errors,
+    position_bound,
+    position_errors,
+)
 from pf_localization.report.series import (
     Component,
     at_random,
     components_of,
-    ellipse_reach,
     evenly,
     extremes,
     rounded,
@@ -41,16 +47,14 @@ def sections(run: Run) -> list[Json]:
 def _accuracy(run: Run) -> Json:
     rows, start = run.rows, start_of(run)
     t = rows["t"]
-    position = [_line(run, "95% reach", "estimate", t, ellipse_reach(rows))]
-    text = "The reach is the long half axis of the 95% ellipse."
+    position = _against_bound(run, position_bound(rows), position_errors(run))
+    heading = _against_bound(run, heading_bound(rows), heading_errors(run))
+    text = "The bound is the filter's claim. For the position it is the ellipse's long half axis."
     if run.score is not None:
-        position.insert(0, _line(run, "error", "truth", run.score.t, run.score.errors))
-        text += " The error is the distance from the truth in the plane, and should stay below it."
-    if run.smoothed_score is not None:
-        smoothed = run.smoothed_score
-        position.append(_line(run, "smoothed", "good", smoothed.t, smoothed.errors))
-    heading = _line(run, "one sigma", "estimate", t, np.degrees(np.sqrt(np.abs(rows["var_yaw"]))))
-    charts = [_chart("Position", "m", position), _chart("Heading uncertainty", "°", [heading])]
+        text += " The error from the truth should be outside it about 5% of the time."
+    if (smoothed := run.smoothed_score) is not None:
+        position.append(_line(run, "smoothed", "smoothed", smoothed.t, smoothed.errors))
+    charts = [_chart("Position", "m", position), _chart("Heading", "°", heading)]
     if run.settings.motion.is_3d:
         kept = evenly(len(rows), MOST_CURVE_POINTS)
         spread = 2 * np.sqrt(np.abs(rows["var_z"][kept]))
@@ -60,6 +64,18 @@ def _accuracy(run: Run) -> Json:
             height.append(_line(run, "truth", "truth", run.score.t, true))
         charts.append(_chart("Height", "m", height, through=None))
     return _section("Error and uncertainty" if run.score else "Uncertainty", text, charts)
+
+
+def _against_bound(run: Run, bound: Floats, errors: Errors | None) -> list[Json]:
+    series = [_line(run, "95% bound", "estimate", run.rows["t"], bound) | {"filled": True}]
+    if errors is not None:
+        series.append(_line(run, "error", "ink", errors.t, errors.sizes))
+        outside = np.flatnonzero(~errors.inside)
+        if len(outside):
+            kept = outside[evenly(len(outside), MOST_CURVE_POINTS // 2)]
+            t = errors.t[kept] - start_of(run)
+            series.append(_series("outside", "rejected", "dots", t, errors.sizes[kept]))
+    return series
 
 
 def _sensors(run: Run) -> list[Json]:
@@ -133,7 +149,7 @@ def _calibration(run: Run) -> list[Json]:
 
 
 def _particles(run: Run) -> Json:
-    t, count, ess = np.array([(m.t, m.particles, m.ess) for m in run.moments]).T
+    t, count, ess = np.array([(m.t, m.particles, m.ess) for m in run.all_moments]).T
     series = [
         _line(run, "particles", "muted", t, count),
         _line(run, "ESS", "particles", t, ess.round()),
@@ -162,7 +178,7 @@ def _section(title: str, text: str, charts: list[Json], table: Sequence[list[str
 def _chart(title: str, unit: str, series: list[Json], through: float | None = 0.0) -> Json:
     """Make a chart whose axis holds `through`, and leaves out brief, towering peaks."""
     ends = [] if through is None else [through]
-    for each in series:
+    for each in (each for each in series if each["style"] != "dots"):
         values, spread = np.array(each["y"]), 1.3 * np.median(each["spread"] or [0.0])
         low, high = np.quantile(values, [0.05, 0.95])
         slack = max(high - low, 0.0 if through is None else abs(high - through))
@@ -177,7 +193,7 @@ def _chart(title: str, unit: str, series: list[Json], through: float | None = 0.
 def _line(run: Run, name: str, colour: str, stamps: Floats, values: Floats) -> Json:
     """Make a thinned curve, with its exact value at each moment for the legend."""
     kept = extremes(values, MOST_CURVE_POINTS)
-    exact = np.interp([moment.t for moment in run.moments], stamps, values, np.nan, np.nan)
+    exact = np.interp([moment.t for moment in run.all_moments], stamps, values, np.nan, np.nan)
     series = _series(name, colour, "line", stamps[kept] - start_of(run), values[kept])
     return series | {"at_moments": rounded(exact, 4)}
 

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from pf_localization.geometry.transforms import yaw_of
 from pf_localization.replay.run import Run, SensorLog
-from pf_localization.replay.scoring import CHI2_95
 from pf_localization.smc.arrays import Floats, Indices
 
 _SERIES_COLOURS = 6  # as in page.css
@@ -49,12 +48,6 @@ def extremes(values: Floats, most: int) -> Indices:
     return np.unique(
         [part[pick(values[part])] for part in parts for pick in (np.argmin, np.argmax)]
     )
-
-
-def ellipse_reach(rows: np.ndarray) -> Floats:
-    """Return the long half axis of each row's 95% ellipse, in metres."""
-    excess = np.hypot((rows["var_x"] - rows["var_y"]) / 2, rows["cov_xy"])
-    return np.sqrt(CHI2_95 * np.maximum((rows["var_x"] + rows["var_y"]) / 2 + excess, 0.0))
 
 
 def headings(rows: np.ndarray) -> Floats:

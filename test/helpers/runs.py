@@ -11,15 +11,16 @@ from pf_localization.config.loading import settings_from
 from pf_localization.replay.replay import replay_bag
 from pf_localization.replay.request import Request
 from pf_localization.replay.run import ROW, Moment, Run, Sample, SensorLog
+from pf_localization.replay.scoring import Truth, score
 
 EPOCH = 1_700_000_000.0
 
 
-def replayed(scenario, values=None, known_start=True, smooth=False):
+def replayed(scenario, values=None, known_start=True, smooth=False, film=False):
     with tempfile.TemporaryDirectory() as folder:
         write_bag(Path(folder, "bag"), sim.simulate(scenario))
         values = sim.parameters(scenario, known_start=known_start) | (values or {})
-        return replay_bag(Path(folder, "bag"), Request(values, truth=sim.TRUTH_TOPIC), smooth)
+        return replay_bag(Path(folder, "bag"), Request(values, truth=sim.TRUTH_TOPIC), smooth, film)
 
 
 def made_up(seconds=100, moments=101, sensors=0, samples=200, beacons=4, particles=400):
@@ -47,3 +48,12 @@ def made_up(seconds=100, moments=101, sensors=0, samples=200, beacons=4, particl
         values |= {f"sensors.s{i}.type": "range", f"sensors.s{i}.topic": f"s{i}"}
     kept = [moment(int(row)) for row in np.linspace(0, seconds, moments)]
     return Run(rows, kept, {f"s{i}": log() for i in range(sensors)}, settings_from(values, {}))
+
+
+def with_truth(run, off=0.0, yaw=None, rows=slice(None)):
+    """Give a made-up run a truth that lies `off` metres to its left, at some of its rows."""
+    t, x = run.rows["t"][rows], run.rows["x"][rows]
+    positions = np.column_stack([x, 0 * x + off, 0 * x])
+    run.truth = Truth(t, positions, None if yaw is None else 0 * x + yaw)
+    run.score = score(run.rows, run.truth)
+    return run

@@ -203,6 +203,18 @@ def test_all_but_the_rows_is_a_bounded_and_fair_sample(tmp_path, monkeypatch, ex
     assert np.diff(times).max() < 5
 
 
+def test_the_search_is_kept_in_detail_however_long_the_run(tmp_path):
+    scenario = replace(SHORT, duration=30.0)
+    with Bag(record(tmp_path / "bag", scenario)) as bag:
+        plan = make_plan(Survey(bag), Request(sim.parameters(scenario)))
+        (result,) = replay_open_bag(bag, replace(plan, expected_rows=10**6)).runs
+    times = np.array([moment.t for moment in result.all_moments]) - result.rows["t"][0]
+    assert len(result.moments) == 2
+    assert {moment.state for moment in result.all_moments} == {"searching", "tracking"}
+    assert np.diff(times[times < 8]).max() < 2
+    assert np.sum(times > 20) == 1
+
+
 def distances(rows, stamps, points):
     """Return how far each point is from the trajectory at its stamp, within the span."""
     within = (rows["t"][0] <= stamps) & (stamps <= rows["t"][-1])

@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from helpers.runs import made_up, replayed
+from helpers.runs import made_up, replayed, with_truth
 from pf_localization import sim
-from pf_localization.report.findings import findings
 from pf_localization.report.page import write_report
+from pf_localization.report.verdict import verdict
 from pf_localization.smc.layout import Learned
 from pf_localization.support.health import InputHealth
 
@@ -24,13 +24,13 @@ CHROMIUM = next(
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="there is no Chromium on the PATH")
 
 # The places of the pixels that are nearly of a colour of the page, from the canvas's centre.
-PIXELS = """([id, name]) => {
+PIXELS = """([id, name, tolerance]) => {
   const canvas = document.getElementById(id), { width, height } = canvas;
   const hex = getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
   const wanted = [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16));
   const { data } = canvas.getContext("2d").getImageData(0, 0, width, height), found = [];
   for (let i = 0; i < width * height; i++) {
-    if (data[4 * i + 3] > 50 && wanted.every((v, c) => Math.abs(data[4 * i + c] - v) < 12)) {
+    if (data[4 * i + 3] > 50 && wanted.every((v, c) => Math.abs(data[4 * i + c] - v) < tolerance)) {
       found.push([(i % width) - width / 2, height / 2 - Math.floor(i / width)]);
     }
   }
@@ -75,14 +75,20 @@ def run():
     return replayed(sim.Scenario(duration=24, sensors=sensors), smooth=True).runs[0]
 
 
-def pixels(page, canvas, colour):
+def pixels(page, canvas, colour, tolerance=12):
     page.evaluate("() => new Promise(requestAnimationFrame)")
-    return np.reshape(json.loads(page.evaluate(PIXELS, [canvas, colour])), (-1, 2))
+    return np.reshape(json.loads(page.evaluate(PIXELS, [canvas, colour, tolerance])), (-1, 2))
 
 
-def test_the_page_has_the_findings_and_every_chart(show, run):
-    page = show(run)
-    expect(page.locator("#findings li")).to_contain_text([one.text for one in findings(run)])
+def test_the_page_opens_with_the_verdict_and_has_the_findings_and_every_chart(show, run):
+    page, judged = show(run), verdict(run)
+    expect(page.locator("h2").first).to_have_text(judged.headline)
+    expect(page.locator("#steps li")).to_contain_text([one.text for one in judged.steps])
+    expect(page.locator("#findings li")).to_contain_text([one.text for one in judged.others])
+    for width in (1400, 400):
+        page.set_viewport_size({"width": width, "height": 800})
+        expect(page.locator("#verdict")).to_be_in_viewport(ratio=1)
+        assert page.evaluate("document.documentElement.scrollWidth") == width
     titles = " | ".join(page.locator("h2, h3").all_inner_texts())
     for words in ("Error and", "Sensor gps", "in bearing (°)", "uwb.range_scale", "ESS", "Inputs"):
         assert words in titles
@@ -94,11 +100,39 @@ def test_each_layer_is_drawn_until_it_is_turned_off(show, run):
     page = show(run)
     page.get_by_label("95% ellipse").uncheck()
     sensors = {name: f"series-{n}" for n, name in enumerate(run.sensors) if name != "compass"}
-    layers = {"Rejected": "rejected", **sensors, "Estimate": "estimate"}
+    layers = {"Rejected": "rejected", **sensors, "Smoothed": "smoothed", "Estimate": "estimate"}
+    layers |= {"Truth": "truth", "Raw odometry": "odometry", "Particles": "particles"}
     for name, colour in layers.items():
-        assert len(pixels(page, "map", colour)) > 20, name
+        assert len(pixels(page, "map", colour)) > (5 if name == "Particles" else 20), name
         page.get_by_role("checkbox", name=name).uncheck()
         assert len(pixels(page, "map", colour)) == 0, name
+
+
+def test_tracks_that_coincide_can_all_be_seen(show):
+    run = with_truth(made_up())
+    run.smoothed = run.rows.copy()
+    run.rows["y"] = run.smoothed["y"] = 0.0
+    page = show(run)
+    page.get_by_role("button", name="Zoom in").click(click_count=2)  # The robot leaves the view.
+    width = page.locator("#map").bounding_box()["width"]
+    truth, estimate, smoothed = (
+        len(set(pixels(page, "map", name, tolerance=45)[:, 0])) / width
+        for name in ("truth", "estimate", "smoothed")
+    )
+    assert truth > 0.95
+    assert min(estimate, smoothed) > 0.25
+
+
+def test_a_trail_shows_only_the_recent_past(show):
+    page = show(made_up())
+    page.get_by_label("95% ellipse").uncheck()
+    whole = np.ptp(pixels(page, "map", "estimate")[:, 0])
+    page.locator("#slider").fill("80")
+    for choice, share in (("Up to now", 0.8), ("Last 30 s", 0.3)):
+        page.locator("#trail").select_option(label=choice)
+        assert np.ptp(pixels(page, "map", "estimate")[:, 0]) / whole == pytest.approx(
+            share, abs=0.03
+        )
 
 
 def test_the_slider_the_keys_and_the_charts_move_one_time(show):
@@ -133,8 +167,10 @@ def test_a_finding_leads_to_its_moment(show):
     run = made_up()
     run.moments[70] = run.moments[70]._replace(state="lost")
     page = show(run)
-    page.get_by_role("button", name="Show 1:10").click()
+    page.get_by_role("button", name="Show 1:10").first.click()
     expect(page.locator("#readout")).to_contain_text("lost")
+    mark, slider = (page.locator(part).bounding_box() for part in ("#spells .lost", "#spells"))
+    assert (mark["x"] - slider["x"]) / slider["width"] == pytest.approx(0.7, abs=0.01)
 
 
 def test_a_particles_area_is_its_weight_even_at_coordinates_in_the_millions(show):
@@ -190,7 +226,7 @@ def test_names_from_a_bag_stay_text(show):
     page = show(run)
     assert page.locator(".odd").count() == 0
     expect(page.locator("h1")).to_have_text("<b class=odd>?.bag")
-    for place in ("#subtitle", "#layers", "#findings", "h2", "h3", "td", ".notes"):
+    for place in ("#subtitle", "#layers", "#steps", "#findings", "h2", "h3", "td", ".notes"):
         assert page.locator(place).filter(has_text=name).count() > 0, place
 
 

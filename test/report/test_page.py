@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 
-from helpers.runs import made_up, replayed
+from helpers.runs import made_up, replayed, with_truth
 from pf_localization import sim
 from pf_localization.replay.scoring import Truth, score
 from pf_localization.report.outputs import write_outputs
@@ -18,8 +18,8 @@ def data_in(path):
     return json.loads(re.search(r'type="application/json">(.*?)</script>', path.read_text())[1])
 
 
-def error_curve(data, name="error"):
-    return next(s for s in data["sections"][0]["charts"][0]["series"] if s["name"] == name)
+def error_curve(data, name="error", chart=0):
+    return next(s for s in data["sections"][0]["charts"][chart]["series"] if s["name"] == name)
 
 
 def test_the_error_agrees_with_the_ape_of_evo(tmp_path):
@@ -58,6 +58,31 @@ def test_a_smoothed_run_shows_the_error_of_its_smoothed_file(tmp_path):
     )
     assert smoothed == pytest.approx(np.sqrt(np.mean(errors**2)), rel=0.02)
     assert smoothed < filtered
+
+
+def test_errors_are_marked_where_they_leave_the_ellipse_or_the_headings_bound(tmp_path):
+    run = made_up()
+    run.rows["var_x"] = 100.0  # a long bound, but not in the direction of the error
+    run.rows["qz"], run.rows["qw"] = np.sin(3.1 / 2), np.cos(3.1 / 2)
+    off, yaws = np.zeros(101), np.full(101, -3.1)
+    off[[20, 30]], yaws[[40, 50]] = (0.24, 0.25), (2.8, np.nan)
+    write_report(tmp_path / "report.html", with_truth(run, off, yaws))
+    data = data_in(tmp_path / "report.html")
+    assert error_curve(data, "outside")["t"] == [30]
+    assert error_curve(data, "outside", chart=1)["t"] == [40]
+    assert error_curve(data, chart=1)["y"][0] == pytest.approx(360 - np.degrees(6.2), abs=1e-3)
+    assert error_curve(data, "95% bound", 1)["y"][0] == pytest.approx(np.degrees(0.196), abs=1e-3)
+
+
+def test_raw_odometry_is_laid_on_the_estimate_once_the_heading_is_known(tmp_path):
+    run = made_up()
+    run.rows["var_yaw"][:10] = 1.0
+    run.odometry = np.tile([7.0, 0.0, 0.0, 0.0, 0.0, 0.5**0.5, 0.5**0.5], (101, 1))
+    run.odometry[:, 1] = 1.1 * run.rows["x"]  # It drives along its own y axis, and reads long.
+    write_report(tmp_path / "report.html", run)
+    drawn = data_in(tmp_path / "report.html")["scene"]["odometry"]
+    assert drawn["x"] == pytest.approx(10 + 1.1 * (run.rows["x"] - 10), abs=1e-3)
+    assert drawn["y"] == pytest.approx(np.zeros(101), abs=1e-3)
 
 
 def test_a_day_with_many_sensors_stays_small_and_keeps_its_worst_second(tmp_path):
