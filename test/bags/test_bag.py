@@ -1,5 +1,6 @@
 import shutil
 import sqlite3
+import sys
 from contextlib import closing
 
 import pytest
@@ -74,6 +75,25 @@ def test_a_power_loss_costs_only_the_end(tmp_path, form, zeros):
     assert numbers[:-5] == list(range(len(numbers) - 5))
     assert "cut short" in warnings
     assert ("metadata.yaml" in warnings) == path.is_dir()
+
+
+@pytest.mark.parametrize("form", ["mcap", "sqlite3"])
+def test_a_compressed_file_with_no_end_mark_is_damaged_only_if_something_is_missing(tmp_path, form):
+    zstd = pytest.importorskip("backports.zstd")
+    content = data_file(write(tmp_path, form, IN_ORDER[:500])).read_bytes()
+    for name, part in {"whole": content, "cut": content[:-4096]}.items():
+        packed = zstd.ZstdCompressor().compress(part, zstd.ZstdCompressor.FLUSH_BLOCK)
+        (tmp_path / f"{name}.zstd").write_bytes(packed)
+    assert read(tmp_path / "whole.zstd") == (list(range(500)), "")
+    assert "cut short" in read(tmp_path / "cut.zstd")[1]
+
+
+def test_a_missing_decompressor_is_named(tmp_path, monkeypatch):
+    path = write(tmp_path, "sqlite3-file", IN_ORDER[:10])
+    for module in ("backports.zstd", "compression.zstd"):
+        monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(InputError, match=r"needs \w+\.zstd"):
+        read(path)
 
 
 def test_a_bad_chunk_in_the_middle_costs_only_that_chunk(tmp_path):

@@ -9,6 +9,7 @@ import psutil
 import pytest
 
 from helpers.commands import SHORT, parameter_file, record, run
+from pf_localization import __version__
 
 HEAVY = {"numpy", "scipy", "rosbags", "matplotlib", "pyproj", "rclpy", "distributed"}
 
@@ -31,6 +32,19 @@ def test_help_needs_no_heavy_import(name):
     code, text, heavy = answer(*name.split(), "--help")
     assert (code, heavy) == (0, set())
     assert f"usage: pf-localization {name}" in text
+
+
+def test_it_tells_its_version():
+    assert answer("--version") == (0, f"pf-localization {__version__}", set())
+
+
+def test_a_full_disk_under_the_output_is_a_plain_error(tmp_path):
+    bag = record(tmp_path / "bag", replace(SHORT, duration=1.0))
+    with open("/dev/full", "w") as full:
+        words = [sys.executable, "-m", "pf_localization", "init", bag]
+        done = subprocess.run(words, stdout=full, stderr=subprocess.PIPE, text=True, timeout=60)
+    assert done.returncode == 2
+    assert done.stderr.endswith("error: cannot write the output: No space left on device\n")
 
 
 @pytest.mark.parametrize("name", ["replay", "tune"])

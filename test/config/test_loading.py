@@ -55,6 +55,21 @@ def test_any_other_null_is_a_forgotten_value(key):
         settings_from(EVERYTHING | {key: None})
 
 
+@pytest.mark.parametrize(
+    ("key", "value", "complaint"),
+    [
+        ("sensors.vendor.type", None, r"'sensors.vendor.type' must be one of .*, not empty\.$"),
+        ("sensors.vendor.type", "", r"must be one of .*, not ''\.$"),
+        ("sensors.vendor.rotation", [-90, 0, 180], r"in degrees, write \[-1.5708, 0.0, 3.1416\]"),
+        ("initial_pose.yaw", 45, "in degrees, write 0.7854"),
+        ("sensors.vendor.offset", [1500, 0], r"in millimetres, write \[1.5, 0.0, 0.0\]"),
+    ],
+)
+def test_a_wrong_value_gets_its_likely_cure(key, value, complaint):
+    with pytest.raises(InputError, match=complaint):
+        settings_from(EVERYTHING | {key: value})
+
+
 def test_ross_own_keys_and_empty_groups_pass():
     values = {"use_sim_time": True, "qos_overrides./tf.publisher.depth": 5, "sensors": None}
     assert settings_from(values) == settings_from({})
