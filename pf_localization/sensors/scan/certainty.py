@@ -1,0 +1,46 @@
+"""How well a matched scan fixes the pose, in each direction.
+
+The curvature of the loss overstates that: the steps of a rasterised wall look like features, and
+seem to fix the position along a bare corridor. So the directions come from the scan's own
+surfaces, and each is then tried against the map with a shift that is larger than those steps.
+"""
+
+import numpy as np
+
+from pf_localization.sensors.scan.overlay import FITS, Overlay
+from pf_localization.smc.arrays import Floats
+
+UNSEEN = 100.0  # metres of sigma in a direction of which a scan says nothing
+
+_SHIFT = 4.0  # in the field's unit
+_CHANCE = 0.06  # beams' worth of misfit that a shift along ragged walls makes, per root of a beam
+_BEAM_SIGMA = 2.0  # in the field's unit; more than a lidar's, since beams are not independent
+_NEIGHBOUR = 3  # end points away, to which a surface's direction is taken
+
+
+def match_covariance(overlay: Overlay, pose: Floats) -> Floats:
+    """Return the (3, 3) covariance of a matched pose, from the beams that fit there."""
+    unit, distances = overlay.field.unit, overlay.distances(pose[None])[0]
+    fits = distances < FITS * unit
+    if fits.sum() <= 2 * _NEIGHBOUR:
+        return UNSEEN**2 * np.eye(3)
+    fitting = Overlay(overlay.field, overlay.ends[fits], overlay.origin)
+    directions, shift = _principal_moves(fitting.ends * np.exp(1j * pose[2])), _SHIFT * unit
+    shifted = fitting.distances(pose + shift * np.vstack([directions, -directions]))
+    rises = (np.square(shifted).sum(axis=1) - np.square(distances[fits]).sum()) / shift**2
+    beams = np.maximum(rises.reshape(2, 3).min(axis=0) - _CHANCE * np.sqrt(fits.sum()), 0.0)
+    variances = 1 / (beams / (_BEAM_SIGMA * unit) ** 2 + 1 / UNSEEN**2)
+    return (directions.T * variances) @ directions
+
+
+def _principal_moves(ends: Floats) -> Floats:
+    """Return as rows three independent changes of pose, which each move the ends by about 1 m."""
+    ahead, behind = np.roll(ends, -_NEIGHBOUR) - ends, ends - np.roll(ends, _NEIGHBOUR)
+    chords = np.where(np.abs(ahead) < np.abs(behind), ahead, behind)  # the other may span a gap
+    normals = 1j * chords / (np.abs(chords) + 1e-9)
+    centre = ends.mean()
+    radius = np.sqrt(np.mean(np.abs(ends - centre) ** 2))
+    turning = ((ends - centre).conj() * normals).imag / radius
+    jacobian = np.array([normals.real, normals.imag, turning])
+    about_centre = np.array([centre.imag, -centre.real, 1.0]) / radius
+    return np.linalg.eigh(jacobian @ jacobian.T)[1].T @ np.vstack([np.eye(3)[:2], about_centre])
