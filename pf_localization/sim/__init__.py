@@ -9,23 +9,30 @@
 The geometry and geodesy here share no code with `geometry`, so that each checks the other.
 """
 
+from pf_localization.sim.building import Building
 from pf_localization.sim.geometry import Pose
+from pf_localization.sim.lidar import Lidar
 from pf_localization.sim.messages import Message, convert
 from pf_localization.sim.odometry import Odometry
 from pf_localization.sim.route import Carry, Route
-from pf_localization.sim.scenario import DEMO, LIVE_DEMO, Scenario, parameters
+from pf_localization.sim.scenario import DEMO, HALL, LIVE_DEMO, YARD_TO_HALL, Scenario, parameters
 from pf_localization.sim.sensors import Gnss, Imu, Landmarks, PoseFix, PositionFix, Ranges
-from pf_localization.sim.simulator import TRUTH_TOPIC, Event, simulate, true_pose
+from pf_localization.sim.simulator import LATCHED_TOPICS, TRUTH_TOPIC, Event, simulate, true_pose
 
 __all__ = [
     "DEMO",
+    "HALL",
+    "LATCHED_TOPICS",
     "LIVE_DEMO",
     "TRUTH_TOPIC",
+    "YARD_TO_HALL",
+    "Building",
     "Carry",
     "Event",
     "Gnss",
     "Imu",
     "Landmarks",
+    "Lidar",
     "Message",
     "Odometry",
     "Pose",

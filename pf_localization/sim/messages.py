@@ -1,5 +1,6 @@
 """Plain objects with the fields of ROS messages, and their conversion to the real classes."""
 
+import array
 from collections.abc import Callable, Sequence
 from types import SimpleNamespace
 from typing import Any
@@ -35,6 +36,10 @@ def convert(value: Any, class_of: Callable[[str], Any]) -> Any:
     known = getattr(target, "__dataclass_fields__", None) or target.get_fields_and_field_types()
     fields = {name: item for name, item in vars(value).items() if name in known}
     fields.pop("__msgtype__", None)
+    if hasattr(target, "get_fields_and_field_types"):  # rclpy takes no NumPy array as a sequence
+        for name, item in fields.items():
+            if isinstance(item, np.ndarray) and known[name].startswith("sequence"):
+                fields[name] = array.array(item.dtype.char, item.tobytes())
     return target(**{name: convert(item, class_of) for name, item in fields.items()})
 
 

@@ -43,7 +43,7 @@ class SimulatorNode(Node):
 
     def _publish(self, topic: str, message: Any) -> None:
         if topic not in self._by_topic:
-            qos = LATCHED if topic == "/tf_static" else 10
+            qos = LATCHED if topic in sim.LATCHED_TOPICS else 10
             self._by_topic[topic] = self.create_publisher(type(message), topic, qos)
         self._by_topic[topic].publish(message)
 

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from pf_localization.sim.building import Building, outer_walls
+from pf_localization.sim.lidar import Lidar
 from pf_localization.sim.odometry import Odometry
 from pf_localization.sim.route import Route
 from pf_localization.sim.sensors import Gnss, Landmarks, Ranges, Sensor
@@ -53,6 +55,34 @@ def parameters(scenario: Scenario, *, known_start: bool = False) -> dict[str, An
 def _under(section: str, values: dict[str, Any]) -> dict[str, Any]:
     return {f"{section}.{key}": value for key, value in values.items()}
 
+
+_FLOOR = (-19.0, -10.0, -8.0, 10.0)
+_WEST, _SOUTH, _, _NORTH = outer_walls(_FLOOR)
+
+# Over the western end of an eight of radius 15, which enters by one gate and leaves by the other.
+HALL = Building(
+    floor=_FLOOR,
+    walls=(
+        *(_WEST, _SOUTH, _NORTH),
+        *((-8.0, -10.2, -7.8, -8.4), (-8.0, -5.0, -7.8, 5.0), (-8.0, 8.4, -7.8, 10.2)),  # the front
+        *((-18.9, -8.0, -17.9, -3.0), (-18.9, 1.0, -17.4, 3.0), (-14.0, 9.0, -11.0, 9.9)),  # racks
+        *((-12.0, -2.5, -11.6, -2.1), (-12.0, 3.0, -11.6, 3.4), (-10.0, -4.0, -8.0, -3.9)),
+    ),
+    clutter=((-16.5, -9.5, -15.0, -8.3), (-10.5, 0.0, -9.3, 1.0), (0.0, 6.0, 2.0, 11.0)),
+    people=((-17.0, -8.0, -16.5, 8.0), (-13.0, -4.0, -10.0, 4.0)),
+)
+
+# From the open sky into a hall without it, and out again.
+YARD_TO_HALL = Scenario(
+    route=Route(radius=15.0),
+    duration=90.0,
+    building=HALL,
+    odometry=Odometry(scale=1.03, turn_scale=0.98, drift=0.002),
+    sensors=(
+        Gnss("gps", offset=(0.3, 0.0, 0.6), bias=0.4, dropouts=((48.0, 77.5),)),
+        Lidar("lidar", offset=(0.2, 0.0, 0.3), rate=10.0, sweep=0.1, outliers=0.01),
+    ),
+)
 
 # Two laps of a yard on worn wheels, with a GPS that fails for a while and radios at one end.
 DEMO = Scenario(

@@ -13,6 +13,8 @@ from pf_localization.sim.world import MAP_FRAME, twist
 
 TRUTH_TOPIC = "ground_truth"
 STATIC_TOPIC = "/tf_static"
+MAP_TOPIC = "map"
+LATCHED_TOPICS = (STATIC_TOPIC, MAP_TOPIC)
 
 
 class Event(NamedTuple):
@@ -29,7 +31,11 @@ def simulate(scenario: Scenario) -> Iterator[Event]:
 
     Each device draws from its own generator, so adding one leaves the others' readings unchanged.
     """
-    streams = [(STATIC_TOPIC, _mounts(scenario)), (TRUTH_TOPIC, _truth(scenario))]
+    streams = [
+        (STATIC_TOPIC, _mounts(scenario)),
+        (MAP_TOPIC, _map(scenario)),
+        (TRUTH_TOPIC, _truth(scenario)),
+    ]
     if scenario.odometry is not None:
         wheels = scenario.odometry.stream(scenario, Random(f"{scenario.seed}"))
         streams.append((scenario.odometry.topic, wheels))
@@ -52,6 +58,11 @@ def _events(epoch: float, topic: str, stream: Iterable[tuple[float, Message]]) -
 def _mounts(scenario: Scenario) -> Iterator[tuple[float, Message]]:
     if mounts := {sensor.frame(scenario): sensor.mount for sensor in scenario.sensors}:
         yield 0.0, messages.transforms(scenario.epoch, scenario.frame("base_link"), mounts)
+
+
+def _map(scenario: Scenario) -> Iterator[tuple[float, Message]]:
+    if scenario.building is not None:
+        yield 0.0, scenario.building.map_message(messages.header(scenario.epoch, MAP_FRAME))
 
 
 def _truth(scenario: Scenario) -> Iterator[tuple[float, Message]]:

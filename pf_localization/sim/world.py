@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from random import Random
 
+from pf_localization.sim.building import Building
 from pf_localization.sim.geometry import Pose, Vector, scaled
 from pf_localization.sim.route import Route
 
@@ -28,6 +29,7 @@ class World:
     route: Route = field(default_factory=Route)
     duration: float = 60.0  # s; may be infinite
     beacons: Mapping[str, Vector] = field(default_factory=lambda: dict(BEACONS))
+    building: Building | None = None
     datum: Vector = (47.3769, 8.5417, 410.0)  # latitude, longitude and altitude of the map origin
     epoch: float = 1_700_000_000.0  # the first stamp, s
     prefix: str = ""  # before each of the robot's own frames, such as "robot1/"

@@ -7,13 +7,15 @@ surfaces, and each is then tried against the map with a shift that is larger tha
 
 import numpy as np
 
+from pf_localization.sensors.scan.matching import refine
 from pf_localization.sensors.scan.overlay import FITS, Overlay
 from pf_localization.smc.arrays import Floats
 
 UNSEEN = 100.0  # metres of sigma in a direction of which a scan says nothing
 
 _SHIFT = 4.0  # in the field's unit
-_CHANCE = 0.06  # beams' worth of misfit that a shift along ragged walls makes, per root of a beam
+_VALLEY = 20.0  # in the field's unit: how far a corridor is followed to each side
+_CHANCE = 0.15  # beams' worth of misfit that a shift along ragged walls makes, per root of a beam
 _BEAM_SIGMA = 2.0  # in the field's unit; more than a lidar's, since beams are not independent
 _NEIGHBOUR = 3  # end points away, to which a surface's direction is taken
 
@@ -26,11 +28,24 @@ def match_covariance(overlay: Overlay, pose: Floats) -> Floats:
         return UNSEEN**2 * np.eye(3)
     fitting = Overlay(overlay.field, overlay.ends[fits], overlay.origin)
     directions, shift = _principal_moves(fitting.ends * np.exp(1j * pose[2])), _SHIFT * unit
+    directions[0] = _along_valley(fitting, pose, directions[0])
     shifted = fitting.distances(pose + shift * np.vstack([directions, -directions]))
     rises = (np.square(shifted).sum(axis=1) - np.square(distances[fits]).sum()) / shift**2
     beams = np.maximum(rises.reshape(2, 3).min(axis=0) - _CHANCE * np.sqrt(fits.sum()), 0.0)
     variances = 1 / (beams / (_BEAM_SIGMA * unit) ** 2 + 1 / UNSEEN**2)
     return (directions.T * variances) @ directions
+
+
+def _along_valley(overlay: Overlay, pose: Floats, direction: Floats) -> Floats:
+    """Return the exact direction in which a scan slides, if it does.
+
+    One that is off by a degree, now to the left and now to the right, adds up to a false fix.
+    """
+    step = _VALLEY * overlay.field.unit * direction
+    ahead, behind = refine(overlay, np.array([pose + step, pose - step]), (4.0, 2.0, 2.0, 2.0))
+    share = (ahead - behind) @ step / (2 * step @ step)
+    slides = share > 0.7 and abs(ahead + behind - 2 * pose).max() < abs(step).max() / 2
+    return (ahead - behind) / (2 * share * _VALLEY * overlay.field.unit) if slides else direction
 
 
 def _principal_moves(ends: Floats) -> Floats:

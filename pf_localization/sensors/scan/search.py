@@ -71,15 +71,22 @@ def _correlate(overlay: Overlay, coarse: _Coarse) -> Floats:
     field, (height, width) = overlay.field, coarse.is_free.shape
     size = coarse.stride * field.grid.resolution
     count = int(np.clip(math.tau * np.median(np.abs(overlay.ends)) / size, *_HEADINGS))
-    layers = (coarse.near_wall, overlay.ends), (coarse.in_the_open, (overlay.ends + overlay.origin) / 2)
+    layers = (
+        (coarse.near_wall, overlay.ends),
+        (coarse.in_the_open, (overlay.ends + overlay.origin) / 2),
+    )
     found, least = np.zeros((3, 0), int), 1  # rows of score, heading and cell
     for heading in range(count):
         total = np.zeros((height, width), np.uint8)
         for layer, points in layers:
             shifts = np.round(points * np.exp(1j * math.tau * heading / count) / size)
-            for x, y in zip(shifts.real.astype(int).tolist(), shifts.imag.astype(int).tolist(), strict=True):
+            for x, y in zip(
+                shifts.real.astype(int).tolist(), shifts.imag.astype(int).tolist(), strict=True
+            ):
                 if abs(x) < width and abs(y) < height:
-                    total[_span(-y, height), _span(-x, width)] += layer[_span(y, height), _span(x, width)]
+                    total[_span(-y, height), _span(-x, width)] += layer[
+                        _span(y, height), _span(x, width)
+                    ]
         cells = np.flatnonzero((total >= least) & coarse.is_free)
         found = np.hstack([found, [total.take(cells), np.full(len(cells), heading), cells]])
         if found.shape[1] > _CANDIDATES:
@@ -99,7 +106,8 @@ def _distinct(overlay: Overlay, poses: Floats, scores: Floats) -> Places:
     order = np.argsort(-scores)
     poses, scores = poses[order], scores[order]
     at, facing = (poses[:, 0] + 1j * poses[:, 1]) / overlay.field.unit, np.exp(1j * poses[:, 2])
-    is_left, kept = np.ones(len(poses), bool), []
+    is_left = np.ones(len(poses), bool)
+    kept: list[int] = []
     while is_left.any() and len(kept) < _FINALISTS:
         kept.append(best := int(is_left.argmax()))
         is_left &= (np.abs(at - at[best]) > _CELL) | (np.abs(facing - facing[best]) > 0.15)
