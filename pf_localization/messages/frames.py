@@ -3,7 +3,7 @@
 from typing import Any
 
 from pf_localization.geometry.transforms import IDENTITY, Transform
-from pf_localization.messages.reading import frame_of, quaternion_of, vector_of
+from pf_localization.messages.reading import frame_of, transform_of
 from pf_localization.support.errors import Unusable
 
 MOST_FRAMES = 20_000
@@ -18,13 +18,10 @@ class StaticFrames:
 
     def add(self, stamped: Any) -> None:
         """Take one TransformStamped. Raises Unusable for a broken one."""
-        child, transform = str(stamped.child_frame_id).lstrip("/"), stamped.transform
+        child = str(stamped.child_frame_id).lstrip("/")
         if len(self._parents) >= MOST_FRAMES and child not in self._parents:
             raise Unusable("too many frames", f"frames beyond the first {MOST_FRAMES} are ignored.")
-        pose = Transform(
-            vector_of(transform.translation, "translation"), quaternion_of(transform.rotation)
-        )
-        self._parents[child] = frame_of(stamped.header), pose
+        self._parents[child] = frame_of(stamped.header), transform_of(stamped.transform)
         self._found.clear()
 
     def pose(self, frame: str, within: str) -> Transform | None:

@@ -45,6 +45,13 @@ def quaternion_of(quaternion: Any) -> Quaternion:
     return normalised(parts)
 
 
+def transform_of(transform: Any) -> Transform:
+    """Return a geometry_msgs/Transform."""
+    return Transform(
+        vector_of(transform.translation, "translation"), quaternion_of(transform.rotation)
+    )
+
+
 def pose_of(pose: Any, *, needs_z: bool = True) -> Transform:
     """Return a geometry_msgs/Pose."""
     return Transform(

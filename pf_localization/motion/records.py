@@ -31,6 +31,7 @@ class Odometry(NamedTuple):
     pose: Transform
     twist: Twist = Twist()
     source: str = ODOMETRY
+    unseen: float = 0.0  # metres that may have passed since the last one, and are not in `pose`
 
 
 class TurnRate(NamedTuple):

@@ -16,6 +16,7 @@ _FAR = 60 * SECOND  # beyond this, a stamp is from another clock rather than ear
 _LEAST_GAP = SECOND // 4
 _FIRST_GAP = 5 * SECOND  # while the period is unknown
 _MOST_HELD = 1000
+_CALENDAR = 10**9 * SECOND  # the year 2001: earlier stamps count from a boot or a simulation
 
 AT_RESET = Unusable("clock reset", "measurements from the moment of a clock reset were not used.")
 _STRAY = Unusable("stray stamp", "a stamp far from its neighbours was dropped. Check its clock.")
@@ -23,6 +24,14 @@ _LEFT_BEHIND = Unusable(
     "no odometry",
     "its stamps go on, but the odometry (without it, every position sensor) has stopped.",
 )
+
+
+def _why_so_far(stamp: int, now: int) -> str:
+    cure = f"synchronise the clocks, or set its time_offset to {(now - stamp) / SECOND:+.1f}."
+    satellites = "GNSS drivers stamp with satellite time, so the computer's clock may be unset"
+    if min(stamp, now) > _CALENDAR:
+        return f"{satellites}: {cure} With a bag, give every node the same use_sim_time."
+    return f"With a bag or simulator, give every node the same use_sim_time. {satellites}: {cure}"
 
 
 class Clock:
@@ -83,8 +92,7 @@ class Clock:
         if abs(lead) > _FAR:
             return Unusable(
                 "other clock",
-                f"a stamp is {distance}. Wall time may be mixed with simulated time: "
-                "give every node the same use_sim_time.",
+                f"a stamp is {distance}. {_why_so_far(stamp, self.now or 0)}",
             )
         return Unusable(
             "too early" if lead > 0 else "too late",

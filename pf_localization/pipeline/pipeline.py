@@ -18,12 +18,14 @@ from pf_localization.maps.map_file import read_map_file
 from pf_localization.messages.context import Context
 from pf_localization.messages.covariance import rotated
 from pf_localization.messages.reading import frame_of, pose_of, type_name
-from pf_localization.motion.source import odometry_record
+from pf_localization.motion.source import OdometrySource, message_types
 from pf_localization.pipeline.localizer import Localizer
 from pf_localization.pipeline.saved_state import SavedState
 from pf_localization.sensors.conversion import Record
 from pf_localization.support.errors import InputError, Unusable
 from pf_localization.support.health import Health
+
+_POSE_TYPES = ("geometry_msgs/msg/PoseWithCovarianceStamped",)
 
 
 class Input(NamedTuple):
@@ -52,10 +54,13 @@ class Pipeline:
         types = {name: sensor_type(sensor.type) for name, sensor in settings.sensors.items()}
         self.inputs = [
             Input(STATIC_FRAMES, "/tf_static", ("tf2_msgs/msg/TFMessage",)),
-            Input(INITIAL_POSE, "initialpose", ("geometry_msgs/msg/PoseWithCovarianceStamped",)),
+            Input(INITIAL_POSE, "initialpose", _POSE_TYPES),
+            Input(INITIAL_POSE, "set_pose", _POSE_TYPES),  # robot_localization's name for it
         ]
         if settings.motion.has_odometry:
-            self.inputs.append(Input(ODOMETRY, settings.motion.topic, ("nav_msgs/msg/Odometry",)))
+            self.inputs.append(
+                Input(ODOMETRY, settings.motion.topic, message_types(settings.motion))
+            )
         for name, sensor in settings.sensors.items():
             accepted = (
                 () if getattr(sensor, "fields", None) else types[name].conversion.message_types
@@ -69,6 +74,7 @@ class Pipeline:
         self._context = Context(settings, self.health, plane)
         if needs_map and settings.map_file:
             self._context.grid = read_map_file(Path(settings.map_file).expanduser())
+        self.odometry = OdometrySource(self._context)
         self._conversions = {n: kind.conversion(n, self._context) for n, kind in types.items()}
         models = {name: kind.model for name, kind in types.items()}
         self.localizer = Localizer(settings, models, self.health, cpu_share)
@@ -98,7 +104,7 @@ class Pipeline:
         guess = None
         try:
             if name == ODOMETRY:
-                records.append(odometry_record(message, self._context))
+                records.extend(self.odometry.records(message, arrival))
             elif name == STATIC_FRAMES:
                 self._add_frames(message)
             elif name == MAP:

@@ -226,3 +226,13 @@ def test_when_odometry_stops_the_sensors_clock_is_not_blamed():
         robot.send_fix()
     assert set(robot.tally("position").dropped) == {"no odometry"}
     assert robot.drive(2, each=Robot.send_fix).error < 0.15
+
+
+def test_satellite_time_beside_an_unset_clock_gets_the_offset_that_mends_it():
+    def run(**more):
+        robot = Robot(sensor("position", **more))
+        return robot.drive(2, each=lambda r: r.feed("position", fix(r.t + 600, r.truth)))
+
+    advice = run().warning("position", "other clock")
+    assert "satellite time" in advice and "time_offset to -600.0" in advice
+    assert run(time_offset=-600.0).error < 0.3
