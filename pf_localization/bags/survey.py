@@ -14,7 +14,11 @@ from pf_localization.messages.reading import frame_of, stamp_of, vector_of
 from pf_localization.support.errors import Unusable
 
 ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
-GNSS_TYPE = "sensor_msgs/msg/NavSatFix"
+TWIST_TYPES = ("geometry_msgs/msg/TwistWithCovarianceStamped", "geometry_msgs/msg/TwistStamped")
+GNSS_TYPES = ("sensor_msgs/msg/NavSatFix", "gps_msgs/msg/GPSFix")
+DETECTIONS_TYPE = "geometry_msgs/msg/PoseArray"
+POINT_TYPE = "geometry_msgs/msg/PointStamped"
+QUATERNION_TYPE = "geometry_msgs/msg/QuaternionStamped"
 IMU_TYPE = "sensor_msgs/msg/Imu"
 RANGE_TYPE = "sensor_msgs/msg/Range"
 MAP_TYPE = "nav_msgs/msg/OccupancyGrid"
@@ -24,7 +28,7 @@ FIX_TYPES = (
     "geometry_msgs/msg/PoseWithCovarianceStamped",
     ODOMETRY_TYPE,
     "geometry_msgs/msg/PoseStamped",
-    "geometry_msgs/msg/PointStamped",
+    POINT_TYPE,
 )
 
 _FIRST = 200  # messages
@@ -69,17 +73,31 @@ class Survey:
         """Return a topic's usual `child_frame_id`."""
         return _commonest(map(child_of, self.first(topic)))
 
+    def links(self, topic: str) -> list[tuple[str, str]]:
+        """Return the parent and the child of the first transforms on a topic."""
+        transforms = (one for message in self.first(topic) for one in message.transforms)
+        return sorted({(frame_of(one.header), child_of(one)) for one in transforms})
+
     def joined(self, frame: str, other: str) -> bool:
         """Tell whether two frames are the same or rigidly joined."""
         return self.frames.pose(frame, other) is not None
 
-    def positions(self, topic: str) -> dict[int, Vector]:
-        """Return a topic's first positions in metres by stamp, about an origin of its own."""
+    def places(self, topic: str) -> dict[int, Vector]:
+        """Return by stamp what `position_of` finds in a topic's first messages."""
         points = {}
         for message in self.first(topic):
-            with suppress(Unusable):
+            with suppress(Unusable, AttributeError):  # A twist has no position.
                 points[stamp_of(message.header)] = position_of(message)
-        if self.topics[topic].typename == GNSS_TYPE and points:
+        return points
+
+    def common_positions(self, one: str, other: str) -> list[tuple[Any, Any]]:
+        """Return x and y of two topics at their first common stamps, each about its own origin."""
+        ours, theirs = self._metres(one), self._metres(other)
+        return [(ours[t][:2], theirs[t][:2]) for t in sorted(ours.keys() & theirs.keys())]
+
+    def _metres(self, topic: str) -> dict[int, Vector]:
+        points = self.places(topic)
+        if self.topics[topic].typename in GNSS_TYPES and points:
             plane = TangentPlane((*next(iter(points.values()))[:2], 0.0))
             return {stamp: plane.to_map(*point) for stamp, point in points.items()}
         return points
@@ -91,7 +109,7 @@ def child_of(message: Any) -> str:
 
 
 def position_of(message: Any) -> Vector:
-    """Return the position in a message: of a NavSatFix, as latitude, longitude and altitude."""
+    """Return the position in a message: of a satellite fix, as latitude, longitude and altitude."""
     if hasattr(message, "latitude"):
         place = float(message.latitude), float(message.longitude), float(message.altitude)
         on_earth = abs(place[0]) <= 90 and abs(place[1]) <= 180 and place[:2] != (0, 0)

@@ -99,10 +99,25 @@ def _parser() -> argparse.ArgumentParser:
         help="for the results; several bags get a folder each in it",
     )
     replay.add_argument("--smooth", action="store_true", help="also write smoothed.csv")
+    replay.add_argument(
+        "--mcap", action="store_true", help="also write replay.mcap, for Foxglove and RViz"
+    )
     _add_replay_inputs(replay)
 
-    init = add("init", "Print a commented parameter file that fits a bag.", _init)
-    init.add_argument("bag", type=Path, metavar="BAG", help=_BAG)
+    init = add(
+        "init", "Print a parameter file that fits a bag, or convert another package's.", _init
+    )
+    init.add_argument("bag", type=Path, nargs="?", metavar="BAG", help=_BAG)
+    init.add_argument(
+        "--from",
+        dest="files",
+        type=Path,
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="FILE",
+        help="parameter files of robot_localization, navsat_transform or amcl",
+    )
 
     tune = add("tune", "Search the noise settings, and write a complete parameter file.", _tune)
     tune.add_argument("--out", type=Path, required=True, metavar="FILE", help="the tuned file")
@@ -163,7 +178,12 @@ def _replay(arguments: argparse.Namespace) -> int:
     from pf_localization.cli.batch import run_replay
 
     failures = run_replay(
-        arguments.bags, request, arguments.out, arguments.smooth, arguments.scheduler
+        arguments.bags,
+        request,
+        arguments.out,
+        arguments.smooth,
+        arguments.scheduler,
+        mcap=arguments.mcap,
     )
     if not failures:
         return DONE
@@ -171,9 +191,19 @@ def _replay(arguments: argparse.Namespace) -> int:
 
 
 def _init(arguments: argparse.Namespace) -> None:
+    bag, files = arguments.bag, list(arguments.files)
+    if bag is None and len(files) > 1 and _is_bag(files[-1]):
+        bag = files.pop()  # `--from` takes every word after it.
+    if bag is None and not files:
+        raise InputError("init needs a BAG, or --from FILE, or both")
+
     from pf_localization.configure.init import run_init
 
-    run_init(arguments.bag, arguments.namespace)
+    run_init(bag, arguments.namespace, files)
+
+
+def _is_bag(path: Path) -> bool:
+    return path.is_dir() or path.suffix in (".mcap", ".db3", ".bag", ".zstd")
 
 
 def _tune(arguments: argparse.Namespace) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from pf_localization.config.declaration import REQUIRED, Declaration, declarations
+from pf_localization.config.foreign import package_of, pointer
 from pf_localization.config.sensor_types import BUILT_IN, sensor_type, type_names
 from pf_localization.config.settings import (
     BEACON,
@@ -94,6 +95,7 @@ class _Loader:
         self._origins = origins
 
     def settings(self) -> Settings:
+        self._refuse_other_packages()
         classes = {name: self._sensor_class(name) for name in self._sensor_names()}
         self._leave_out_nulls(Settings, "")
         for name, group in classes.items():
@@ -112,6 +114,14 @@ class _Loader:
     def _fail(self, key: str, problem: str) -> NoReturn:
         origin = self._origins.get(key) or self._origins.get(key.rpartition(".")[0] + ".type")
         raise InputError(f"{origin + ': ' if origin else ''}parameter '{key:.200}' {problem}")
+
+    def _refuse_other_packages(self) -> None:
+        """One such key beside our own is rather a slip, and gets the nearest of ours."""
+        theirs = [key for key in self._values if package_of([key])]
+        is_ours = any(key.startswith(("sensors.", "motion.")) for key in self._values)
+        if package := package_of(theirs if len(theirs) > 1 or not is_ours else ()):
+            path = self._origins.get(theirs[0], "").rpartition(":")[0]
+            self._fail(theirs[0], f"is not ours. {pointer(package, path or 'FILE')}")
 
     def _sensor_names(self) -> list[str]:
         keys = [key.split(".") for key in self._values if key.startswith("sensors.")]

@@ -1,10 +1,11 @@
 """Read ROS 2 parameter files into flat, dotted keys that remember where they were set."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from pf_localization.config.foreign import package_of, pointer
 from pf_localization.support.errors import InputError
 from pf_localization.support.text import quote, read_text, require_readable
 from pf_localization.support.yaml_tree import MAX_DEPTH, Node, parse_yaml
@@ -34,6 +35,10 @@ class _Section:
     @property
     def name(self) -> str:
         return "/" + "/".join(self.parts)
+
+    @property
+    def node(self) -> str:
+        return self.parts[-1] if self.parts else ""
 
     @property
     def namespace(self) -> str | None:
@@ -69,6 +74,22 @@ def read_parameter_files(
     return merged
 
 
+def read_any_sections(
+    path: str | Path, wanted: Callable[[str, list[str]], bool]
+) -> list[tuple[str, Parameters]]:
+    """Return by node name the sections that are `wanted` by that name and their keys.
+
+    This is for other packages' files, so ROS 1's are read too, which lack the marker.
+    """
+    file, found = _File(str(path)), []
+    for section in file.any_sections(wanted):
+        flat = file.flatten(section.body)
+        values = {key: value for key, (value, _) in flat.items()}
+        origins = {key: f"{path}:{line}" for key, (_, line) in flat.items()}
+        found.append((section.node, Parameters(values, origins, section.namespace)))
+    return found
+
+
 def _matches(pattern: Sequence[str], name: Sequence[str]) -> bool:
     """Match as ROS does: `*` is one part of a name, and `**` any number of parts."""
     reached = {0}
@@ -86,11 +107,35 @@ class _File:
     def __init__(self, path: str) -> None:
         self.path = path
         self.budget = MAX_ENTRIES
+        self.text = read_text(path, MAX_FILE_BYTES)
+        self.root = parse_yaml(self.text, path)
+
+    def any_sections(
+        self, wanted: Callable[[str, list[str]], bool], section: _Section | None = None
+    ) -> Iterator[_Section]:
+        if section is None:
+            if self.root is not None and self.root.kind == "mapping":
+                yield from self.any_sections(wanted, _Section((), self.root))
+            return
+        entries = self._entries(section.body, "", len(section.parts))
+        groups = {name: child for name, _, child in entries if child.kind == "mapping"}
+        if _MARKER in groups:
+            keys = [name for name, _, _ in self._entries(groups[_MARKER], "", len(section.parts))]
+            if wanted(section.node, keys):
+                yield _Section(section.parts, groups[_MARKER])
+        elif len(groups) < len(entries) and wanted(section.node, [entry[0] for entry in entries]):
+            yield section
+        else:
+            for name, child in groups.items():
+                below = (*section.parts, *filter(None, name.split("/")))
+                yield from self.any_sections(wanted, _Section(below, child))
 
     def sections_for(self, node_name: str, namespace: str | None) -> list[_Section]:
-        root = parse_yaml(read_text(self.path, MAX_FILE_BYTES), self.path)
+        root = self.root
         if root is None or root.kind != "mapping":
             raise InputError(f"{self.path} has no section of parameters: {_EXAMPLE}")
+        if _MARKER not in self.text and (advice := self._conversion()):
+            raise InputError(f"{self.path} is not for {node_name}. {advice}")
         sections = list(self._sections(root, ()))
         if namespace is None:
             chosen = [s for s in sections if s.parts[-1] in (node_name, "*", "**")]
@@ -104,9 +149,15 @@ class _File:
             found = ", ".join(quote(section.name) for section in sections[:10]) or "none"
             raise InputError(
                 f"{self.path} has no section for the node {wanted} (its sections: {found}). "
-                f"Name one '/**' or '{wanted}'"
+                + (self._conversion() or f"Name one '/**' or '{wanted}'")
             )
         return chosen
+
+    def _conversion(self) -> str:
+        """Return the advice for a file of a package that `init` converts; else nothing."""
+        for section in self.any_sections(lambda node, keys: bool(package_of(keys))):
+            return pointer(package_of(key.text for key, _ in section.body.pairs()) or "", self.path)
+        return ""
 
     def flatten(self, body: Node) -> dict[str, tuple[Any, int]]:
         """Return each dotted key of a section with its value and line."""

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from pf_localization.bags.bag import Bag
-from pf_localization.bags.survey import FIX_TYPES, GNSS_TYPE, child_of, position_of
+from pf_localization.bags.survey import FIX_TYPES, GNSS_TYPES, child_of, position_of
 from pf_localization.config.settings import MOST_BEACONS, Settings
 from pf_localization.geometry.transforms import Vector
 from pf_localization.messages.reading import frame_of, stamp_of
@@ -20,6 +20,8 @@ from pf_localization.support.errors import Unusable
 
 _NOTABLE_OFFSET = 0.5  # seconds
 _OTHER_CLOCK = 60.0  # seconds
+_DRIVING = 0.1  # m/s
+_APPROXIMATED = 1  # a NavSatFix's position_covariance_type
 _LEAST_GAP = 1.0  # seconds; a gap is also at least ten usual steps long
 
 
@@ -32,10 +34,19 @@ class TopicFacts:
     leads: array[float] = field(default_factory=lambda: array("d"))  # over the reference topic
     record_lead: float = 0.0  # of the first stamp over its record time
     zero_covariances: int = 0
+    estimated_covariances: int = 0  # which a driver made up from the satellites' geometry
     unusable: int = 0  # no fix, or not finite
     first_position: Vector | None = None
     climb: float = 0.0  # the largest difference in z from the first position
+    has_moved: bool = False
+    has_speed: bool = False
+    is_satellite: bool = False
     beacons: dict[str, str] = field(default_factory=dict)  # the frame that saw each
+
+    @property
+    def has_only_twist(self) -> bool:
+        """Whether it is an Odometry whose pose stays put while its twist says otherwise."""
+        return self.has_speed and not self.has_moved
 
     @property
     def period(self) -> float:
@@ -57,7 +68,7 @@ def inspect(bag: Bag, topics: Sequence[str]) -> dict[str, TopicFacts]:
             if reference.stamps and found is not reference:
                 found.leads.append(stamp - reference.stamps[-1])
             found.stamps.append(stamp)
-        if bag.topics[topic].typename in (GNSS_TYPE, *FIX_TYPES):
+        if bag.topics[topic].typename in (*GNSS_TYPES, *FIX_TYPES):
             _note_position(found, message)
         elif len(found.beacons) < MOST_BEACONS:
             found.beacons |= _sightings(message)
@@ -74,6 +85,11 @@ def troubles(facts: dict[str, TopicFacts], odometry: str | None) -> Iterator[str
                 cure = "so set its sigma"
             share = found.zero_covariances / found.count
             yield f"{topic} has zero covariance in {share:.0%} of its messages, {cure}."
+        if 2 * found.estimated_covariances > found.count:
+            yield (
+                f"the covariance of {topic} is only approximated, often from HDOP and far too "
+                "small. If the ellipse is too tight, set use_covariance: false and its sigma."
+            )
         if found.unusable:
             yield f"{topic} has no fix, or NaN, in {found.unusable} of {found.count} messages."
         yield from _timing(topic, found, reference, facts[reference].period)
@@ -92,7 +108,12 @@ def _timing(topic: str, found: TopicFacts, reference: str, slack: float) -> Iter
     lead = float(np.median(found.leads)) if found.leads else 0.0
     if not -_NOTABLE_OFFSET < lead < _NOTABLE_OFFSET + slack:
         cure = f"Unless that is its delay, synchronise the clocks or set time_offset: {-lead:.2f}"
-        if abs(lead) > _OTHER_CLOCK:
+        if abs(lead) > _OTHER_CLOCK and found.is_satellite:
+            cure = (
+                "Some drivers stamp with satellite time: set the computer's clock, or "
+                f"time_offset: {-lead:.2f}. In a simulator, give all nodes one use_sim_time"
+            )
+        elif abs(lead) > _OTHER_CLOCK:
             cure = "Wall time may be mixed with simulated time: give all nodes one use_sim_time"
         yield f"clock offset: the stamps of {topic} are {_lead(lead)} those of {reference}. {cure}."
     steps = np.diff(found.stamps)
@@ -118,6 +139,11 @@ def _note_position(found: TopicFacts, message: Any) -> None:
         found.unusable += 1
         return
     found.first_position = found.first_position or position
+    found.has_moved |= position != found.first_position
+    found.is_satellite = hasattr(message, "latitude")
+    if twist := getattr(message, "twist", None):
+        found.has_speed |= abs(twist.twist.linear.x) > _DRIVING
+    found.estimated_covariances += getattr(message, "position_covariance_type", 0) == _APPROXIMATED
     if math.isfinite(climb := abs(position[2] - found.first_position[2])):
         found.climb = max(found.climb, climb)
     covariance = getattr(getattr(message, "pose", None), "covariance", None)

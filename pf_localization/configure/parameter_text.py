@@ -2,6 +2,7 @@
 
 import re
 import textwrap
+from collections.abc import Iterable
 from typing import Any
 
 import yaml
@@ -47,17 +48,28 @@ class ParameterText:
         """Add a comment after an empty line."""
         self._lines += ["", *_comment(text, _indent(depth))]
 
+    def conclude(self, title: str, items: Iterable[str]) -> None:
+        """Add a list in comments at the end of the file."""
+        self._lines += ["", *_comment(title, "")]
+        for item in items:
+            first, *rest = _comment(f"- {item}", "")
+            self._lines += [first, *(line.replace("# ", "#   ", 1) for line in rest)]
+
     def add(
         self, depth: int, key: str, value: Any = None, remark: str = "", off: bool = False
     ) -> None:
         """Add a key, or with no value open a group. If `off`, deleting '# ' switches it on."""
         line = f"{_indent(depth)}{'# ' * off}{yaml_value(key)}:"
         line += "" if value is None else f" {yaml_value(value)}"
-        self._lines.append(f"{line:{_COMMENT_COLUMN}}  # {_one_line(remark)}" if remark else line)
+        self._lines.append(_remarked(line, remark))
 
-    def add_blank(self, depth: int, key: str, blank: str) -> None:
+    def add_blank(self, depth: int, key: str, blank: str, remark: str = "") -> None:
         """Add a key that is switched off, with a blank for the user to fill in."""
-        self._lines.append(f"{_indent(depth)}# {yaml_value(key)}: {blank}")
+        self._lines.append(_remarked(f"{_indent(depth)}# {yaml_value(key)}: {blank}", remark))
+
+
+def _remarked(line: str, remark: str) -> str:
+    return f"{line:{_COMMENT_COLUMN}}  # {_one_line(remark)}" if remark else line
 
 
 def _indent(depth: int) -> str:

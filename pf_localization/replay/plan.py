@@ -7,13 +7,25 @@ from dataclasses import dataclass, field, replace
 from types import SimpleNamespace
 from typing import Any
 
-from pf_localization.bags.survey import GNSS_TYPE, MAP_TYPE, ODOMETRY_TYPE, TF_TYPE, Survey
+from pf_localization.bags.survey import (
+    GNSS_TYPES,
+    MAP_TYPE,
+    ODOMETRY_TYPE,
+    SCAN_TYPE,
+    TF_TYPE,
+    Survey,
+)
 from pf_localization.bags.topics import find_namespace, problem_with, resolve
 from pf_localization.config.beacon_file import read_beacons
 from pf_localization.config.loading import settings_from
+from pf_localization.config.sensor_types import BUILT_IN
 from pf_localization.config.settings import INITIAL_POSE, MAP, ODOMETRY, STATIC_FRAMES, Settings
+from pf_localization.motion.source import MESSAGE_TYPES
 from pf_localization.pipeline.pipeline import Pipeline
-from pf_localization.replay.picking import Frames, Picker, sensor_name
+from pf_localization.replay.picking.candidates import Candidates
+from pf_localization.replay.picking.motion import Source, describe, pick_motion, robots
+from pf_localization.replay.picking.names import sensor_name
+from pf_localization.replay.picking.sensors import Known, SensorPicker
 from pf_localization.replay.request import Request
 from pf_localization.replay.scoring import Truth
 from pf_localization.replay.truth import find_truth
@@ -39,6 +51,7 @@ class Plan:
     expected_rows: int = 0
     picked: list[str] = field(default_factory=list)  # in words
     passed_over: dict[str, str] = field(default_factory=dict)  # the reason by topic
+    offered: dict[str, str] = field(default_factory=dict)  # the sensor type by unpicked topic
     warnings: list[str] = field(default_factory=list)
 
     @property
@@ -101,53 +114,68 @@ class _Planner:
         self.survey, self.plan, self.given = survey, plan, given
         self.truth = plan.truth if isinstance(plan.truth, str) else None
         taken = [resolve(sensor.topic, plan.namespace) for sensor in given.sensors.values()]
-        self.picker = Picker(survey, plan.namespace, self.truth, taken)
+        self.candidates = Candidates(survey, plan.namespace, self.truth, taken)
 
     def complete(self) -> None:
         odometry = self._odometry()
         # A robot in a namespace may have a /tf_static of its own there.
-        homes = {"/", self.picker.namespace, (odometry or "").rpartition("/")[0]}
+        homes = {
+            "/",
+            self.candidates.namespace,
+            odometry.topic.rpartition("/")[0] if odometry else "",
+        }
         static = sorted({resolve("tf_static", home) for home in homes})
         static = [topic for topic in static if not problem_with(self.survey, topic, [TF_TYPE])]
         self.survey.learn_frames(static)
         self._pick_frames(odometry)
         if not self.given.sensors:
-            self._pick_sensors(odometry)
-            self.plan.passed_over = self.picker.passed_over
+            self._pick_sensors(odometry.topic if odometry else None)
+            self.plan.passed_over = self.candidates.passed_over
         self._route(static)
 
-    def _odometry(self) -> str | None:
+    def _odometry(self) -> Source | None:
         plan, motion = self.plan, self.given.motion
         if not motion.has_odometry:
             return None
-        topic = resolve(motion.topic, plan.namespace)
         if "motion.topic" in plan.values:
-            if problem := problem_with(self.survey, topic, [ODOMETRY_TYPE]):
+            topic = self._found(resolve(motion.topic, plan.namespace))
+            if problem := problem_with(self.survey, topic, MESSAGE_TYPES):
                 raise self._error("motion.topic", problem)
-            robots = self.picker.robots(self.survey.of_type(ODOMETRY_TYPE))
-            self.picker.namespace = next(
-                (robot for robot in robots if topic.startswith(robot + "/")), plan.namespace
+            spaces = robots(self.survey, self.survey.of_type(ODOMETRY_TYPE))
+            self.candidates.namespace = next(
+                (space for space in spaces if topic.startswith(space + "/")), plan.namespace
             )
-            return topic
-        if picked := self.picker.odometry(self.given.map_frame):
-            plan.values["motion.topic"] = picked
-            plan.picked.append(f"odometry from {picked}")
+            return describe(self.survey, topic, self.given, plan.namespace)
+        if source := pick_motion(self.candidates, self.given):
+            plan.values["motion.topic"] = source.topic
+            plan.picked.append(f"odometry from {source.topic}")
+            if source.commanded:
+                plan.values.setdefault("motion.lead_share", 1.0)
+                plan.picked[-1] += ", a command, as the bag has no measured motion"
         elif "motion.model" in plan.values:
             advice = "Set motion.topic, or choose constant_velocity."
             raise self._error("motion.model", f"found no odometry in the bag. {advice}")
         else:
             plan.values["motion.model"] = "constant_velocity"
             plan.picked.append("motion model constant_velocity, as the bag has no odometry")
-        return picked
+        return source
 
-    def _pick_frames(self, odometry: str | None) -> None:
+    def _found(self, topic: str) -> str:
+        """In a namespace, /tf is remapped as Nav2 does it, and a map may be shared."""
+        own, shared = resolve("tf", self.plan.namespace), "/map"
+        if topic == "/tf" and own in self.survey.topics:
+            return own
+        missing = topic == resolve("map", self.plan.namespace) and topic not in self.survey.topics
+        return shared if missing and shared in self.survey.topics else topic
+
+    def _pick_frames(self, odometry: Source | None) -> None:
         survey, base = self.survey, self.given.base_frame
         if odometry:
-            self._pick_frame("odom_frame", survey.frame(odometry), odometry)
-            child = survey.child(odometry)
+            self._pick_frame("odom_frame", odometry.parent, odometry.topic)
+        if odometry and odometry.child:
             # Visual odometry follows its camera, which is then only a mount on the base.
-            if "base" in child or not survey.joined(child, base):
-                self._pick_frame("base_frame", child, odometry)
+            if "base" in odometry.child or not survey.joined(odometry.child, base):
+                self._pick_frame("base_frame", odometry.child, odometry.topic)
         elif base not in survey.frame_names:
             prefixed = [name for name in survey.frame_names if name.endswith("/" + base)]
             if len(prefixed) == 1:
@@ -161,21 +189,32 @@ class _Planner:
             self.plan.picked.append(f"{key} '{frame}', as in {source}")
 
     def _pick_sensors(self, odometry: str | None) -> None:
-        plan, settings = self.plan, self.plan.settings()
-        map_frame = settings.map_frame if "map_frame" in plan.values else ""
-        frames = Frames(map_frame, settings.odom_frame, settings.base_frame)
-        kinds = self.picker.fixes(odometry, frames, settings.datum is not None)
-        local = [topic for topic, kind in kinds.items() if kind != "gnss"]
-        if local and not self.survey.joined(self.survey.frame(local[0]), settings.map_frame):
-            self._pick_frame("map_frame", self.survey.frame(local[0]), local[0])
+        plan, survey = self.plan, self.survey
+        map_topic = self._found(resolve("map", plan.namespace))
+        has_map = not (self.given.map_file or problem_with(survey, map_topic, [MAP_TYPE]))
+        if has_map and survey.of_type(SCAN_TYPE):
+            self._pick_frame("map_frame", survey.frame(map_topic), map_topic)
+        settings = plan.settings()
         beacons = set(settings.beacons)
         if settings.beacons_file:
             beacons |= read_beacons(settings.beacons_file).points.keys()
-        for topic, (kind, seen) in self.picker.beacon_sensors().items():
-            if seen & beacons:
-                kinds[topic] = kind
-            elif not topic.endswith("/tf"):
-                self.picker.passed_over[topic] = "needs the positions of its beacons (see `init`)"
+        known = Known(
+            settings.map_frame if "map_frame" in plan.values else "",
+            settings.odom_frame,
+            settings.base_frame,
+            odometry,
+            has_datum=settings.datum is not None,
+            has_map=has_map or bool(settings.map_file),
+            beacons=beacons,
+        )
+        picker = SensorPicker(self.candidates, known)
+        kinds, plan.offered = (
+            {topic: kind for topic, kind in some.items() if kind in BUILT_IN}
+            for some in (picker.picked, picker.offered)
+        )
+        local = [topic for topic, kind in kinds.items() if kind in ("position", "pose")]
+        if local and not survey.joined(survey.frame(local[0]), settings.map_frame):
+            self._pick_frame("map_frame", survey.frame(local[0]), local[0])
         names: list[str] = []
         for topic, kind in kinds.items():
             names.append(name := sensor_name(topic, plan.namespace, names))
@@ -190,7 +229,7 @@ class _Planner:
         ]
         problems: dict[str, str] = {}
         for name, topic, typenames in Pipeline(settings).inputs:
-            topic = resolve(topic, plan.namespace)
+            topic = self._found(resolve(topic, plan.namespace))
             if name == STATIC_FRAMES:
                 continue
             if name == MAP:
@@ -210,8 +249,6 @@ class _Planner:
 
     def _route_map(self, topic: str, settings: Settings) -> dict[str, str]:
         """Return the problem by sensor, if there is no map for those that need one."""
-        if topic not in self.survey.topics and "/map" in self.survey.topics:
-            topic = "/map"  # Robots in namespaces often share one.
         if problem := problem_with(self.survey, topic, [MAP_TYPE]):
             problem = f"{_NO_MAP} {problem}"
             return {name: problem for name, one in settings.sensors.items() if one.needs_map()}
@@ -230,8 +267,8 @@ class _Planner:
                 f"the truth {self.truth} is also {what}, so the error is no independent check"
             )
         has_datum = settings.datum or any(s.type == "gnss" for s in settings.sensors.values())
-        if self.survey.topics[self.truth].typename == GNSS_TYPE and not has_datum:
-            raise InputError(f"--truth {self.truth} is a NavSatFix, which needs parameter 'datum'")
+        if self.survey.topics[self.truth].typename in GNSS_TYPES and not has_datum:
+            raise InputError(f"--truth {self.truth} has latitudes, so it needs parameter 'datum'")
 
     def _error(self, key: str, problem: str) -> InputError:
         origin = f"{self.plan.origins[key]}: " if key in self.plan.origins else ""

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pf_localization.bags.survey import FIX_TYPES, GNSS_TYPE, Survey, position_of
+from pf_localization.bags.survey import FIX_TYPES, GNSS_TYPES, Survey, position_of
 from pf_localization.bags.topics import find_namespace, problem_with, resolve
 from pf_localization.geometry.transforms import IDENTITY, Transform, multiply, yaw_of
 from pf_localization.messages.frames import StaticFrames
@@ -20,7 +20,7 @@ from pf_localization.replay.truth_file import Warn, believable, read_truth_file
 from pf_localization.support import SECOND
 from pf_localization.support.errors import InputError, Unusable
 
-_TYPES = (*FIX_TYPES, "geometry_msgs/msg/TransformStamped", GNSS_TYPE)
+_TYPES = (*FIX_TYPES, "geometry_msgs/msg/TransformStamped", *GNSS_TYPES)
 
 
 def find_truth(survey: Survey, name: str, namespace: str, warn: Warn) -> Truth | str:

@@ -9,10 +9,13 @@ from rosbags import rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from helpers.commands import SHORT, events_of, record, run
+from helpers.inputs import as_twist, remade, without_pose
 from pf_localization import sim
 from pf_localization.config.loading import settings_from
 from pf_localization.config.parameter_file import read_parameter_files
 from pf_localization.configure.parameter_text import ParameterText
+
+BEACONS = {name: (x, y, 0.0) for name, x, y in (("a", 5, 3), ("b", -5, 3), ("c", 3, -5))}
 
 
 @pytest.fixture
@@ -63,6 +66,22 @@ def test_it_warns_of_what_will_cause_trouble(capsys, tmp_path):
         assert trouble in result.err
         assert trouble in result.out.replace("\n# ", " ")
     assert "# type: imu" in result.out
+
+
+@pytest.mark.parametrize(("make", "use"), [(as_twist, None), (without_pose, "twist")])
+def test_odometry_without_a_pose_gets_a_transform_made_for_it(capsys, tmp_path, load, make, use):
+    brief = replace(SHORT, duration=3.0)
+    bag = record(tmp_path / "bag", replace(brief, odometry=None), *remade(brief, "wheels", make))
+    settings = load(run(capsys, "init", bag).out)
+    assert (settings.motion.topic, settings.motion.use) == ("/wheels", use)
+    assert settings.publish_odom_tf
+
+
+def test_a_camera_of_unknown_mount_is_offered_a_rotation(capsys, tmp_path):
+    scenario = replace(SHORT, duration=2.0, beacons=BEACONS, sensors=(sim.Landmarks("tags"),))
+    bag = record(tmp_path / "bag", scenario, rename={"/tf_static": "/elsewhere/tf_static"})
+    text = run(capsys, "init", bag).out
+    assert re.search(r"# rotation: .*looks ahead: \[-1.5708, 0.0, -1.5708\]", text)
 
 
 def test_beacon_ids_are_listed_and_stay_text(capsys, tmp_path, load):

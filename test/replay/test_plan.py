@@ -36,11 +36,11 @@ def test_only_odometry_and_position_sensors_are_picked(tmp_path):
         sim.PositionFix("odometry/filtered", message=messages.ODOMETRY),
     )
     scenario = replace(BRIEF, sensors=(TAG, *others))
-    visual = events_of(replace(BRIEF, seed=1), "odom", "camera/odom")
-    plan = plan_of(record(tmp_path / "bag", scenario, *visual))
+    second = events_of(replace(BRIEF, seed=1), "odom", "other/odom")
+    plan = plan_of(record(tmp_path / "bag", scenario, *second))
     assert plan.settings().motion.topic == "/odom"
     assert sensors_of(plan) == {"/tag": "position", "/lidar_pose": "pose"}
-    left_out = ["/camera/odom", "/goal_pose", "/ground_truth", "/odometry/filtered", "/uwb"]
+    left_out = ["/goal_pose", "/ground_truth", "/odometry/filtered", "/other/odom", "/uwb"]
     assert sorted(plan.passed_over) == left_out
 
 

@@ -1,0 +1,230 @@
+"""Fit a draft to the robot that recorded a bag, and add the inputs that it lacks."""
+
+from pf_localization.bags.survey import TF_TYPE, TWIST_TYPES, Survey
+from pf_localization.bags.topics import find_namespace, problem_with, resolve
+from pf_localization.config.declaration import declarations
+from pf_localization.config.sensor_types import sensor_type
+from pf_localization.config.settings import ODOMETRY, Settings
+from pf_localization.configure.beacons import Sightings, add_beacons
+from pf_localization.configure.draft import Draft, Entry, Sensor
+from pf_localization.configure.inspection import inspect, troubles
+from pf_localization.configure.mounts import add_mount
+from pf_localization.configure.nearby import map_beside
+from pf_localization.configure.vendors import vendor_guesses
+from pf_localization.motion.source import MESSAGE_TYPES
+from pf_localization.replay.picking import names
+from pf_localization.replay.plan import make_plan
+from pf_localization.replay.request import Request
+from pf_localization.support.errors import InputError
+
+_FLYING = 2.0  # metres by which odometry must climb to count as 3-D
+_FRAMES = ("map_frame", "odom_frame", "base_frame")
+_WITH_BEACONS = "Switch this on together with `beacons`, below."
+_OTHER_MAP = "Switch this on if it is a sensor of its own, with positions in the map of the lidar."
+_ADVICE = {
+    "gnss": "Set `datum` to the map's origin first. The map's x axis must point east.",
+    "odometry": "Switch this on if it measures the motion by itself, and its mount is right.",
+    "velocity": "Switch this on if it measures the motion by itself. It is read in the axes of "
+    "its frame, which must be map_frame for east and north.",
+    "scan": "Switch this on once there is a map, in map_file or on the topic `map`. Other sensors "
+    "must give their positions in that map.",
+    "imu": "Fill in this IMU's rotation first: a wrong one ruins the heading.",
+    "heading": "Fill in its rotation first, and check that it reads 0 to the east and 90 degrees "
+    "to the north.",
+    "range": _WITH_BEACONS,
+    "landmark": _WITH_BEACONS,
+}
+
+
+def fit_to_bag(draft: Draft, survey: Survey, namespace: str | None) -> None:
+    """Complete the draft. Raises InputError if there is nothing to localize with."""
+    _Fitting(draft, survey, namespace).complete()
+
+
+class _Fitting:
+    def __init__(self, draft: Draft, survey: Survey, namespace: str | None) -> None:
+        self.draft, self.survey = draft, survey
+        named = [one.topic for one in draft.sensors.values() if not one.guessed_topic]
+        if (motion := draft.settings.get("motion.topic")) is not None:
+            named.append(motion.value)
+        namespace = namespace or find_namespace(survey, named)
+        self._check_motion(namespace or "/")
+        if "map_file" not in draft.values() and (file := map_beside(survey)):
+            draft.settings["map_file"] = Entry(str(file), "Found beside the bag: check it.")
+        request = Request(draft.values(), namespace=namespace)
+        self.plan = plan = make_plan(survey, request, needs_input=False)
+        self.settings = plan.settings()
+        self.odometry = next((t for t, inputs in plan.routes.items() if ODOMETRY in inputs), None)
+        self.sightings = Sightings(survey, self.settings.base_frame)
+        self.vendors = list(vendor_guesses(survey))
+
+    def complete(self) -> None:
+        draft, survey = self.draft, self.survey
+        draft.sources.append(self.plan.bag)
+        self._find_topics()
+        self._add_sensors()
+        found = {name: one for name, one in draft.sensors.items() if one.topic in survey.topics}
+        topics = [*filter(None, [self.odometry]), *(one.topic for one in found.values())]
+        if not (topics or self.vendors):
+            raise InputError(
+                f"found neither odometry nor a sensor to localize with in {self.plan.bag}. "
+                f"Its topics: {', '.join(survey.topics)}"
+            )
+        self.facts = inspect(survey.bag, list(dict.fromkeys(topics)))
+        draft.warnings += [*survey.bag.warnings, *troubles(self.facts, self.odometry)]
+        self._frames()
+        self._motion()
+        self._datum()
+        for name, sensor in found.items():
+            self._describe(name, sensor)
+        add_beacons(draft, self.sightings, self.facts, self.vendors, self.plan.namespace)
+        for topic, reason in self.plan.passed_over.items():
+            if topic not in topics:
+                draft.notes.append(f"Left out {topic}, which {reason}.")
+
+    def _check_motion(self, namespace: str) -> None:
+        settings = self.draft.settings
+        if "motion.topic" in settings:
+            topic = resolve(settings["motion.topic"].value, namespace)
+            if problem := problem_with(self.survey, topic, MESSAGE_TYPES):
+                self.draft.warnings.append(f"the odometry was chosen anew, as {problem}")
+                for key in ("motion.topic", "motion.model", "motion.use"):
+                    settings.pop(key, None)
+
+    def _find_topics(self) -> None:
+        """Match the draft's sensors with the bag's topics, which a launch file may have renamed."""
+        sensors, plan = self.draft.sensors, self.plan
+        for sensor in sensors.values():
+            if (topic := resolve(sensor.topic, plan.namespace)) in self.survey.topics:
+                sensor.topic = topic
+        kinds = {one.topic: one.type for one in self.settings.sensors.values()} | plan.offered
+        for name, sensor in sensors.items():
+            accepted = sensor_type(sensor.kind).conversion.message_types
+            wanted = resolve(sensor.topic, plan.namespace)
+            if (problem := problem_with(self.survey, wanted, accepted)) is None:
+                if sensor.kind == "imu" and not self._is_mounted(wanted):
+                    sensor.advice = _ADVICE["imu"]
+                continue
+            taken = {one.topic for one in sensors.values()}
+            free = [t for t, kind in kinds.items() if kind == sensor.kind and t not in taken]
+            if free and (len(free) == 1 or sensor.guessed_topic):
+                sensor.topic = free[0]
+                self.draft.notes.append(f"The bag has no {wanted}, so {name} reads {free[0]}.")
+            else:
+                sensor.advice = f"Switched off, as {problem}"
+                self.draft.warnings.append(f"{name} is switched off, as {problem}")
+
+    def _add_sensors(self) -> None:
+        draft, plan = self.draft, self.plan
+        taken = {one.topic for one in draft.sensors.values()}
+        has_lidar = bool(draft.in_use("scan"))
+        for one in self.settings.sensors.values():
+            if one.topic not in taken:
+                sensor = draft.add(Sensor(one.type, one.topic), plan.namespace)
+                if has_lidar and one.type in ("gnss", "position", "pose"):
+                    sensor.advice = _ADVICE["gnss"] if one.type == "gnss" else _OTHER_MAP
+        for topic, kind in plan.offered.items():
+            if topic not in taken and (
+                kind not in ("range", "landmark") or self.sightings.has(topic)
+            ):
+                advice = "" if self._is_ready(topic, kind) else self._advice(topic, kind)
+                draft.add(Sensor(kind, topic, advice=advice), plan.namespace)
+        if "scan" in plan.offered.values():
+            draft.warnings.append("the bag has scans but no map: to use them, set map_file.")
+
+    def _is_ready(self, topic: str, kind: str) -> bool:
+        draft = self.draft
+        mounted = self._is_mounted(topic)
+        if kind == "imu":  # A second IMU is most often a filtered copy of the first.
+            return mounted and bool(self.odometry) and not draft.in_use("imu")
+        faces_east = not draft.in_use("scan", "position", "pose")
+        is_named = bool(names.words(topic) & (names.HEADING | names.SATELLITES))
+        return kind == "heading" and mounted and is_named and faces_east
+
+    def _is_mounted(self, topic: str) -> bool:
+        return self.survey.joined(self.survey.frame(topic), self.settings.base_frame)
+
+    def _advice(self, topic: str, kind: str) -> str:
+        if self._is_mounted(topic):
+            if kind == "imu":
+                return "Switch this on if it is a gyro of its own, and no copy of another."
+            if kind == "heading":
+                return "Switch this on if it gives the heading from the map's x axis."
+        return _ADVICE[kind]
+
+    def _frames(self) -> None:
+        meanings = declarations(Settings)
+        for key in (*_FRAMES, "particles"):
+            entry = Entry(getattr(self.settings, key), meanings[key].meaning)
+            self.draft.settings.setdefault(key, entry)
+
+    def _motion(self) -> None:
+        settings, topic = self.draft.settings, self.odometry
+        if topic is None:
+            settings.setdefault("motion.model", Entry("constant_velocity", "There is no odometry."))
+            for key in ("publish_odom_tf", "motion.use"):
+                settings.pop(key, None)
+            return
+        model = Entry("planar", "Or spatial, for a drone or a legged robot.")
+        if (climb := self.facts[topic].climb) > _FLYING:
+            model = Entry("spatial", f"The odometry's height varies by {climb:.1f} m.")
+        settings.setdefault("motion.model", model)
+        settings["motion.topic"] = Entry(topic, self._about(topic))
+        if "motion.lead_share" in self.plan.values:
+            remark = "It is a command, as the bag has no measured motion."
+            settings["motion.lead_share"] = Entry(1.0, remark)
+        if self.facts[topic].has_only_twist:
+            settings["motion.use"] = Entry("twist", "Its pose stays zero.")
+        typename = self.survey.topics[topic].typename
+        if typename == TF_TYPE:
+            settings.pop("publish_odom_tf", None)
+        elif not self._has_odom_transform():
+            if typename in TWIST_TYPES or self.facts[topic].has_only_twist:
+                remark = "The bag has no odom_frame -> base_frame."
+                settings.setdefault("publish_odom_tf", Entry(True, remark))
+        elif "publish_odom_tf" not in settings and (fused := self._fused_odometry()):
+            self.draft.warnings.append(
+                f"{fused} suggests that another filter publishes odom_frame -> base_frame. Stop it "
+                "and set publish_odom_tf: true, or keep it and set motion.topic to /tf."
+            )
+
+    def _has_odom_transform(self) -> bool:
+        topics = (t for t in self.survey.of_type(TF_TYPE) if names.leaf(t) == "tf")
+        links = (link for topic in topics for link in self.survey.links(topic))
+        return any(parent == self.settings.odom_frame for parent, _ in links)
+
+    def _fused_odometry(self) -> str | None:
+        fused = (t for t in self.plan.passed_over if names.words(t) & names.FUSED)
+        return next((t for t in fused if self.survey.frame(t) == self.settings.odom_frame), None)
+
+    def _datum(self) -> None:
+        topics = [one.topic for one in self.draft.in_use("gnss")]
+        fix = next(filter(None, (self.facts[topic].first_position for topic in topics)), None)
+        if fix is None:
+            return
+        altitude = round(fix[2], 3) if abs(fix[2]) < 1e5 else 0.0
+        place, remark = [round(fix[0], 9), round(fix[1], 9)], "The map's origin, at the first fix."
+        if given := self.draft.values().get("datum"):
+            place, remark = given[:2], "The map's origin, at the altitude of the first fix."
+        self.draft.settings["datum"] = Entry([*place, altitude], remark)
+
+    def _describe(self, name: str, sensor: Sensor) -> None:
+        survey, topic = self.survey, sensor.topic
+        sensor.about = self._about(topic)
+        if sensor.kind in ("position", "pose", "gnss", "range", "landmark"):
+            remark = "Its error in metres, where a message gives none."
+            sensor.settings["sigma"] = Entry(sensor_type(sensor.kind).settings.sigma, remark)
+        if survey.topics[topic].typename == TF_TYPE or sensor.kind == "range":
+            frame = next(iter(self.sightings.of(topic, self.facts[topic]).values()), "")
+        elif sensor.kind in ("position", "pose", "odometry") or survey.child(topic):
+            frame = survey.child(topic)
+        else:
+            frame = survey.frame(topic)
+        if frame == self.settings.map_frame:
+            frame = ""
+        add_mount(self.draft, name, frame, survey.frames, self.settings.base_frame)
+
+    def _about(self, topic: str) -> str:
+        typename = self.survey.topics[topic].typename
+        period = self.facts[topic].period
+        return typename + (f", {1 / period:.3g} Hz" if period else "")

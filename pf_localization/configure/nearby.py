@@ -1,0 +1,31 @@
+"""Look for the map that belongs to a bag."""
+
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+
+from pf_localization.bags.survey import MAP_TYPE, SCAN_TYPE, Survey
+from pf_localization.support.errors import InputError
+from pf_localization.support.text import read_text
+from pf_localization.support.yaml_tree import parse_yaml
+
+_MOST_FILES = 100
+_MOST_BYTES = 10_000
+
+
+def map_beside(survey: Survey) -> Path | None:
+    """Return the only map_server file in or beside a bag that has scans but no map."""
+    if survey.of_type(MAP_TYPE) or not survey.of_type(SCAN_TYPE):
+        return None
+    bag = survey.bag.path.absolute()
+    files = (file for folder in (bag, bag.parent) for file in folder.glob("*.y*ml"))
+    maps = [file for file in islice(files, _MOST_FILES) if file.is_file() and _is_map(file)]
+    return maps[0] if len(maps) == 1 else None
+
+
+def _is_map(file: Path) -> bool:
+    with suppress(InputError):
+        root = parse_yaml(read_text(file, _MOST_BYTES), str(file))
+        if root is not None and root.kind == "mapping":
+            return {"image", "resolution"} <= {key.text for key, _ in root.pairs()}
+    return False

@@ -1,0 +1,1 @@
+"""Choose a bag's odometry and sensors, where the parameters name none."""

@@ -1,0 +1,109 @@
+"""Choose where the robot's motion comes from."""
+
+from collections.abc import Collection
+from itertools import combinations
+from typing import NamedTuple
+
+from pf_localization.bags.survey import ODOMETRY_TYPE, TF_TYPE, TWIST_TYPES, Survey
+from pf_localization.bags.topics import several_robots
+from pf_localization.config.settings import Settings
+from pf_localization.replay.picking import names
+from pf_localization.replay.picking.candidates import COMMAND, Candidates
+
+
+class Source(NamedTuple):
+    """A topic of odometry, with the frames that it names; empty where it names none."""
+
+    topic: str
+    parent: str
+    child: str
+    commanded: bool = False
+
+
+def pick_motion(candidates: Candidates, settings: Settings) -> Source | None:
+    """Return the rawest odometry. Raises InputError if the bag has that of several robots.
+
+    A transform comes before a twist, since map -> odom has to fit the odom -> base that is there.
+    """
+    survey, map_frame = candidates.survey, settings.map_frame
+    poses = [
+        topic
+        for topic in candidates.of_type(ODOMETRY_TYPE)
+        if names.leaf(topic) == "odom"
+        or not (names.is_world(survey.frame(topic), map_frame) or "gps" in names.words(topic))
+    ]
+    if poses:
+        return describe(survey, _rawest(survey, poses), settings, candidates.namespace)
+    for topic in candidates.of_type(TF_TYPE):
+        source = describe(survey, topic, settings, candidates.namespace)
+        if names.leaf(topic) == "tf" and source.parent:
+            return source
+    twists = [
+        topic
+        for topic in candidates.of_type(*TWIST_TYPES)
+        if not (names.words(topic) & names.SPEEDOMETER or is_over_ground(survey, topic, map_frame))
+    ]
+    if twists:
+        return describe(survey, _rawest(survey, twists), settings, candidates.namespace)
+    commands = [t for t in survey.of_type(*TWIST_TYPES) if candidates.passed_over.get(t) == COMMAND]
+    if commands := [topic for topic in commands if names.leaf(topic) == "cmd_vel"]:
+        topic = _rawest(survey, commands)
+        del candidates.passed_over[topic]
+        return Source(topic, "", "", commanded=True)
+    return None
+
+
+def describe(survey: Survey, topic: str, settings: Settings, namespace: str) -> Source:
+    """Find a topic's frames. On /tf they are those of this robot's one odometry frame."""
+    typename = survey.topics[topic].typename
+    if typename in TWIST_TYPES:
+        frame = survey.frame(topic)
+        return Source(topic, "", "" if "odom" in names.words(frame) else frame)
+    if typename != TF_TYPE:
+        return Source(topic, survey.frame(topic), survey.child(topic))
+    links = survey.links(topic)
+    drifting = [link for link in links if "odom" in names.words(link[0])]
+    for found in (
+        [link for link in drifting if link[0].startswith(namespace.strip("/") + "/")],
+        [link for link in links if link[0] == settings.odom_frame],
+        drifting,
+    ):
+        on_base = [link for link in found if survey.joined(link[1], settings.base_frame)]
+        on_base = on_base or [link for link in found if "base" in link[1]] or found
+        if len(on_base) == 1:
+            return Source(topic, *on_base[0])
+    return Source(topic, "", "")
+
+
+def is_over_ground(survey: Survey, topic: str, map_frame: str) -> bool:
+    """Tell whether a twist is towards east and north, as a satellite receiver's is."""
+    frame = survey.frame(topic)
+    hints = names.words(topic) | names.words(frame)
+    return names.is_world(frame, map_frame) or bool(hints & names.SATELLITES)
+
+
+def robots(survey: Survey, odometries: Collection[str]) -> list[str]:
+    """Return the top namespaces that each hold a robot, if there are several."""
+    bases = {"/" + t.split("/")[1]: survey.child(t) for t in odometries if t.count("/") > 1}
+    inside = {
+        space: {t.removeprefix(space) for t in survey.topics if t.startswith(space + "/")}
+        for space in bases
+    }
+    found: set[str] = set()
+    for one, other in combinations(bases, 2):
+        same_leaf = names.leaf(bases[one]) == names.leaf(bases[other])
+        if (same_leaf and bases[one] != bases[other]) or len(inside[one] & inside[other]) > 1:
+            found |= {one, other}
+    return sorted(found)
+
+
+def _rawest(survey: Survey, topics: list[str]) -> str:
+    if found := robots(survey, topics):
+        raise several_robots(survey, found)
+
+    def doubts(topic: str) -> tuple[bool, bool, bool, int, int]:
+        words, count = names.words(topic), survey.topics[topic].count
+        fused, seeing = bool(words & names.FUSED), bool(words & names.SEEING)
+        return fused, seeing, names.leaf(topic) != "odom", topic.count("/"), -count
+
+    return min(topics, key=doubts)

@@ -1,0 +1,219 @@
+"""Choose the sensors. One that would do harm if it were misjudged is only offered."""
+
+import math
+from collections.abc import Collection
+from typing import NamedTuple
+
+from pf_localization.bags.survey import (
+    DETECTIONS_TYPE,
+    FIX_TYPES,
+    GNSS_TYPES,
+    IMU_TYPE,
+    ODOMETRY_TYPE,
+    POINT_TYPE,
+    QUATERNION_TYPE,
+    RANGE_TYPE,
+    SCAN_TYPE,
+    TF_TYPE,
+    TWIST_TYPES,
+)
+from pf_localization.messages.reading import frame_of
+from pf_localization.replay.picking import names
+from pf_localization.replay.picking.candidates import Candidates
+from pf_localization.replay.picking.motion import is_over_ground
+
+_LEAST_FIXES = 3
+
+
+class Known(NamedTuple):
+    """What the parameters give, or what was found so far. `map_frame` is empty while open."""
+
+    map_frame: str
+    odom_frame: str
+    base_frame: str
+    odometry: str | None
+    has_datum: bool
+    has_map: bool
+    beacons: Collection[str]
+
+
+class SensorPicker:
+    """`picked` and `offered` give the sensor type by topic. `init` writes out the offers too."""
+
+    def __init__(self, candidates: Candidates, known: Known) -> None:
+        self._candidates, self._survey, self._known = candidates, candidates.survey, known
+        self._passed_over = candidates.passed_over
+        self.picked: dict[str, str] = {}
+        self.offered: dict[str, str] = {}
+        scans = self._scans()
+        self._fixes(scans)
+        self._beacon_sensors()
+        self._velocities()
+        self._headings()
+
+    def _offer(self, topic: str, kind: str, reason: str) -> None:
+        self.offered[topic] = kind
+        self._passed_over[topic] = f"{reason} (see `init`)"
+
+    def _scans(self) -> list[str]:
+        by_frame: dict[str, str] = {}
+        for topic in sorted(self._candidates.of_type(SCAN_TYPE), key=len):
+            if (first := by_frame.setdefault(self._survey.frame(topic), topic)) != topic:
+                self._passed_over[topic] = f"is from the same lidar as {first}"
+            elif self._known.has_map:
+                self.picked[topic] = "scan"
+            else:
+                self._offer(topic, "scan", "needs a map, from map_file or the topic `map`")
+        return list(self.picked)
+
+    def _fixes(self, scans: list[str]) -> None:
+        """Pick sensors that agree on where the map is."""
+        survey, known = self._survey, self._known
+        topics: list[str] = []
+        candidates = self._candidates.of_type(*GNSS_TYPES, *FIX_TYPES)
+        for topic in sorted((t for t in candidates if t != known.odometry), key=names.is_derived):
+            if self._drifts(topic):
+                self._second_odometry(topic)
+            elif scans and names.words(topic) & {"amcl", "slam"}:
+                self._passed_over[topic] = "is what another localizer made of the scans"
+            elif reason := self._objection(topic, topics):
+                self._passed_over[topic] = reason
+            else:
+                topics.append(topic)
+        satellites = [t for t in topics if survey.topics[t].typename in GNSS_TYPES]
+        local = [topic for topic in topics if topic not in satellites]
+        found = [frame for topic in local if (frame := survey.frame(topic))]
+        world = known.map_frame or "map"
+        if found and not scans and not any(survey.joined(frame, world) for frame in found):
+            world = found[0]
+        for topic in local:
+            if not survey.joined(survey.frame(topic) or world, world):
+                self._passed_over[topic] = f"is in a frame that is not joined to '{world}'"
+        for topic in satellites if (local or scans) and not known.has_datum else ():
+            reason = f"cannot be placed in the map of {[*scans, *local][0]} without a datum"
+            self._offer(topic, "gnss", reason)
+        self.picked |= {t: self._kind(t) for t in topics if t not in self._passed_over}
+
+    def _drifts(self, topic: str) -> bool:
+        """Tell whether a topic is odometry too, rather than a position in the map."""
+        known, typename = self._known, self._survey.topics[topic].typename
+        if not known.odometry or typename in GNSS_TYPES:
+            return False
+        frame = self._survey.frame(topic)
+        in_odom = frame == known.odom_frame or "odom" in names.words(frame)
+        in_odom = in_odom or (typename == ODOMETRY_TYPE and not frame)
+        drifting = bool(names.words(topic) & names.DRIFTING)
+        return drifting or (in_odom and not names.is_world(frame, known.map_frame))
+
+    def _second_odometry(self, topic: str) -> None:
+        """Another filter's output would count the wheels twice, so it must be plainly its own."""
+        known, child = self._known, self._survey.child(topic)
+        words = names.words(topic) | names.words(child)
+        others = [t for t, kind in self.picked.items() if kind == "odometry"]
+        if names.is_derived(topic):
+            self._passed_over[topic] = "looks like another filter's output"
+        elif copied := self._original(topic, [known.odometry, *others]):
+            self._passed_over[topic] = f"repeats {copied}"
+        elif self._survey.topics[topic].typename == POINT_TYPE:
+            self._passed_over[topic] = "drifts as odometry does, and has no heading"
+        elif not words & (names.SEEING | names.SPEEDOMETER):
+            self._offer(topic, "odometry", f"is odometry too, and may be made of {known.odometry}")
+        elif child and not self._survey.joined(child, known.base_frame):
+            self._offer(topic, "odometry", f"is odometry of '{child}', whose mount is unknown")
+        else:
+            self.picked[topic] = "velocity" if words & names.SPEEDOMETER else "odometry"
+
+    def _objection(self, topic: str, picked: list[str]) -> str | None:
+        survey, known = self._survey, self._known
+        others: list[str | None] = [*picked]
+        if survey.topics[topic].typename not in GNSS_TYPES:
+            frame = survey.frame(topic)
+            in_world = names.is_world(frame, known.map_frame)
+            if survey.topics[topic].count < _LEAST_FIXES and not in_world:
+                return "has too few messages to be a sensor"
+            if survey.joined(frame, known.base_frame):
+                return f"is relative to the robot, in '{frame}'"
+            # In a simulator without noise, a true sensor makes the odometry's steps too.
+            if not in_world or names.is_derived(topic) or self._starts_with_odometry(topic):
+                others.insert(0, known.odometry)
+        if names.is_derived(topic) and not all(map(names.is_derived, [*picked, *self._lidars()])):
+            return "looks like another filter's output"
+        return (copied := self._original(topic, others)) and f"repeats {copied}"
+
+    def _lidars(self) -> list[str]:
+        return [topic for topic, kind in self.picked.items() if kind == "scan"]
+
+    def _starts_with_odometry(self, topic: str) -> bool:
+        odometry = self._known.odometry
+        pairs = self._survey.common_positions(topic, odometry) if odometry else []
+        return all(math.dist(*pair) < 1e-3 for pair in pairs[:1])
+
+    def _original(self, topic: str, others: list[str | None]) -> str | None:
+        """Return the topic, if any, of which this is a copy. The truth is always looked at."""
+        topics = filter(None, (self._candidates.truth, *others))
+        return next((other for other in topics if self._candidates.same_steps(topic, other)), None)
+
+    def _kind(self, topic: str) -> str:
+        """Believe an orientation only if it moves and has a variance: many tags send a dummy."""
+        if self._survey.topics[topic].typename in GNSS_TYPES:
+            return "gnss"
+        poses = [getattr(message, "pose", None) for message in self._survey.first(topic)]
+        headings = {
+            pose.pose.orientation.z
+            for pose in poses
+            if pose is not None and hasattr(pose, "covariance") and 0 < pose.covariance[35] < 1
+        }
+        return "pose" if len(headings) > 1 else "position"
+
+    def _beacon_sensors(self) -> None:
+        survey, known = self._survey, self._known
+        for topic in self._candidates.of_type(RANGE_TYPE, TF_TYPE, DETECTIONS_TYPE):
+            typename, kind = survey.topics[topic].typename, "landmark"
+            if typename == RANGE_TYPE:
+                kind, seen = "range", {frame_of(one.header) for one in survey.first(topic)}
+            elif typename == TF_TYPE and names.leaf(topic) != "tf_static":
+                seen = {child for _, child in survey.links(topic)}
+            elif typename == DETECTIONS_TYPE and self._is_on_robot(survey.frame(topic)):
+                seen = set(known.beacons)  # Any of them may be meant.
+            else:
+                continue
+            if not seen.isdisjoint(known.beacons):
+                self.picked[topic] = kind
+            elif names.leaf(topic) == "tf":
+                self.offered[topic] = kind
+            else:
+                self._offer(topic, kind, "needs the positions of its beacons")
+
+    def _is_on_robot(self, frame: str) -> bool:
+        known = self._known
+        return frame != known.odom_frame and not names.is_world(frame, known.map_frame)
+
+    def _velocities(self) -> None:
+        survey, known = self._survey, self._known
+        for topic in self._candidates.of_type(*TWIST_TYPES):
+            frame = survey.frame(topic)
+            if topic == known.odometry:
+                continue
+            if frame == (known.map_frame or "map") and not names.is_derived(topic):
+                self.picked[topic] = "velocity"
+            elif is_over_ground(survey, topic, known.map_frame):
+                self._offer(topic, "velocity", f"may be towards east and north, but says '{frame}'")
+            elif not (names.words(topic) | names.words(frame)) & names.SPEEDOMETER:
+                self._offer(topic, "velocity", "may be made of the odometry")
+            elif frame and not survey.joined(frame, known.base_frame):
+                self._offer(
+                    topic, "velocity", f"is a velocity of '{frame}', whose mount is unknown"
+                )
+            else:
+                self.picked[topic] = "velocity"
+
+    def _headings(self) -> None:
+        """Never pick these: a wrong mount or convention ruins the heading."""
+        for topic in self._candidates.of_type(IMU_TYPE, QUATERNION_TYPE):
+            is_gyro = self._survey.topics[topic].typename == IMU_TYPE
+            if is_gyro and names.words(topic) & (names.HEADING | names.SATELLITES):
+                is_gyro = any(one.angular_velocity.z for one in self._survey.first(topic))
+            if is_gyro:
+                self.offered[topic] = "imu"
+            else:
+                self._offer(topic, "heading", "is a heading, whose zero must be checked")
