@@ -1,6 +1,6 @@
 """How fast `replay` is, and how it grows with the bag. Prints Markdown tables.
 
-usage: python -m bench.replay [--only speed|scaling] [--data ../shared/recordings]
+usage: python -m bench.replay [--only speed|scaling] [--data ../shared]
 """
 
 from __future__ import annotations
@@ -15,10 +15,13 @@ import re
 import tempfile
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bench.recordings import DATA, parameter_files
+import yaml
+
+from bench.recordings import DATA
 from pf_localization import cli, sim
 from pf_localization.bags.bag import Bag
 from pf_localization.bags.survey import Survey
@@ -27,8 +30,20 @@ from pf_localization.replay.plan import make_plan
 from pf_localization.replay.request import read_request
 from pf_localization.replay.workers import Workers
 
-# The longest recording lasts 4,915 s, and the densest has 62,000 rows. This run has both.
-LONGEST_SECONDS, ODOMETRY_RATE = 4915.0, 13.0
+COLLECTIONS = ("recordings", "more-recordings", "lidar")
+DRIVES = {
+    # As long as the longest recording, and with as many rows as the densest.
+    "GNSS": sim.Scenario(
+        duration=4915.0, odometry=sim.Odometry(rate=13.0), sensors=(sim.Gnss("fix", rate=1.0),)
+    ),
+    # In a hall, for six minutes and for an hour.
+    "lidar": sim.Scenario(
+        duration=360.0,
+        route=sim.Route(radius=2.5, centre=(-13.5, 6.0), speed=0.5),
+        building=sim.HALL,
+        sensors=(sim.Lidar("lidar", rate=5.0),),
+    ),
+}
 
 
 class Cost(NamedTuple):
@@ -38,6 +53,7 @@ class Cost(NamedTuple):
     megabytes: float  # the peak of resident memory
     rows: int
     span: float  # seconds of the recording
+    report_bytes: int
 
 
 def replay(bag: Path, params: list[Path]) -> Cost:
@@ -52,9 +68,10 @@ def replay(bag: Path, params: list[Path]) -> Cost:
         if code:
             raise RuntimeError(quiet.getvalue())
         (run,) = json.loads(Path(out, "summary.json").read_text())["runs"]
+        size = Path(out, "report.html").stat().st_size
     # Not getrusage, whose peak includes that of the parent process.
     (kilobytes,) = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
-    return Cost(seconds, int(kilobytes) / 1024, run["rows"], run["end"] - run["start"])
+    return Cost(seconds, int(kilobytes) / 1024, run["rows"], run["end"] - run["start"], size)
 
 
 def read_only(path: Path, params: list[Path]) -> tuple[float, int]:
@@ -74,60 +91,64 @@ def afresh(function: Callable[..., Any], bag: Path, params: list[Path]) -> Any:
     return result
 
 
-def speed_table(data: Path) -> None:
-    """Replay each recording with its site.yaml and its family's tuning file."""
+def speed_table(sites: list[Path]) -> None:
+    """Replay each recording with its site.yaml alone. Reading its bag is the baseline."""
     print("| Recording | Length, s | Messages | Read and decode, s | Replay, s | Times real time |")
     print("|---|--:|--:|--:|--:|--:|")
-    for site in sorted(data.glob("*/site.yaml")):
-        name, bag = site.parent.name, site.parent / "bag"
-        params = parameter_files(site.parent)
-        reading, count = afresh(read_only, bag, params)
-        cost = afresh(replay, bag, params)
+    for site in sites:
+        reading, count = afresh(read_only, site.parent / "bag", [site])
+        cost = afresh(replay, site.parent / "bag", [site])
         print(
-            f"| {name}{'' if len(params) > 1 else ' (untuned)'} | {cost.span:,.0f} | {count:,} "
+            f"| {site.parent.name} | {cost.span:,.0f} | {count:,} "
             f"| {reading:.2f} | {cost.seconds:.2f} | {cost.span / cost.seconds:,.0f} |",
             flush=True,
         )
 
 
+def simulated(scenario: sim.Scenario) -> Cost:
+    """Record a drive, and replay it from no start pose."""
+    with tempfile.TemporaryDirectory() as folder:
+        bag, params = Path(folder, "bag"), Path(folder, "params.yaml")
+        write_bag(bag, sim.simulate(replace(scenario, truth_rate=0.01)))
+        params.write_text(yaml.safe_dump({"/**": {"ros__parameters": sim.parameters(scenario)}}))
+        return afresh(replay, bag, [params])
+
+
 def scaling_table() -> None:
-    """Replay a simulated drive as long as the longest recording, and one ten times as long."""
-    print("| Length, s | Rows | Replay, s | Per row, µs | Peak memory, MB |")
-    print("|--:|--:|--:|--:|--:|")
-    costs = []
-    for factor in (1, 10):
-        scenario = sim.Scenario(
-            duration=factor * LONGEST_SECONDS,
-            odometry=sim.Odometry(rate=ODOMETRY_RATE),
-            sensors=(sim.Gnss("fix", rate=1.0),),
-            truth_rate=0.01,
+    """Replay each simulated drive, and then one ten times as long."""
+    print("| Sensor | Length, s | Replay, s | Times real time | Peak memory, MB | Report, MB |")
+    print("|---|--:|--:|--:|--:|--:|")
+    sentences = []
+    for name, scenario in DRIVES.items():
+        short, long = (
+            simulated(replace(scenario, duration=n * scenario.duration)) for n in (1, 10)
         )
-        with tempfile.TemporaryDirectory() as folder:
-            write_bag(Path(folder, "bag"), sim.simulate(scenario))
-            costs.append(cost := afresh(replay, Path(folder, "bag"), []))
-        print(
-            f"| {cost.span:,.0f} | {cost.rows:,} | {cost.seconds:.1f} "
-            f"| {1e6 * cost.seconds / cost.rows:.0f} | {cost.megabytes:.0f} |",
-            flush=True,
+        for cost in (short, long):
+            print(
+                f"| {name} | {cost.span:,.0f} | {cost.seconds:.1f} "
+                f"| {cost.span / cost.seconds:,.0f} | {cost.megabytes:.0f} "
+                f"| {cost.report_bytes / 1e6:.1f} |",
+                flush=True,
+            )
+        growth = 2**20 * (long.megabytes - short.megabytes) / (long.rows - short.rows)
+        sentences.append(
+            f"With {name}, ten times the bag takes {long.seconds / short.seconds:.1f} times as "
+            f"long, and {growth:.0f} more bytes for each further row."
         )
-    short, long = costs
-    growth = 2**20 * (long.megabytes - short.megabytes) / (long.rows - short.rows)
-    print(
-        f"\nTen times the bag takes {long.seconds / short.seconds:.1f} times as long, "
-        f"and {growth:.0f} more bytes for each further row."
-    )
+    print("", *sentences, sep="\n")
 
 
 def main() -> None:
     """Print the tables."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=("speed", "scaling"))
-    parser.add_argument("--data", type=Path, default=DATA)
+    parser.add_argument("--data", type=Path, default=DATA.parent, help=f"holds {COLLECTIONS}")
     arguments = parser.parse_args()
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Workers load NumPy before the command sets it.
     if arguments.only != "scaling":
-        if arguments.data.is_dir():
-            speed_table(arguments.data)
+        found = (sorted(arguments.data.glob(f"{name}/*/site.yaml")) for name in COLLECTIONS)
+        if sites := [site for some in found for site in some]:
+            speed_table(sites)
         else:
             print(f"No speeds: the recordings are not in {arguments.data}.")
         print()

@@ -22,7 +22,7 @@ CONTENDERS: dict[str, Contender] = {
     "plain NumPy loop": contenders.plain_numpy,
     "floor: our random numbers": contenders.random_numbers,
 }
-SIDE_BY_SIDE = {500: 101, 5_000: 31, 100_000: 5}  # particle counts, and the runs of each
+SIDE_BY_SIDE = {500: 101, 10_000: 21, 100_000: 5}  # particle counts, and the runs of each
 SCALING = (5_000, 20_000, 100_000, 300_000, 1_000_000)
 SCALING_RUNS = 7
 
@@ -60,12 +60,12 @@ def side_by_side() -> None:
     rows = []
     for name in CONTENDERS:
         times = [f"{column[name][0] * 1e6:,.0f}" for column in columns.values()]
-        error = columns[5_000][name][1]
+        error = columns[10_000][name][1]
         rows.append([name, *times, "" if np.isnan(error) else f"{error:.3f}"])
     ratios = [f"**{column[RIVAL][0] / column[OURS][0]:.1f}**" for column in columns.values()]
     rows.append(["**Our speed over that of particles**", *ratios, ""])
     counts = [f"{count:,} particles" for count in columns]
-    print_table(["Microseconds a step", *counts, "Distance from exact, at 5,000"], rows)
+    print_table(["Microseconds a step", *counts, "Distance from exact, at 10,000"], rows)
 
 
 def scaling() -> None:

@@ -13,7 +13,6 @@ from pf_localization.replay.replay import Replay, replay_bag, replay_open_bag
 from pf_localization.replay.request import Request
 from pf_localization.replay.workers import Workers
 from pf_localization.report.outputs import OUTPUT_NAME, expected_bytes, file_names, write_outputs
-from pf_localization.report.verdict import verdict
 from pf_localization.support.atomic import require_writable
 from pf_localization.support.errors import InputError, import_extra
 from pf_localization.support.text import printable
@@ -92,12 +91,12 @@ def _announce(plan: Plan) -> None:
 
 
 def _deliver(replay: Replay, folder: Path) -> None:
-    write_outputs(folder, replay)
+    verdicts = write_outputs(folder, replay)
     for warning in replay.warnings:
         _complain(f"warning: {warning}")
     if len(replay.runs) > 1:
         _say(f"The clock jumps back, so there are {len(replay.runs)} numbered sets of files.")
-    for run in replay.runs:
+    for run, judged in zip(replay.runs, verdicts, strict=True):
         state = run.moments[-1].state.replace("_", " ")
         _say(f"{len(run.rows):,} poses over {run.duration:.1f} s; at the end: {state}.")
         for label, score in (("Error", run.score), ("Smoothed error", run.smoothed_score)):
@@ -106,7 +105,6 @@ def _deliver(replay: Replay, folder: Path) -> None:
                     f"{label}: {score.rmse:.3f} m RMSE, with the truth inside the 95% ellipse "
                     f"{score.inside_95:.0%} of the time."
                 )
-        judged = verdict(run)
         for finding in judged.others:
             if finding.text not in replay.warnings:
                 _say(f"- {finding.text}")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import random
 from array import array
+from collections import defaultdict
 from collections.abc import Iterable
 
 import numpy as np
@@ -16,6 +17,8 @@ from pf_localization.geometry.transforms import Transform
 from pf_localization.pipeline.localizer import Localizer
 from pf_localization.replay.film import Film
 from pf_localization.replay.run import ROW, ROW_FIELDS, Moment, Run, Sample, SensorLog
+from pf_localization.replay.scans import ScanLog
+from pf_localization.sensors.scan.reading import Scan
 from pf_localization.smc.arrays import Floats
 from pf_localization.support import SECOND
 
@@ -87,6 +90,7 @@ class _Stretch:
         self._unsettled: list[Moment] = []
         self._state, self._state_since = "", 0.0
         self._next_unsettled = -math.inf
+        self._scans: dict[str, ScanLog] = defaultdict(ScanLog)
         self._samplers = {name: _Sampler() for name in localizer.settings.sensors}
 
     def add(self, estimate: Estimate) -> None:
@@ -100,11 +104,9 @@ class _Stretch:
         if self._film is not None:
             self._film.add(estimate, self._localizer)
         self.count += 1
-        if self.outcomes:  # Only a measurement can change the state.
-            self._watch_closely(t)
-        while self.outcomes:
-            outcome = self.outcomes.pop(0)
-            self._samplers[outcome.measurement.source].add(outcome, pose)
+        if self.outcomes:
+            self._take_outcomes(estimate)
+            self._watch_closely(t)  # Only a measurement can change the state.
         if t >= self._next_moment and (self.count - 1) % self._stride == 0:
             if len(self._moments) >= MOST_MOMENTS:
                 self._moments, self._interval = self._moments[::2], 2 * self._interval
@@ -113,6 +115,14 @@ class _Stretch:
 
     def keep_moment(self) -> None:
         self._keep(self._moments)
+
+    def _take_outcomes(self, estimate: Estimate) -> None:
+        for outcome in self.outcomes:
+            measurement = outcome.measurement
+            self._samplers[measurement.source].add(outcome, estimate.pose)
+            if isinstance(measurement.reading, Scan):
+                self._scans[measurement.source].add(measurement, estimate, self._localizer.track)
+        self.outcomes.clear()
 
     def _watch_closely(self, t: float) -> None:
         """Keep moments from each change of state on, ever further apart."""
@@ -134,12 +144,14 @@ class _Stretch:
         chosen = np.linspace(0, count - 1, min(count, CLOUD_SAMPLE)).astype(int)
         sample = np.column_stack([cloud.positions[chosen, :2], count * cloud.weights[chosen]])
         t, ess = self._numbers[-len(ROW_FIELDS)], float(1 / (cloud.weights @ cloud.weights))
-        moments.append(Moment(t, row, localizer.state, count, ess, sample, localizer.calibration()))
+        scans = {name: log.latest for name, log in self._scans.items() if log.latest is not None}
+        state, calibration = localizer.state, localizer.calibration()
+        moments.append(Moment(t, row, state, count, ess, sample, calibration, scans))
 
     def run(self) -> Run:
         logs = {name: sampler.log() for name, sampler in self._samplers.items()}
         run = Run(np.frombuffer(self._numbers, ROW), self._moments, logs, self._localizer.settings)
-        run.unsettled, run.film = self._unsettled, self._film
+        run.unsettled, run.scans, run.film = self._unsettled, dict(self._scans), self._film
         if len(self._odometry) == 7 * self.count:
             run.odometry = np.frombuffer(self._odometry).reshape(-1, 7)
         return run

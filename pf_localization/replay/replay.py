@@ -88,6 +88,7 @@ def localize(
         run.bag, run.number, run.warnings = plan.bag, number, warnings
         run.health, run.recoveries = pipeline.health.inputs, pipeline.localizer.recoveries
         run.causes = {text: key for key, text in pipeline.health.warnings.items()}
+        run.grid = pipeline.grid
         run.datum = pipeline.plane.datum if pipeline.plane else None
         if smooth:
             run.smoothed = smoother.rows(segment, run.rows["t"])

@@ -1,5 +1,6 @@
-"""What a replay leaves behind. But for the rows, the film and the truth, its size is bounded."""
+"""What a replay leaves behind. It grows only by a few numbers for each row and each scan."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from pf_localization.config.settings import Settings
 from pf_localization.geometry.transforms import Vector
 from pf_localization.maps.grid import Grid
 from pf_localization.replay.film import Film
+from pf_localization.replay.scans import LaidScan, ScanLog
 from pf_localization.replay.scoring import Score, Truth
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.layout import Learned
@@ -32,6 +34,7 @@ class Moment(NamedTuple):
     ess: float
     cloud: Floats  # (n, 3), a sample of the particles: x, y, and weight over the mean weight
     calibration: dict[str, Learned]
+    scans: Mapping[str, LaidScan] = {}  # the latest of each lidar
 
 
 class Sample(NamedTuple):
@@ -69,6 +72,7 @@ class Run:
     # More moments, close together after the start and wherever the filter searches or is lost.
     unsettled: list[Moment] = field(default_factory=list)
     odometry: Floats | None = None  # (M, 7): the base's position and orientation in `odom_frame`
+    scans: dict[str, ScanLog] = field(default_factory=dict)  # by the name of the lidar
     film: Film | None = None
     # The next six are of the whole bag.
     health: dict[str, InputHealth] = field(default_factory=dict)  # exact counts by input name

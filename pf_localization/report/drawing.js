@@ -49,6 +49,17 @@ function clockText(seconds, decimals = 0) {
   return hours ? `${hours}:${String(minutes).padStart(2, "0")}:${rest}` : `${minutes}:${rest}`;
 }
 
+/** Unpack points, as scene.py packs them. */
+function unpack({ packed, corner, step }) {
+  const bytes = Uint8Array.from(atob(packed), (character) => character.charCodeAt(0));
+  const view = new DataView(bytes.buffer);
+  return Array.from({ length: bytes.length / 5 }, (_, i) => ({
+    x: corner[0] + step * view.getUint16(5 * i, true),
+    y: corner[1] + step * view.getUint16(5 * i + 2, true),
+    value: view.getUint8(5 * i + 4),
+  }));
+}
+
 /** Clear a canvas, match it to its size on screen, and return a pen that works in CSS pixels. */
 function freshPen(canvas, width = canvas.clientWidth, height = canvas.clientHeight) {
   canvas.width = Math.max(Math.round(width * devicePixelRatio), 1);

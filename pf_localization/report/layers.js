@@ -10,17 +10,22 @@ function layersOf(scene) {
   const oval = sample("stroke", { width: 1.5 }, (pen) => pen.ellipse(13, 7, 10, 5, 0, 0, 7));
   const crossed = sample("stroke", {}, (pen) => cross(pen, 13, 7, 3));
   const beacon = sample("fill", {}, (pen) => triangle(pen, 13, 8));
+  const wall = sample("fill", {}, (pen) => pen.rect(2, 5, 22, 4));
   const track = (key, name, hint) => {
     const line = sample("stroke", TRACKS[key], (pen) => segment(pen, 0, 7, 26, 7));
     return scene[key].t.length && [key, name, line(key), hint];
   };
   const laid = `Uncorrected, and laid on the estimate at ${clockText(scene.odometry.from ?? 0)}`;
+  const misfits = "Scan points in free space. The track is red where most of a scan is";
   const drawn = scene.sensors.filter((sensor) => sensor.x.some((x) => x !== null));
   return [
     track("estimate", "Estimate", "Faint while the filter is searching or lost"),
     track("smoothed", "Smoothed", "The estimate with the benefit of later measurements"),
     track("truth", "Truth"),
     track("odometry", "Raw odometry", laid),
+    scene.grid && ["grid", "Map", wall("muted")],
+    ...scene.lidars.map((lidar) => [lidar, lidar.name, dots(lidar.colour), "Its latest scan"]),
+    scene.lidars.length && ["misfits", "Off the walls", dots("rejected"), misfits],
     ...drawn.map((sensor) => [sensor, sensor.name, dots(sensor.colour), "Its raw readings"]),
     drawn.length && ["rejected", "Rejected", crossed("rejected"), "Readings taken for outliers"],
     ["particles", "Particles", dots("particles"), "The area of each is its weight"],

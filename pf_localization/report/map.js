@@ -20,15 +20,9 @@ function ellipseOf({ var_x, var_y, cov_xy }) {
   };
 }
 
-/** Unpack a cloud, as scene.py packs it. A `size` of 1 is the mean weight. */
-function particlesOf({ packed, corner, step, largest }) {
-  const bytes = Uint8Array.from(atob(packed), (character) => character.charCodeAt(0));
-  const view = new DataView(bytes.buffer);
-  return Array.from({ length: bytes.length / 5 }, (_, i) => ({
-    x: corner[0] + step * view.getUint16(5 * i, true),
-    y: corner[1] + step * view.getUint16(5 * i + 2, true),
-    size: (largest * view.getUint8(5 * i + 4)) / 255,
-  }));
+/** Return a cloud's particles. A `size` of 1 is the mean weight. */
+function particlesOf(cloud) {
+  return unpack(cloud).map(({ x, y, value }) => ({ x, y, size: (cloud.largest * value) / 255 }));
 }
 
 class MapView extends LayeredCanvas {
@@ -78,6 +72,7 @@ class MapView extends LayeredCanvas {
   drawBackground(pen, { t }) {
     const [from, to] = this.trail ? [t - this.trail, t] : [-Infinity, Infinity];
     this.drawGrid(pen);
+    for (const lidar of this.scene.lidars) drawMisfits(this, pen, lidar, from, to);
     for (const sensor of this.scene.sensors) {
       this.drawMarks(pen, sensor, lastUpTo(sensor.t, from) + 1, lastUpTo(sensor.t, to) + 1, 1.6);
     }
@@ -89,6 +84,7 @@ class MapView extends LayeredCanvas {
     // A veil, by which the robot stands out even from a tangle of laps.
     const veil = () => circle(pen, ...this.at(moment.x, moment.y), 16);
     paint(pen, { fill: colour("card"), alpha: 0.7 }, veil);
+    for (const lidar of this.scene.lidars) drawScan(this, pen, lidar, moment);
     for (const sensor of this.scene.sensors) this.drawLatest(pen, sensor, moment);
     if (this.shows("particles")) {
       const fill = colour("particles");
@@ -113,6 +109,7 @@ class MapView extends LayeredCanvas {
   get particleRadius() { return 1.5; }
 
   drawGrid(pen) {
+    drawOccupancy(this, pen);
     const step = roundStep(70 / this.scale);
     const [dx, dy] = [this.halfWidth / this.scale, this.halfHeight / this.scale];
     const stroke = colour("grid");
@@ -139,13 +136,15 @@ class MapView extends LayeredCanvas {
     ];
     for (const [name, style, isDrawn] of strokes) {
       if (!this.shows(name)) continue;
-      const { t, x, y } = this.scene[name];
-      const [first, last] = [Math.max(lastUpTo(t, from), 0), lastUpTo(t, to)];
-      paint(pen, { stroke: colour(name), ...style }, () => {
-        for (let i = first; i <= last; i++) {
-          pen[isDrawn(i) ? "lineTo" : "moveTo"](...this.at(x[i], y[i]));
-        }
-      });
+      const trace = () => this.traceTrack(pen, this.scene[name], from, to, isDrawn);
+      paint(pen, { stroke: colour(name), ...style }, trace);
+    }
+  }
+
+  traceTrack(pen, { t, x, y }, from, to, isDrawn = () => true) {
+    const [first, last] = [Math.max(lastUpTo(t, from), 0), lastUpTo(t, to)];
+    for (let i = first; i <= last; i++) {
+      pen[isDrawn(i) ? "lineTo" : "moveTo"](...this.at(x[i], y[i]));
     }
   }
 
@@ -218,7 +217,8 @@ class CloseUp extends MapView {
     const distances = moment.particles.map(away).sort((a, b) => a - b);
     const truth = moment.true_x === null ? 0 : away({ x: moment.true_x, y: moment.true_y });
     const cloud = distances[Math.floor(0.9 * distances.length)] ?? 0;
-    const reach = 1.25 * Math.max(cloud, truth, ellipseOf(moment).major, 0.02);
+    const least = this.scene.lidars.length ? 2 : 0.02; // enough to see the nearest walls
+    const reach = 1.25 * Math.max(cloud, truth, ellipseOf(moment).major, least);
     if (!(reach < this.reach && reach > this.reach / 2.5)) this.reach = 1.3 * reach;
     this.look([moment.x, moment.y], Math.min(this.width, this.height) / (2 * this.reach));
     super.draw(moment);

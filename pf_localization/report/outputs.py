@@ -15,11 +15,10 @@ from pf_localization.geometry.geodesy import TangentPlane
 from pf_localization.geometry.transforms import to_euler
 from pf_localization.replay.replay import Replay
 from pf_localization.replay.run import Run
-from pf_localization.report.findings import findings
 from pf_localization.report.geojson import degrees_of, write_geojson
 from pf_localization.report.mcap import write_mcap
 from pf_localization.report.page import write_report
-from pf_localization.report.verdict import verdict
+from pf_localization.report.verdict import Verdict, verdict
 from pf_localization.support.atomic import atomic_write, staged_files
 
 SUMMARY = "summary.json"
@@ -60,11 +59,14 @@ def file_names(run: Run) -> dict[str, str]:
     return names | {"report": f"report{number}.html"}
 
 
-def write_outputs(folder: Path, replay: Replay) -> None:
-    """Write all files, and remove those that only an earlier replay into this folder had."""
-    stale = _earlier_files(folder)
+def write_outputs(folder: Path, replay: Replay) -> list[Verdict]:
+    """Write all files, and return the verdict on each run.
+
+    Files that only an earlier replay into this folder had are removed.
+    """
+    stale, verdicts = _earlier_files(folder), [verdict(run) for run in replay.runs]
     with staged_files(folder) as stage:
-        for run in replay.runs:
+        for run, judged in zip(replay.runs, verdicts, strict=True):
             names = file_names(run)
             stale -= set(names.values())
             plane = None if run.datum is None else TangentPlane(run.datum)
@@ -76,16 +78,17 @@ def write_outputs(folder: Path, replay: Replay) -> None:
                 write_geojson(stage / names["geojson"], run, plane)
             if run.film is not None:
                 write_mcap(stage / names["mcap"], run)
-            write_report(stage / names["report"], run)
+            write_report(stage / names["report"], run, judged)
         with atomic_write(stage / SUMMARY) as file:
-            json.dump(_finite(summary(replay)), file, indent=2)
+            json.dump(_finite(_summary(replay, verdicts)), file, indent=2)
             file.write("\n")
     for name in stale:
         with suppress(OSError):
             (folder / name).unlink()
+    return verdicts
 
 
-def summary(replay: Replay) -> dict[str, Any]:
+def _summary(replay: Replay, verdicts: list[Verdict]) -> dict[str, Any]:
     """Return the content of summary.json. It has no timings, so a seed always gives the same."""
     plan, first = replay.plan, replay.runs[0]
     topics = {name: topic for topic, names in plan.routes.items() for name in names}
@@ -109,13 +112,12 @@ def summary(replay: Replay) -> dict[str, Any]:
         "inputs": inputs,
         "datum": first.datum,
         "recoveries": first.recoveries,
-        "runs": [_run_summary(run) for run in replay.runs],
+        "runs": list(map(_run_summary, replay.runs, verdicts)),
         "parameters": flatten(first.settings),
     }
 
 
-def _run_summary(run: Run) -> dict[str, Any]:
-    judged = verdict(run)
+def _run_summary(run: Run, judged: Verdict) -> dict[str, Any]:
     return {
         "files": file_names(run),
         "rows": len(run.rows),
@@ -130,7 +132,7 @@ def _run_summary(run: Run) -> dict[str, Any]:
             "text": " ".join([judged.headline, *judged.grounds]),
             "next": [step.text for step in judged.steps],
         },
-        "findings": [{"level": one.level, "text": one.text} for one in findings(run)],
+        "findings": [{"level": one.level, "text": one.text} for one in judged.findings],
     }
 
 

@@ -202,5 +202,6 @@ new ResizeObserver(() => {
   map.fit();
   redrawAll();
 }).observe(byId("overview"));
+loadOccupancy(scene, redrawAll);
 map.fit();
 seek(0);

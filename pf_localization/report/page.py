@@ -16,21 +16,20 @@ from pf_localization.report.accuracy import heading_errors, position_bound
 from pf_localization.report.scene import scene
 from pf_localization.report.sections import sections
 from pf_localization.report.series import start_of
-from pf_localization.report.verdict import verdict
+from pf_localization.report.verdict import Verdict
 from pf_localization.support.atomic import atomic_write
 
-SCRIPTS = ("drawing.js", "charts.js", "map.js", "layers.js", "page.js")
+SCRIPTS = ("drawing.js", "charts.js", "scans.js", "map.js", "layers.js", "page.js")
 _CALENDAR_STAMPS = (1e9, 1e10)  # Other stamps count from a boot, or the start of a simulation.
 
 
-def write_report(path: Path, run: Run) -> None:
+def write_report(path: Path, run: Run, judged: Verdict) -> None:
     """Write the page for a run."""
     folder = Path(__file__).parent
     template, style, *scripts = (
         (folder / name).read_text(encoding="utf-8") for name in ("page.html", "page.css", *SCRIPTS)
     )
     script = "\n".join(scripts)
-    judged = verdict(run)
     data = {
         "subtitle": _subtitle(run),
         "start": start_of(run),

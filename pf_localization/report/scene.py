@@ -7,6 +7,9 @@ import numpy as np
 
 from pf_localization.geometry.transforms import yaw_of
 from pf_localization.replay.run import Moment, Run, SensorLog
+from pf_localization.replay.scans import ON_WALL
+from pf_localization.report.occupancy import picture
+from pf_localization.report.scan_fit import poor_stretches
 from pf_localization.report.series import (
     at_random,
     evenly,
@@ -18,10 +21,11 @@ from pf_localization.report.series import (
 from pf_localization.smc.arrays import Floats
 
 MOST_TRACK_POINTS = 6000
+MOST_SCAN_POINTS = 200_000  # of all lidars and moments together
 MOST_MARKS = 12_000  # of all sensors together
 LONGEST_NAME = 40
 
-_PARTICLE = np.dtype([("x", "<u2"), ("y", "<u2"), ("size", "u1")])
+_POINT = np.dtype([("x", "<u2"), ("y", "<u2"), ("value", "u1")])
 _LONGEST_TRUTH_GAP = 2.0  # seconds from a moment to the nearest true position
 
 
@@ -42,7 +46,13 @@ def scene(run: Run) -> dict[str, Any]:
     seen = {sample.beacon for _, _, log in logs for sample in log.samples} & beacons.keys()
     places = np.reshape([beacons[name][:2] for name in seen], (-1, 2))
     return {
-        "bounds": _bounds(np.vstack([estimate[:, 1:], truth[:, 1:], places])),
+        "bounds": _bounds(np.vstack([estimate[:, 1:], truth[:, 1:], places, _walls_seen(run)])),
+        "grid": run.grid and picture(run.grid),
+        "lidars": [
+            {"name": name, "colour": sensor_colour(number)} | _scans(run, name)
+            for number, name in enumerate(run.sensors)
+            if name in run.scans
+        ],
         "recent": max(1.5, run.duration / len(run.moments)),
         "estimate": _track(estimate) | {"unsure": _unsure(run, estimate[:, 0])},
         "truth": _track(truth),
@@ -56,6 +66,7 @@ def scene(run: Run) -> dict[str, Any]:
             {"name": name, "colour": sensor_colour(number)}
             | _marks(log, start, numbers, MOST_MARKS // len(logs))
             for number, name, log in logs
+            if name not in run.scans
         ],
         "moments": [_moment(moment, rows[moment.row], start, truth) for moment in run.all_moments],
     }
@@ -64,6 +75,27 @@ def scene(run: Run) -> dict[str, Any]:
 def _bounds(points: Floats) -> list[float]:
     """Return left, bottom, right and top, with some room even for a robot that never moved."""
     return [*(points.min(axis=0) - 0.1).tolist(), *(points.max(axis=0) + 0.1).tolist()]
+
+
+def _walls_seen(run: Run) -> Floats:
+    """Return two corners of the part of the map that the lidars saw, but for long glimpses."""
+    scans = [scan for moment in run.moments for scan in moment.scans.values()]
+    points = np.vstack([np.empty((0, 2)), *(scan.points[scan.kinds == ON_WALL] for scan in scans)])
+    return np.quantile(points, [0.005, 0.995], axis=0) if len(points) else points
+
+
+def _scans(run: Run, name: str) -> dict[str, Any]:
+    kept = {scan.t: scan for moment in run.all_moments if (scan := moment.scans.get(name))}
+    most = MOST_SCAN_POINTS // (len(run.scans) * max(len(kept), 1)) + 1
+    scans = [kept[t] for t in sorted(kept)]
+    picks = [evenly(len(scan.kinds), most) for scan in scans]
+    return {
+        "t": rounded([scan.t - start_of(run) for scan in scans], 3),
+        "scans": [
+            _packed(s.points[some], s.kinds[some]) for s, some in zip(scans, picks, strict=True)
+        ],
+        "poor": [rounded(part[[0, -1], 0], 2) for part in poor_stretches(run, run.scans[name])],
+    }
 
 
 def _track(points: Floats) -> dict[str, Any]:
@@ -123,22 +155,23 @@ def _moment(moment: Moment, row: np.ndarray, start: float, truth: Floats) -> dic
         "true_y": true_y,
         "state": moment.state.replace("_", " "),
         "count": moment.particles,
-        "cloud": _packed(moment.cloud),
+        "cloud": _cloud(moment.cloud),
     }
 
 
-def _packed(cloud: Floats) -> dict[str, Any]:
-    """Pack each particle in five bytes. Its size is a radius, so that its area is its weight."""
-    corner = cloud[:, :2].min(axis=0)
-    step = max(float((cloud[:, :2] - corner).max()) / 65535, 1e-9)
+def _cloud(cloud: Floats) -> dict[str, Any]:
+    """A particle's value is its radius, so that its area is its weight."""
     sizes = np.sqrt(cloud[:, 2])
     largest = max(float(sizes.max()), 1e-9)
-    particles = np.empty(len(cloud), _PARTICLE)
-    particles["x"], particles["y"] = np.rint((cloud[:, :2] - corner) / step).T
-    particles["size"] = np.rint(255 * sizes / largest)
-    return {
-        "packed": base64.b64encode(particles.tobytes()).decode(),
-        "corner": rounded(corner, 4),
-        "step": step,
-        "largest": round(largest, 3),
-    }
+    return _packed(cloud[:, :2], np.rint(255 * sizes / largest)) | {"largest": round(largest, 3)}
+
+
+def _packed(points: Floats, values: np.ndarray) -> dict[str, Any]:
+    """Pack each point, with a value from 0 to 255, in five bytes."""
+    corner = points.min(axis=0) if len(points) else np.zeros(2)
+    step = max(float((points - corner).max(initial=0.0)) / 65535, 1e-9)
+    packed = np.empty(len(points), _POINT)
+    packed["x"], packed["y"] = np.rint((points - corner) / step).T
+    packed["value"] = values
+    text = base64.b64encode(packed.tobytes()).decode()
+    return {"packed": text, "corner": rounded(corner, 4), "step": step}

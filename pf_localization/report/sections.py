@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from pf_localization.report.accuracy import (
     position_bound,
     position_errors,
 )
+from pf_localization.report.scan_fit import POOR_FIT
 from pf_localization.report.series import (
     Component,
     at_random,
@@ -41,7 +42,14 @@ Json = dict[str, Any]
 
 def sections(run: Run) -> list[Json]:
     """Return the data for page.js and charts.js."""
-    return [_accuracy(run), *_sensors(run), *_calibration(run), _particles(run), _inputs(run)]
+    return [
+        _accuracy(run),
+        *_scan_fit(run),
+        *_sensors(run),
+        *_calibration(run),
+        _particles(run),
+        _inputs(run),
+    ]
 
 
 def _accuracy(run: Run) -> Json:
@@ -76,6 +84,21 @@ def _against_bound(run: Run, bound: Floats, errors: Errors | None) -> list[Json]
             t = errors.t[kept] - start_of(run)
             series.append(_series("outside", "rejected", "dots", t, errors.sizes[kept]))
     return series
+
+
+def _scan_fit(run: Run) -> Iterator[Json]:
+    for number, name in enumerate(run.sensors):
+        if (log := run.scans.get(name)) is None:
+            continue
+        t, fits = log.fits[np.isfinite(log.fits[:, 1])].T
+        if len(t):
+            line = _line(run, "on a wall", sensor_colour(number), t, (100 * fits).round())
+            chart = _chart("Fit", "%", [line], through=100 * POOR_FIT) | {"limits": [0, 100]}
+            text = (
+                f"The share of each scan's points within {figure(log.tolerance, 'm')} of a wall, "
+                "at the estimated pose. Points outside the mapped area do not count."
+            )
+            yield _section(f"Scans of {name} in the map", text, [chart])
 
 
 def _sensors(run: Run) -> list[Json]:

@@ -4,6 +4,7 @@ Only ground truth earns a good verdict. Without it, a filter that agrees with it
 still be wrong together with them.
 """
 
+import itertools
 import re
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
@@ -15,6 +16,7 @@ from pf_localization.diagnosis.wording import figure
 from pf_localization.replay.run import Run
 from pf_localization.report.accuracy import heading_errors, position_bound
 from pf_localization.report.findings import findings
+from pf_localization.report.scan_fit import scan_findings
 from pf_localization.report.series import start_of
 from pf_localization.support.health import InputHealth
 
@@ -29,7 +31,9 @@ _LONG_SILENCE = 30.0  # seconds without a position from any sensor
 _LEAST_CHECKED = 0.5  # of the time has a true position nearby
 _TRUTH_REACH = 5.0  # seconds for which a true position speaks
 _HONEST, _DISHONEST = 0.8, 0.5  # shares of the truth inside the 95% bound
-_RARE = 0.02  # of an input's readings
+_FAR = 3.0  # times the 95% bound
+_MOST_SEARCHES = 2
+_RARE = 0.02  # of an input's readings, or of the true positions
 _ROUTINE = ("outlier", "no pose yet", "recovered")  # `findings` judges how many there were
 _ADVICE = re.compile(
     r"[.:;,] (check|set|raise|lower|publish|give|run|use|move|correct|measure|survey|remove)\b",
@@ -38,13 +42,18 @@ _ADVICE = re.compile(
 
 
 class Verdict(NamedTuple):
-    """`steps` are the first things to do, and `others` the findings that are not among them."""
+    """`steps` are the first things to do. `findings` has all that stood out, warnings first."""
 
     level: Trust
     headline: str
     grounds: list[str]
     steps: list[Finding]
-    others: list[Finding]
+    findings: list[Finding]
+
+    @property
+    def others(self) -> list[Finding]:
+        """The findings that are not among the steps."""
+        return [one for one in self.findings if one not in self.steps]
 
     def lines(self) -> list[str]:
         """Return the verdict for a terminal."""
@@ -56,41 +65,53 @@ class Verdict(NamedTuple):
 class _Facts(NamedTuple):
     tracked: float  # the share of the time with one pose that the sensors agree with
     first_loss: float | None  # seconds after the start
+    searches: int
     readings: int  # that were used, of sensors that give a position
     aided: float  # the share of the time outside their long silences
     checked: float  # the share of the time that the truth covers
+    far_off: float  # the share of the truth that is far outside the bound
+    worst: float | None  # when it is furthest outside
     heading_inside: float  # the share of the true headings inside the 95% bound; 1 with none
 
 
 def verdict(run: Run) -> Verdict:
     """Judge a run."""
-    found, facts = findings(run), _facts(run)
+    found, facts = _all_findings(run), _facts(run)
     problems = [one for one in found if one.level == "warning"]
-    problems += [
-        Finding("warning", text)
-        for text in run.warnings
-        if _matters(run, text) and not any(text in one.text for one in found)
-    ]
     steps = [one for one in problems if _ADVICE.search(one.text)]
+    error = figure(run.score.rmse, "m") if run.score and facts.checked >= _LEAST_CHECKED else ""
     if trouble := next(_troubles(run, facts), None):
         level, headline, advice = trouble
         steps = [*steps[: MOST_STEPS - 1], advice]
     elif problems:
         count = "one thing needs" if len(problems) == 1 else f"{len(problems)} things need"
-        level, headline = "caution", f"The filter kept track, but {count} attention."
+        level, headline = (
+            "caution",
+            f"{count.capitalize()} attention, and the accuracy is unchecked.",
+        )
+        if error:
+            headline = f"Localized to {error} RMS, but {count} attention."
         steps += [one for one in problems if one not in steps]
-    elif run.score is None or facts.checked < _LEAST_CHECKED:
+    elif not error:
         level, headline = "unchecked", "No fault was found, but the accuracy is unchecked."
         steps = [
             _do("To measure the error, replay with --truth and a reference for the whole run.")
         ]
     else:
-        error = figure(run.score.rmse, "m")
         level, headline = "good", f"Localized to {error} RMS, within the claimed uncertainty."
     if trouble is None:  # In a troubled run, what was calibrated may only be making up for it.
         steps += [one for one in found if one.level == "note" and _ADVICE.search(one.text)]
-    others = [one for one in dict.fromkeys([*problems, *found]) if one not in steps[:MOST_STEPS]]
-    return Verdict(level, headline, list(_grounds(run, facts)), steps[:MOST_STEPS], others)
+    return Verdict(level, headline, list(_grounds(run, facts)), steps[:MOST_STEPS], found)
+
+
+def _all_findings(run: Run) -> list[Finding]:
+    found = [*findings(run), *scan_findings(run)]
+    found += [
+        Finding("warning", text)
+        for text in run.warnings
+        if _matters(run, text) and not any(text in one.text for one in found)
+    ]
+    return sorted(found, key=lambda finding: ("warning", "good", "note").index(finding.level))
 
 
 def _troubles(run: Run, facts: _Facts) -> Iterator[tuple[Trust, str, Finding]]:
@@ -99,10 +120,20 @@ def _troubles(run: Run, facts: _Facts) -> Iterator[tuple[Trust, str, Finding]]:
     unused = _do("See under Inputs in the report how many readings came, and why any were dropped.")
     search = _do("Set `initial_pose`, or record more driving with the sensors in view.")
     loss = _do(
-        "Unless the robot was carried, see in the report which input left the others just before.",
+        "Unless the robot was carried, an input is at fault: see in the report which residuals "
+        "grow before the pose is lost.",
         facts.first_loss,
     )
-    tune = _do("Check the truth's frame and clock, then fit the noise with `tune --truth`.")
+    if facts.searches > _MOST_SEARCHES:
+        search = _do(
+            "The filter settles and loses its hold again. Check the odometry's and the gyro's "
+            "units and signs, and each sensor's sigma."
+        )
+    tune = _do(
+        "Check the truth's frame and clock, and the residuals for a sensor that is off. "
+        "Only then fit the noise with `tune --truth`.",
+        facts.worst,
+    )
     if last == "dead_reckoning" or not facts.readings:
         add = _do("Add a sensor of position: `pf-localization init BAG` lists what the bag offers.")
         text = "Not localized: no sensor corrected the position, so it drifts with the odometry."
@@ -123,6 +154,8 @@ def _troubles(run: Run, facts: _Facts) -> Iterator[tuple[Trust, str, Finding]]:
         yield "caution", "Most of this run is dead reckoning, with no usable reading.", unused
     if inside < _HONEST:
         yield "caution", "The filter is too sure of its position.", tune
+    if facts.far_off > _RARE:
+        yield "caution", "At times the pose is far outside what the filter claims.", tune
     if facts.heading_inside < _HONEST:
         text = f"Check that the truth has the heading of {run.settings.base_frame}, and then"
         yield "caution", "The filter is too sure of its heading.", _do(f"{text} each `rotation`.")
@@ -163,11 +196,18 @@ def _facts(run: Run) -> _Facts:
     seconds = np.diff([*(moment.t for moment in moments), run.rows["t"][-1] + 1e-6])
     logs = {name: log for name, log in run.sensors.items() if log.finds_position}
     used = [sample.t for log in logs.values() for sample in log.samples if sample.used]
-    headings = heading_errors(run)
+    headings, far_off, worst = heading_errors(run), 0.0, None
+    if run.score is not None:
+        bounds = np.interp(run.score.t, run.rows["t"], position_bound(run.rows))
+        ratios = run.score.errors / np.maximum(bounds, 1e-9)
+        far_off, worst = float(np.mean(ratios > _FAR)), float(run.score.t[ratios.argmax()]) - start
     return _Facts(
         tracked=float(np.average(states == "tracking", weights=seconds)),
         first_loss=next((moment.t - start for moment in moments if moment.state == "lost"), None),
+        searches=sum(state == "searching" for state, _ in itertools.groupby(states)),
         readings=len(used),
+        far_off=far_off,
+        worst=worst,
         aided=_covered(np.array(used) - start, run.duration, _LONG_SILENCE),
         checked=_covered(run.score.t - start, run.duration, _TRUTH_REACH) if run.score else 0.0,
         heading_inside=1.0 if headings is None else float(headings.inside.mean()),

@@ -1,6 +1,7 @@
 """Runs for the tests of the report: replayed from a simulation, or made up to be exact."""
 
 import tempfile
+from array import array
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from pf_localization.config.loading import settings_from
 from pf_localization.replay.replay import replay_bag
 from pf_localization.replay.request import Request
 from pf_localization.replay.run import ROW, Moment, Run, Sample, SensorLog
+from pf_localization.replay.scans import ScanLog
 from pf_localization.replay.scoring import Truth, score
 
 EPOCH = 1_700_000_000.0
@@ -56,4 +58,10 @@ def with_truth(run, off=0.0, yaw=None, rows=slice(None)):
     positions = np.column_stack([x, 0 * x + off, 0 * x])
     run.truth = Truth(t, positions, None if yaw is None else 0 * x + yaw)
     run.score = score(run.rows, run.truth)
+    return run
+
+
+def with_fits(run, fits, name="s0"):
+    """Make a sensor of a made-up run a lidar, with a scan of the given fit at each row."""
+    run.scans[name] = ScanLog(0.15, numbers=array("d", np.column_stack([run.rows["t"], fits]).flat))
     return run

@@ -169,7 +169,7 @@ def test_a_run_without_a_pose_says_why_and_keeps_earlier_results(bag, replay, tm
 def test_a_disk_that_fills_up_leaves_the_earlier_set_whole(bag, replay, monkeypatch):
     before = contents(replay(bag, "--truth", "ground_truth").folder)
 
-    def fill_up(path, run):
+    def fill_up(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(outputs, "write_report", fill_up)

@@ -8,8 +8,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from helpers.runs import made_up, replayed, with_truth
+from helpers.runs import made_up, replayed, with_fits, with_truth
 from pf_localization import sim
+from pf_localization.maps.grid import Grid
+from pf_localization.replay.scans import OFF_WALL, ON_WALL, LaidScan
 from pf_localization.report.page import write_report
 from pf_localization.report.verdict import verdict
 from pf_localization.smc.layout import Learned
@@ -24,13 +26,14 @@ CHROMIUM = next(
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="there is no Chromium on the PATH")
 
 # The places of the pixels that are nearly of a colour of the page, from the canvas's centre.
-PIXELS = """([id, name, tolerance]) => {
+PIXELS = """([id, name, tolerance, least]) => {
   const canvas = document.getElementById(id), { width, height } = canvas;
   const hex = getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
   const wanted = [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16));
   const { data } = canvas.getContext("2d").getImageData(0, 0, width, height), found = [];
   for (let i = 0; i < width * height; i++) {
-    if (data[4 * i + 3] > 50 && wanted.every((v, c) => Math.abs(data[4 * i + c] - v) < tolerance)) {
+    const isNear = (value, channel) => Math.abs(data[4 * i + channel] - value) < tolerance;
+    if (data[4 * i + 3] > least && wanted.every(isNear)) {
       found.push([(i % width) - width / 2, height / 2 - Math.floor(i / width)]);
     }
   }
@@ -54,7 +57,7 @@ def show(browser, tmp_path):
     page.on("request", lambda ask: problems.append(ask.url) if ask.url != path.as_uri() else None)
 
     def open_report(run):
-        write_report(path, run)
+        write_report(path, run, verdict(run))
         page.goto(path.as_uri())
         expect(page.locator("#clock")).to_contain_text("0:00.0")
         return page
@@ -75,9 +78,11 @@ def run():
     return replayed(sim.Scenario(duration=24, sensors=sensors), smooth=True).runs[0]
 
 
-def pixels(page, canvas, colour, tolerance=12):
+def pixels(page, canvas, colour, tolerance=12, opacity=50):
     page.evaluate("() => new Promise(requestAnimationFrame)")
-    return np.reshape(json.loads(page.evaluate(PIXELS, [canvas, colour, tolerance])), (-1, 2))
+    return np.reshape(
+        json.loads(page.evaluate(PIXELS, [canvas, colour, tolerance, opacity])), (-1, 2)
+    )
 
 
 def test_the_page_opens_with_the_verdict_and_has_the_findings_and_every_chart(show, run):
@@ -193,6 +198,27 @@ def test_the_ellipse_has_the_size_and_tilt_of_the_covariance(show):
     expect(page.locator("#readout")).to_contain_text("±4.9 by ±2.4 m")
     along, across = np.abs(pixels(page, "close-up", "estimate") @ [[1, -1], [1, 1]]).max(axis=0)
     assert along / across == pytest.approx(2, rel=0.05)
+
+
+def test_a_scan_lies_on_its_wall_in_a_turned_map_and_its_misfits_stand_out(show):
+    run, cells = with_fits(made_up(sensors=1), np.full(101, 0.9)), np.zeros((40, 80), np.int8)
+    cells[30, 10:50] = 100
+    run.grid = Grid(cells, 0.5, (30.0, 5.0, 0.4))
+    ends = run.grid.to_map([*np.linspace(10, 50, 60), *range(60, 70)], [30.5] * 60 + [5] * 10)
+    scan = LaidScan(run.moments[0].t, np.transpose(ends), np.repeat([ON_WALL, OFF_WALL], [60, 10]))
+    run.moments[0] = run.moments[0]._replace(scans={"s0": scan})
+    page = show(run)
+    page.add_style_tag(content=":root { --wall: #707a88 }")
+    expect(page.get_by_role("img", name="Fit")).to_be_visible()
+    hits, misfits = pixels(page, "map", "series-0"), pixels(page, "map", "rejected")
+    page.get_by_role("checkbox", name="s0").uncheck()
+    wall = pixels(page, "map", "wall", tolerance=2, opacity=250)
+    for end in (np.min, np.max):
+        assert end(hits, axis=0) == pytest.approx(end(wall, axis=0), abs=4)
+    assert misfits[:, 0].min() > wall[:, 0].max()
+    for name in ("Map", "Off the walls"):
+        page.get_by_role("checkbox", name=name).uncheck()
+    assert len(pixels(page, "map", "wall", 2, 250)) == len(pixels(page, "map", "rejected")) == 0
 
 
 def test_the_map_zooms_pans_and_fits_again(show):

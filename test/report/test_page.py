@@ -6,12 +6,19 @@ import re
 import numpy as np
 import pytest
 
-from helpers.runs import made_up, replayed, with_truth
+from helpers.runs import made_up, replayed, with_fits, with_truth
 from pf_localization import sim
+from pf_localization.maps.grid import Grid
+from pf_localization.replay.scans import MOST_POINTS, LaidScan
 from pf_localization.replay.scoring import Truth, score
 from pf_localization.report.outputs import write_outputs
 from pf_localization.report.page import write_report
+from pf_localization.report.verdict import verdict
 from pf_localization.smc.layout import Learned
+
+
+def write(path, run):
+    write_report(path, run, verdict(run))
 
 
 def data_in(path):
@@ -66,7 +73,7 @@ def test_errors_are_marked_where_they_leave_the_ellipse_or_the_headings_bound(tm
     run.rows["qz"], run.rows["qw"] = np.sin(3.1 / 2), np.cos(3.1 / 2)
     off, yaws = np.zeros(101), np.full(101, -3.1)
     off[[20, 30]], yaws[[40, 50]] = (0.24, 0.25), (2.8, np.nan)
-    write_report(tmp_path / "report.html", with_truth(run, off, yaws))
+    write(tmp_path / "report.html", with_truth(run, off, yaws))
     data = data_in(tmp_path / "report.html")
     assert error_curve(data, "outside")["t"] == [30]
     assert error_curve(data, "outside", chart=1)["t"] == [40]
@@ -79,10 +86,23 @@ def test_raw_odometry_is_laid_on_the_estimate_once_the_heading_is_known(tmp_path
     run.rows["var_yaw"][:10] = 1.0
     run.odometry = np.tile([7.0, 0.0, 0.0, 0.0, 0.0, 0.5**0.5, 0.5**0.5], (101, 1))
     run.odometry[:, 1] = 1.1 * run.rows["x"]  # It drives along its own y axis, and reads long.
-    write_report(tmp_path / "report.html", run)
+    write(tmp_path / "report.html", run)
     drawn = data_in(tmp_path / "report.html")["scene"]["odometry"]
     assert drawn["x"] == pytest.approx(10 + 1.1 * (run.rows["x"] - 10), abs=1e-3)
     assert drawn["y"] == pytest.approx(np.zeros(101), abs=1e-3)
+
+
+def test_an_hour_with_two_lidars_a_rough_map_and_many_searches_is_under_10_mb(tmp_path):
+    run, rng = made_up(seconds=3600, moments=901, sensors=4, samples=6000), np.random.default_rng(0)
+    for index, moment in enumerate(run.moments):
+        scan = LaidScan(moment.t, rng.normal(0, 9, (MOST_POINTS, 2)), np.ones(MOST_POINTS))
+        run.moments[index] = moment._replace(scans={"s0": scan, "s1": scan})
+    for name in ("s0", "s1"):
+        with_fits(run, rng.random(3601), name)
+    run.grid = Grid(rng.integers(-1, 101, (1800, 1800), np.int8), 0.05, (0, 0, 0))
+    run.smoothed, run.odometry = run.rows, np.tile([1.234, 5.678, 0, 0, 0, 0, 1], (3601, 1))
+    write(tmp_path / "report.html", with_truth(run, off=rng.normal(0, 1, 3601), yaw=0.3))
+    assert (tmp_path / "report.html").stat().st_size < 8_000_000
 
 
 def test_a_day_with_many_sensors_stays_small_and_keeps_its_worst_second(tmp_path):
@@ -93,6 +113,6 @@ def test_a_day_with_many_sensors_stays_small_and_keeps_its_worst_second(tmp_path
     positions[50_001, 1] = 9.0
     run.truth = Truth(run.rows["t"], positions)
     run.score = score(run.rows, run.truth)
-    write_report(tmp_path / "report.html", run)
+    write(tmp_path / "report.html", run)
     assert (tmp_path / "report.html").stat().st_size < 4_000_000
     assert max(error_curve(data_in(tmp_path / "report.html"))["y"]) == 9.0

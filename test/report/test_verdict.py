@@ -72,6 +72,8 @@ def test_a_perfect_score_does_not_excuse_a_troubled_run(make, level, words):
 def test_a_truth_outside_the_claim_is_never_passed():
     assert verdict(with_truth(sound(), off=0.3)).level == "bad"
     assert verdict(with_truth(sound(), off=[0.3] * 30 + [0.0] * 71)).level == "caution"
+    astray = verdict(with_truth(sound(), off=[0.0] * 90 + [5.0, 6.0, 5.0] + [0.0] * 8))
+    assert (astray.level, astray.steps[0].t) == ("caution", 91)
     turned = verdict(with_truth(sound(), yaw=0.3))
     assert (turned.level, turned.headline) == ("caution", "The filter is too sure of its heading.")
 
@@ -96,7 +98,7 @@ def test_faults_become_steps_but_a_rare_dropped_reading_does_not():
 
     run.warnings += ["the bag ends early", *(f"s0: fault {n}. Check it." for n in range(3))]
     judged = verdict(run)
-    assert judged.headline == "The filter kept track, but 4 things need attention."
+    assert judged.headline == "Localized to 0.0 m RMS, but 4 things need attention."
     assert [step.text for step in judged.steps] == run.warnings[3:]
     assert {one.text for one in judged.others} == {
         run.warnings[2],
