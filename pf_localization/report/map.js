@@ -1,6 +1,7 @@
 // The two views from above: the whole run, and a close-up that follows the cloud.
 
 const ELLIPSE_95 = 5.991; // chi-square with two degrees of freedom
+const BUTTONS_HEIGHT = 36; // pixels at the top of the map
 
 // The tracks differ in more than colour. The truth is a band, which no line on it can hide.
 const TRACKS = {
@@ -48,8 +49,10 @@ class MapView extends LayeredCanvas {
 
   fit() {
     const [left, bottom, right, top] = this.scene.bounds;
-    const scale = Math.min(this.width / (right - left), this.height / (top - bottom));
-    this.look([(left + right) / 2, (bottom + top) / 2], 0.86 * scale);
+    const height = Math.max(this.height - BUTTONS_HEIGHT, 1);
+    const scale = Math.min(this.width / (right - left), height / (top - bottom));
+    this.look([(left + right) / 2, (bottom + top) / 2], 0.88 * scale);
+    this.pan(0, BUTTONS_HEIGHT / 3);
   }
 
   pan(dx, dy) {
@@ -72,6 +75,7 @@ class MapView extends LayeredCanvas {
   drawBackground(pen, { t }) {
     const [from, to] = this.trail ? [t - this.trail, t] : [-Infinity, Infinity];
     this.drawGrid(pen);
+    this.drawTruth(pen, from, to);
     for (const lidar of this.scene.lidars) drawMisfits(this, pen, lidar, from, to);
     for (const sensor of this.scene.sensors) {
       this.drawMarks(pen, sensor, lastUpTo(sensor.t, from) + 1, lastUpTo(sensor.t, to) + 1, 1.6);
@@ -125,11 +129,15 @@ class MapView extends LayeredCanvas {
     }
   }
 
+  drawTruth(pen, from, to) {
+    const trace = () => this.traceTrack(pen, this.scene.truth, from, to);
+    if (this.shows("truth")) paint(pen, { stroke: colour("truth"), ...TRACKS.truth }, trace);
+  }
+
   drawTracks(pen, from, to) {
     const { unsure } = this.scene.estimate;
     const strokes = [
       ["odometry", TRACKS.odometry, () => true],
-      ["truth", TRACKS.truth, () => true],
       ["estimate", { alpha: 0.35 }, (i) => unsure[i] || unsure[i - 1]],
       ["estimate", TRACKS.estimate, (i) => !unsure[i] && !unsure[i - 1]],
       ["smoothed", TRACKS.smoothed, () => true],
@@ -226,6 +234,7 @@ class CloseUp extends MapView {
 
   drawBackground(pen, { t }) {
     this.drawGrid(pen);
+    this.drawTruth(pen, t - 5 * this.scene.recent, t);
     this.drawTracks(pen, t - 5 * this.scene.recent, t);
     this.drawBeacons(pen);
   }

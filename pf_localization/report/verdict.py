@@ -167,7 +167,7 @@ def _do(text: str, t: float | None = None) -> Finding:
 
 def _grounds(run: Run, facts: _Facts) -> Iterator[str]:
     if facts.readings:
-        text = f"The filter held one pose for {_share(facts.tracked)} of the time"
+        text = f"The filter was tracking for {_share(facts.tracked)} of the time"
         if facts.aided < 1:
             text += f", and no sensor gave a position for {_share(1 - facts.aided)}"
         yield text + "."

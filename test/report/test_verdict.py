@@ -86,7 +86,7 @@ def test_a_loss_between_two_even_moments_counts():
     ]
     judged = verdict(run)
     assert "lost on the way" in judged.headline
-    assert "one pose for 95% of the time" in judged.grounds[0]
+    assert "tracking for 95% of the time" in judged.grounds[0]
 
 
 def test_faults_become_steps_but_a_rare_dropped_reading_does_not():
