@@ -45,21 +45,20 @@ class ScanLog:
         """Take a scan with the first estimate that has seen it."""
         scan, stamp = measurement.reading, measurement.stamp
         some = slice(None, None, len(scan.points) // (MOST_POINTS + 1) + 1)
-        x, y, _ = measurement.mount.to_parent((scan.points[some, 0], scan.points[some, 1], 0.0))
+        x, y, z = measurement.mount.to_parent((scan.points[some, 0], scan.points[some, 1], 0.0))
         ends = x + 1j * y
         if scan.delays.any():
             (forward, left, _), (_, _, turn) = track.twist(stamp)
             delays = scan.delays[some]
             ends = ends * np.exp(1j * turn * delays) + complex(forward, left) * delays
         pose = estimate.pose.then(track.at(estimate.stamp).step_to(track.at(stamp)).delta)
-        ends = ends * np.exp(1j * pose.yaw) + complex(*pose.position[:2])
+        x, y, _ = pose.to_parent((ends.real, ends.imag, z))
 
         self.tolerance = FITS * scan.field.unit
-        is_mapped = scan.field.is_mapped(*scan.field.to_cells(ends.real, ends.imag))
-        on_wall = scan.field.at(ends.real, ends.imag) < self.tolerance
+        is_mapped = scan.field.is_mapped(*scan.field.to_cells(x, y))
+        on_wall = scan.field.at(x, y) < self.tolerance
         kinds = np.where(on_wall, ON_WALL, np.where(is_mapped, OFF_WALL, UNMAPPED))
         judged = np.count_nonzero(kinds != UNMAPPED)
         fit = np.count_nonzero(on_wall) / judged if judged >= _FEWEST_POINTS else math.nan
         self.numbers.extend((stamp / SECOND, fit))
-        points = np.column_stack([ends.real, ends.imag])
-        self.latest = LaidScan(stamp / SECOND, points, kinds.astype(np.uint8))
+        self.latest = LaidScan(stamp / SECOND, np.column_stack([x, y]), kinds.astype(np.uint8))

@@ -5,6 +5,7 @@ still be wrong together with them.
 """
 
 import itertools
+import math
 import re
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
@@ -194,8 +195,9 @@ def _facts(run: Run) -> _Facts:
     moments, start = run.all_moments, start_of(run)
     states = np.array([moment.state for moment in moments])
     seconds = np.diff([*(moment.t for moment in moments), run.rows["t"][-1] + 1e-6])
-    logs = {name: log for name, log in run.sensors.items() if log.finds_position}
-    used = [sample.t for log in logs.values() for sample in log.samples if sample.used]
+    samples = (one for log in run.sensors.values() if log.finds_position for one in log.samples)
+    # A scan that sees no wall is not rejected, but measures nothing.
+    used = [one.t for one in samples if one.used and min(one.sigmas, default=math.inf) < math.inf]
     headings, far_off, worst = heading_errors(run), 0.0, None
     if run.score is not None:
         bounds = np.interp(run.score.t, run.rows["t"], position_bound(run.rows))

@@ -1,5 +1,6 @@
 """The verdict reassures only on the evidence of the truth."""
 
+import math
 from collections import Counter
 
 import pytest
@@ -25,6 +26,14 @@ def in_state(run, state, first, end=None):
 def rejecting(run, first):
     samples = run.sensors["s0"].samples
     samples[first:] = [sample._replace(used=False) for sample in samples[first:]]
+    return run
+
+
+def measuring_nothing():
+    run = sound()
+    run.sensors["s0"].samples = [
+        one._replace(sigmas=(math.inf,)) for one in run.sensors["s0"].samples
+    ]
     return run
 
 
@@ -54,6 +63,7 @@ def test_truth_for_a_few_seconds_vouches_for_nothing():
         (lambda: in_state(made_up(), "dead_reckoning", 0), "bad", "drifts"),
         (lambda: rejecting(sound(), 0), "bad", "drifts"),
         (with_only_a_compass, "bad", "drifts"),
+        (measuring_nothing, "bad", "drifts"),
         (lambda: in_state(sound(), "lost", 99), "bad", "lost"),
         (lambda: in_state(sound(), "searching", 99), "bad", "settles"),
         (lambda: in_state(sound(), "lost", 50, 51), "caution", "lost on the way"),
