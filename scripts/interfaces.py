@@ -42,6 +42,9 @@ foreach(target ${{targets}})
   endif()
 endforeach()
 
+# Python needs none of the C++ type support, which takes longest to compile.
+list(FILTER AMENT_EXTENSIONS_rosidl_generate_idl_interfaces EXCLUDE REGEX "^[a-z_]*_cpp:")
+
 rosidl_generate_interfaces({name} {files} DEPENDENCIES {depends})
 ament_package()
 """

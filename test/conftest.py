@@ -73,6 +73,14 @@ def shared():
 
 
 @pytest.fixture
+def installed(request):
+    """Called with an optional package of types, it returns the environment for a node."""
+    from helpers.interfaces import provide
+
+    return lambda package: provide(package, request.config.cache)
+
+
+@pytest.fixture
 def ros(tmp_path):
     """A probe node in a fresh DDS domain. The processes that it starts must end cleanly."""
     from helpers.dds import Probe

@@ -23,19 +23,12 @@ _FASTEST_TURN = 50.0  # rad/s
 
 
 def message_types(motion: MotionSettings) -> tuple[str, ...]:
-    """Return the types that `motion.topic` may have."""
+    """Return the types that `motion.topic` may have, the likeliest first."""
+    if motion.topic.rpartition("/")[2] == "tf":
+        return (_TF,)
     return {"pose": (_ODOMETRY, _TF), "twist": (_ODOMETRY, *_TWISTS)}.get(
         motion.use or "", MESSAGE_TYPES
     )
-
-
-def base_in_odom(stamped: Any, context: Context) -> Transform | None:
-    """Return the base's pose, if a TransformStamped leads from the odometry frame to the robot."""
-    settings = context.settings
-    if frame_of(stamped.header) != settings.odom_frame:
-        return None
-    base = context.frames.pose(settings.base_frame, str(stamped.child_frame_id).lstrip("/"))
-    return base and transform_of(stamped.transform).then(base)
 
 
 class OdometrySource:
@@ -62,6 +55,16 @@ class OdometrySource:
         twist = self._twist(getattr(message.twist, "twist", message.twist))
         mount = self._mount(frame_of(message.header), is_twist=True)
         return [self._integrated(stamp_of(message.header), arrival, _at_base(twist, mount))]
+
+    def on_tf(self, message: Any) -> list[Odometry]:
+        """Return those transforms of a TFMessage that lead from the odometry frame to the robot."""
+        settings, frames = self._context.settings, self._context.frames
+        return [
+            Odometry(stamp_of(stamped.header), transform_of(stamped.transform).then(base))
+            for stamped in message.transforms
+            if frame_of(stamped.header) == settings.odom_frame
+            and (base := frames.pose(settings.base_frame, str(stamped.child_frame_id).lstrip("/")))
+        ]
 
     def _from_odometry(self, message: Any, arrival: int) -> Odometry:
         settings, stamp = self._context.settings, stamp_of(message.header)
@@ -118,11 +121,7 @@ class OdometrySource:
         return Odometry(stamp, self._integrator.pose, twist, unseen=unseen)
 
     def _from_tf(self, message: Any) -> list[Odometry]:
-        found = [
-            Odometry(stamp_of(stamped.header), pose)
-            for stamped in message.transforms
-            if (pose := base_in_odom(stamped, self._context))
-        ]
+        found = self.on_tf(message)
         self._is_on_tf |= bool(found)
         if not self._is_on_tf:
             self._miss(message.transforms)

@@ -62,8 +62,10 @@ def _rule(text: str, node: str) -> tuple[str, str] | None:
     target, separator, value = text.partition(":=")
     if not separator:
         raise InputError(f"expected NAME:=VALUE, not '{text}'")
-    only_for, _, key = target.rpartition(":")
-    return (key, value) if only_for in ("", node) else None
+    only_for, colon, key = target.partition(":")
+    if not (colon and only_for.isidentifier()):  # A key has colons too: beacons.tag36h11:0
+        return target, value
+    return (key, value) if only_for == node else None
 
 
 def _remapped(arguments: list[str], keys: tuple[str, ...], node: str) -> str | None:

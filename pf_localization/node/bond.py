@@ -1,30 +1,55 @@
-"""The heartbeat by which Nav2's lifecycle manager knows that the node is alive."""
+"""The heartbeat by which Nav2's lifecycle manager knows that the node is alive.
 
-from collections.abc import Callable
+The node only speaks. Like Nav2's own servers it never gives up on the manager, and listening
+would cost more than localizing does, since all of Nav2's bonds share one topic.
+"""
+
+import threading
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
+from pf_localization.node.interfaces import optional
 
-def start_bond(node: Any) -> Callable[[], None]:
-    """Offer a bond on the topic `bond`, under the node's name. Returns the function to end it."""
-    try:
-        from bondpy.bondpy import Bond
-    except ImportError:
-        node.get_logger().warning(
-            "bondpy is not installed, so Nav2's lifecycle manager will get no bond from this "
-            "node. Install bondpy, or set the manager's bond_timeout to 0.0."
-        )
-        return lambda: None
+_PERIOD = 0.25  # s; the manager waits 2 s for the first beat, and 4 s for others
 
-    bond = Bond(node, "bond", node.get_name())
-    bond.heartbeat_period = 0.25  # s; the manager waits 2 s for the first beat, and 4 s for others
-    bond.start()
 
-    def end() -> None:
-        bond.shutdown()
-        # bondpy leaves these in the node's lists, and declares the parameter at every timeout.
-        node.destroy_subscription(bond.sub)
-        node.destroy_publisher(bond.pub)
-        if node.has_parameter("/bond_disable_heartbeat_timeout"):
-            node.undeclare_parameter("/bond_disable_heartbeat_timeout")
+class Bond:
+    """Our end of a bond on the topic `bond`, under the node's name."""
 
-    return end
+    def __init__(self, node: Any) -> None:
+        self._node, self._kind = node, optional("bond/msg/Status")
+        self._publisher = self._kind and node.create_publisher(self._kind, "bond", 5)
+
+    @contextmanager
+    def beating(self) -> Iterator[None]:
+        """Beat from a thread, so that loading a large map does not bring all of Nav2 down."""
+        if self._publisher is None:
+            self._node.get_logger().warning(
+                "The package bond is not installed, so Nav2's lifecycle manager will get no "
+                "heartbeat from this node. Install it, or set the manager's bond_timeout to 0.0."
+            )
+            yield
+            return
+        status = self._kind(id=self._node.get_name(), instance_id=str(uuid.uuid4()))
+        status.heartbeat_period = _PERIOD
+        ended = threading.Event()
+
+        def send(active: bool) -> None:
+            status.header.stamp, status.active = self._node.get_clock().now().to_msg(), active
+            self._publisher.publish(status)
+
+        def beat() -> None:
+            send(True)
+            while not ended.wait(_PERIOD):
+                send(True)
+            send(False)
+
+        thread = threading.Thread(target=beat, daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            ended.set()
+            thread.join()

@@ -15,6 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pf_localization.geometry.transforms import Transform
+
 _LITTLE_ENDIAN = b"\x00\x01\x00\x00"
 IDENTITY = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0)
 
@@ -65,6 +67,11 @@ class _Writer:
         return _LITTLE_ENDIAN + self._body
 
 
+def flat(pose: Transform) -> tuple[float, ...]:
+    """Return x, y, z, qx, qy, qz, qw."""
+    return *pose.position, *pose.orientation
+
+
 def pose_with_covariance(stamp: int, frame: str, pose: ArrayLike, covariance: ArrayLike) -> bytes:
     """Pack a PoseWithCovarianceStamped. The covariance is 6x6."""
     return _Writer().header(stamp, frame).doubles(pose).doubles(covariance).done()
@@ -90,7 +97,7 @@ def transform(stamp: int, frame: str, child: str, pose: ArrayLike) -> bytes:
 
 
 def pose_array(stamp: int, frame: str, poses: np.ndarray) -> bytes:
-    """Pack a PoseArray from (N, 7) poses."""
+    """Pack a PoseArray from (N, 7) poses, or with their weights, (N, 8), a ParticleCloud."""
     return _Writer().header(stamp, frame).words("I", len(poses)).doubles(poses).done()
 
 

@@ -1,6 +1,7 @@
 """/diagnostics: one status for the localizer, and one for each input."""
 
 import math
+import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -22,15 +23,19 @@ _STATES = {
 }
 _OTHER_CLOCK = 30 * SECOND
 _USUAL_OUTLIERS = 0.5  # of the readings since the last report
+_RECENT = 5.0  # s for which a fault that was worked around keeps its warning
+_LONG_AGO = 60.0  # s after which a fault that returns is logged again
+_HARMLESS = {"no stamp"}  # A type without a header leaves the user nothing to mend.
 
 
 class Diagnostics:
-    """Levels reflect what happened since the last report; counts are since `configure`."""
+    """Levels reflect what has happened lately; counts are since `configure`."""
 
     def __init__(
         self, pipeline: Pipeline, entities: Entities, subscribers: Sequence[Subscriber]
     ) -> None:
         self._pipeline, self._node, self._subscribers = pipeline, entities.node, subscribers
+        self._noted: dict[tuple[str, str], tuple[int, float]] = {}  # the count, and when it grew
         self._publisher = entities.publisher(DiagnosticArray, "/diagnostics", 10)
         self._before = {one.name: (0, Counter[str]()) for one in subscribers}
         self._clock_was_off = False
@@ -38,9 +43,8 @@ class Diagnostics:
     def publish(self, problem: str = "") -> None:
         """Send a report. `problem` is a fault of the node's that belongs to no input."""
         report = DiagnosticArray(status=[self._localizer(self._clock_problem() or problem)])
-        report.status += [
-            self._input(one) for one in self._subscribers if one.is_stream or one.age is not None
-        ]
+        shown = {one.name: one for one in self._subscribers if one.is_needed or one.age is not None}
+        report.status += [self._input(one) for one in shown.values()]
         report.header.stamp = self._node.get_clock().now().to_msg()
         self._publisher.publish(report)
 
@@ -90,12 +94,14 @@ class Diagnostics:
         if recent["outlier"] <= _USUAL_OUTLIERS * (tally.used - used_before + recent["outlier"]):
             del recent["outlier"]
 
+        causes = self._recent_notes(name) + [cause for cause, _ in recent.most_common(1)]
+
         level, summary = _OK, "ok"
         if subscriber.problem:
             level, summary = _ERROR if age is None else _WARN, subscriber.problem
-        elif recent:
-            cause = recent.most_common(1)[0][0]
-            level, summary = _WARN, health.warnings[name, cause].removeprefix(f"{name}: ")
+        elif causes:
+            texts = dict.fromkeys(health.warnings[name, cause] for cause in causes)
+            level, summary = _WARN, " Also, ".join(one.removeprefix(f"{name}: ") for one in texts)
         elif age is None:
             level, summary = _WARN, f"waiting for {subscriber.topic}"
         values = {
@@ -109,6 +115,19 @@ class Diagnostics:
             **{f"mended: {cause}": count for cause, count in tally.notes.items()},
         }
         return self._status(name, level, summary, values)
+
+    def _recent_notes(self, name: str) -> list[str]:
+        """Return the causes that were noted lately, the one that began last first."""
+        health, now, causes = self._pipeline.health, time.monotonic(), []
+        for cause, count in reversed(health.inputs[name].notes.items()):
+            before, when = self._noted.get((name, cause), (0, now))
+            if count > before:
+                if now - when > _LONG_AGO:
+                    self._node.get_logger().warning(f"Again, {health.warnings[name, cause]}")
+                self._noted[name, cause] = _, when = count, now
+            if now - when <= _RECENT and cause not in _HARMLESS:
+                causes.append(cause)
+        return causes
 
     def _status(self, name: str, level: bytes, summary: str, values: Mapping[str, object]) -> Any:
         node = self._node.get_fully_qualified_name().lstrip("/")

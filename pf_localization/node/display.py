@@ -3,17 +3,20 @@
 import math
 from collections import deque
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseArray
 from nav_msgs.msg import Path
+from rclpy.qos import qos_profile_sensor_data
 from visualization_msgs.msg import Marker, MarkerArray
 
 from pf_localization.estimator.records import Cloud, Estimate
 from pf_localization.geometry.transforms import Vector
 from pf_localization.node import cdr
 from pf_localization.node.entities import Entities
-from pf_localization.node.outputs import flat
+from pf_localization.node.interfaces import optional
+from pf_localization.node.outputs import listens_to_amcl
 from pf_localization.pipeline.pipeline import Pipeline
 from pf_localization.support import SECOND
 
@@ -41,6 +44,11 @@ class Display:
     def __init__(self, pipeline: Pipeline, entities: Entities) -> None:
         self._pipeline = pipeline
         self._particles = entities.publisher(PoseArray, "~/particles", 1)
+        is_taken = listens_to_amcl(pipeline, entities)
+        kind: Any = None if is_taken else optional("nav2_msgs/msg/ParticleCloud")
+        self._weighted = kind and entities.publisher(
+            kind, "particle_cloud", qos_profile_sensor_data
+        )
         self._markers = entities.publisher(MarkerArray, "~/markers", 1)
         self._path = entities.publisher(Path, "~/path", 1)
         self._trail: deque[tuple[int, tuple[float, ...]]] = deque(maxlen=PATH_POSES)
@@ -55,7 +63,7 @@ class Display:
             self._trail.clear()
         position = estimate.pose.position
         if not self._trail or math.dist(self._trail[-1][1][:3], position) >= _PATH_STEP:
-            self._trail.append((estimate.stamp, flat(estimate.pose)))
+            self._trail.append((estimate.stamp, cdr.flat(estimate.pose)))
 
     def publish_path(self) -> None:
         """Send the recent path."""
@@ -68,14 +76,19 @@ class Display:
         localizer, settings = self._pipeline.localizer, self._pipeline.settings
         wants_poses = self._particles.get_subscription_count()
         wants_markers = self._markers.get_subscription_count()
-        if not (wants_poses or wants_markers) or (estimate := localizer.estimate) is None:
+        wants_weighted = self._weighted and self._weighted.get_subscription_count()
+        if not (wants_poses or wants_markers or wants_weighted):
             return
-        if (cloud := localizer.cloud()) is None:
+        if (estimate := localizer.estimate) is None or (cloud := localizer.cloud()) is None:
             return
+        rows = np.column_stack([cloud.positions, cloud.orientations, cloud.weights])
+        if len(rows) > settings.cloud_size:
+            rows = rows[thinned(cloud.weights, settings.cloud_size)]
+            rows[:, 7] = 1 / len(rows)  # Their density now tells the weight.
         if wants_poses:
-            poses = np.hstack([cloud.positions, cloud.orientations])
-            poses = poses[thinned(cloud.weights, settings.cloud_size)]
-            self._particles.publish(cdr.pose_array(estimate.stamp, settings.map_frame, poses))
+            self._particles.publish(cdr.pose_array(estimate.stamp, settings.map_frame, rows[:, :7]))
+        if wants_weighted:
+            self._weighted.publish(cdr.pose_array(estimate.stamp, settings.map_frame, rows))
         if wants_markers:
             markers = [*_weights(cloud), *self._site(estimate), *self._measurements(estimate)]
             self._markers.publish(cdr.marker_array(estimate.stamp, settings.map_frame, markers))

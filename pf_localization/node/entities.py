@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
+from copy import copy
 from typing import Any
 
 from rclpy.clock import Clock, ClockType
@@ -23,7 +24,7 @@ class Entities(ExitStack):
 
     def publisher(self, kind: Any, topic: str, qos: Any) -> Any:
         """Advertise a topic."""
-        options = self.qos_overrides(topic, "publisher")
+        qos, options = copy(qos), self.qos_overrides(topic, "publisher")
         try:
             publisher = self.node.create_publisher(kind, topic, qos, qos_overriding_options=options)
         except RuntimeError as error:
@@ -31,20 +32,28 @@ class Entities(ExitStack):
         self.callback(self.node.destroy_publisher, publisher)
         return publisher
 
-    def service(self, kind: Any, name: str, answer: Callable[[Any, Any], Any]) -> None:
-        """Offer a service."""
-        self.callback(self.node.destroy_service, self.node.create_service(kind, name, answer))
+    def service(self, kind: Any, name: str, answer: Callable[[Any, Any], None]) -> None:
+        """Offer a service, unless its `kind` is None. `answer` fills in the response."""
 
-    def timer(self, seconds: float, callback: Callable[[], None]) -> Any:
-        """Start a timer on the steady clock, which runs even when /clock is missing or paused."""
-        timer = self.node.create_timer(
-            seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME)
-        )
+        def respond(request: Any, response: Any) -> Any:
+            answer(request, response)
+            return response
+
+        if kind is not None:
+            self.callback(self.node.destroy_service, self.node.create_service(kind, name, respond))
+
+    def timer(self, seconds: float, callback: Callable[[], None], clock: Any = None) -> Any:
+        """Start a timer, by default on the steady clock, which runs on when /clock does not."""
+        clock = clock or Clock(clock_type=ClockType.STEADY_TIME)
+        timer = self.node.create_timer(seconds, callback, clock=clock)
         self.callback(self.node.destroy_timer, timer)
         return timer
 
     def qos_overrides(self, topic: str, role: str) -> Any:
-        """Let ROS apply the `qos_overrides` that were given, without declaring all the others."""
+        """Let ROS apply the `qos_overrides` that were given, without declaring all the others.
+
+        rclpy writes them into the profile that it is handed, so hand it a copy.
+        """
         prefix = f"qos_overrides.{self.node.resolve_topic_name(topic)}.{role}."
         given = [name for name in _POLICIES if prefix + name in self._parameter_names]
         kinds = [QoSPolicyKind[name.upper()] for name in given]

@@ -1,43 +1,67 @@
-"""`fromLL` and `toLL`, which Nav2's GPS waypoint follower expects of robot_localization."""
+"""The services of robot_localization's navsat_transform: `datum`, `fromLL` and `toLL`."""
 
 import math
 from typing import Any
 
+from pf_localization.geometry.geodesy import TangentPlane
 from pf_localization.node.entities import Entities
+from pf_localization.node.inbox import Inbox
+from pf_localization.node.interfaces import optional
+from pf_localization.pipeline.datum import move_datum
 from pf_localization.pipeline.pipeline import Pipeline
-
-# These services cannot fail. Zeros would send the robot to the origin; NaN sends it nowhere.
-_NO_ANSWER = (math.nan, math.nan, math.nan)
+from pf_localization.support.errors import InputError
 
 
-def offer_geo_services(pipeline: Pipeline, entities: Entities) -> None:
-    """Serve both conversions, where robot_localization's types are installed."""
-    try:
-        from robot_localization.srv import FromLL, ToLL
-    except ImportError:
-        return
+class GeoServices:
+    """Offered where robot_localization's types are installed. Their answers cannot say "no"."""
 
-    def convert(method: str, *coordinates: float) -> tuple[float, float, float]:
-        if pipeline.plane is None:
-            entities.node.get_logger().error(
-                "fromLL and toLL answer NaN until 'datum' or a first GNSS fix puts the map on Earth"
-            )
-            return _NO_ANSWER
-        found = getattr(pipeline.plane, method)(*coordinates)
-        return found if all(map(math.isfinite, found)) else _NO_ANSWER
+    def __init__(self, pipeline: Pipeline, entities: Entities, inbox: Inbox) -> None:
+        self._pipeline, self._entities, self._inbox = pipeline, entities, inbox
+        self._log = entities.node.get_logger()
+        self._converts = False
+        entities.service(optional("robot_localization/srv/SetDatum"), "datum", self._set_datum)
+        self.review()
 
-    def from_ll(request: Any, response: Any) -> Any:
+    def review(self) -> None:
+        """Offer the conversions once there is a datum: Nav2 waits for them, but takes a NaN."""
+        if self._pipeline.plane is not None and not self._converts:
+            self._converts, offer = True, self._entities.service
+            offer(optional("robot_localization/srv/FromLL"), "fromLL", self._from_ll)
+            offer(optional("robot_localization/srv/ToLL"), "toLL", self._to_ll)
+
+    @property
+    def _plane(self) -> TangentPlane:
+        assert self._pipeline.plane is not None
+        return self._pipeline.plane
+
+    def _from_ll(self, request: Any, response: Any) -> None:
         place, point = request.ll_point, response.map_point
-        point.x, point.y, point.z = convert(
-            "to_map", place.latitude, place.longitude, place.altitude
-        )
-        return response
+        altitude = place.altitude
+        # A waypoint at sea level, far below the robot, would land short of its place.
+        if altitude == 0 or not math.isfinite(altitude):
+            estimate = self._pipeline.localizer.estimate
+            altitude = self._plane.datum[2] + (estimate.pose.position[2] if estimate else 0.0)
+        found = self._plane.to_map(place.latitude, place.longitude, altitude)
+        if not all(map(math.isfinite, found)):
+            self._log.error(f"fromLL: {place.latitude}, {place.longitude} is not on Earth")
+            found = math.nan, math.nan, math.nan
+        point.x, point.y, point.z = found
 
-    def to_ll(request: Any, response: Any) -> Any:
+    def _to_ll(self, request: Any, response: Any) -> None:
         point, place = request.map_point, response.ll_point
-        found = convert("to_geodetic", point.x, point.y, point.z)
+        found = self._plane.to_geodetic(point.x, point.y, point.z)
         place.latitude, place.longitude, place.altitude = found
-        return response
 
-    entities.service(FromLL, "fromLL", from_ll)
-    entities.service(ToLL, "toLL", to_ll)
+    def _set_datum(self, request: Any, _: Any) -> None:
+        place, turn = request.geo_pose.position, request.geo_pose.orientation
+        datum = place.latitude, place.longitude, place.altitude
+        self._inbox.drain()  # The fixes that wait belong to the old datum's time.
+        try:
+            if abs(turn.z) > 1e-4 * abs(turn.w):
+                raise InputError("the map's x axis always points east, so its heading must be 0")
+            move_datum(self._pipeline, datum)
+        except InputError as error:
+            self._log.error(f"datum: nothing has changed: {error}.")
+        else:
+            self._log.info(f"The datum is now {list(datum)}")
+            self.review()

@@ -8,6 +8,7 @@ what is shed here is what there is no time even to decode.
 import time
 from collections.abc import Callable
 from operator import itemgetter
+from typing import Any
 
 from rclpy.serialization import deserialize_message
 
@@ -29,7 +30,7 @@ _FLOOD = Unusable(
 )
 _THINNED = Unusable(
     "overload",
-    "messages come faster than the node can take them, so some are skipped. No motion is lost.",
+    "messages come faster than the node can take them, so some are skipped. Their motion counts.",
 )
 _UNREADABLE = Unusable(
     "unreadable",
@@ -39,10 +40,10 @@ _UNREADABLE = Unusable(
 
 
 class Inbox:
-    """Subscribes to the pipeline's inputs, and hands each estimate to `deliver`."""
+    """Subscribes to the pipeline's inputs, and hands what each message brings to `deliver`."""
 
     def __init__(
-        self, pipeline: Pipeline, entities: Entities, deliver: Callable[[Estimate], None]
+        self, pipeline: Pipeline, entities: Entities, deliver: Callable[[list[Estimate]], None]
     ) -> None:
         self._pipeline, self._deliver = pipeline, deliver
         self._clock = entities.node.get_clock()
@@ -83,6 +84,10 @@ class Inbox:
                 time.perf_counter() - start - self._costs[subscriber]
             )
 
+    def feed(self, name: str, message: Any, arrival: int = 0) -> None:
+        """Feed one message."""
+        self._deliver(self._pipeline.feed(name, message, arrival))
+
     def _affordable(
         self, subscriber: Subscriber, queue: list[tuple[int, bytes]], seconds: float
     ) -> list[tuple[int, bytes]]:
@@ -97,7 +102,7 @@ class Inbox:
             return queue
         health.inputs[name].received += surplus
         health.drop(name, fault, surplus)
-        if name == ODOMETRY:  # Each message holds the whole motion so far; keep the path's shape.
+        if name == ODOMETRY:  # A pose holds all motion so far, and a twist spans the gap before it.
             return [queue[(step + 1) * len(queue) // count - 1] for step in range(count)]
         return queue[surplus:]
 
@@ -108,11 +113,10 @@ class Inbox:
             self._pipeline.health.inputs[subscriber.name].received += 1
             self._pipeline.health.drop(subscriber.name, _UNREADABLE)
             return
-        for estimate in self._pipeline.feed(subscriber.name, message, arrival):
-            self._deliver(estimate)
+        self.feed(subscriber.name, message, arrival)
 
     def _discover(self) -> None:
-        unknown = [one for one in self.subscribers if one.kind is None]
+        unknown = [one for one in self.subscribers if not one.knows_type]
         for subscriber in unknown:
             subscriber.review()
         if not unknown:

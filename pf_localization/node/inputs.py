@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from copy import copy
 from typing import Any
 
 from rclpy.callback_groups import CallbackGroup
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from pf_localization.config.settings import INITIAL_POSE, MAP, ODOMETRY, STATIC_FRAMES
 from pf_localization.node.entities import Entities
@@ -20,6 +21,7 @@ DEPTH = 1000  # messages that the middleware keeps for each topic
 
 _STREAM = QoSProfile(depth=DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
 _OCCASIONAL = {STATIC_FRAMES: STATIC_TF, MAP: LATCHED, INITIAL_POSE: QoSProfile(depth=10)}
+_LEAST = {"reliability": "best_effort", "durability": "volatile"}
 _SILENCE = 3.0  # s, or five of the input's periods if that is longer
 
 
@@ -68,13 +70,19 @@ class Subscriber:
                 f"not {source.topic!r:.80}."
             ) from error
         entities.callback(self._unsubscribe)
-        if len(source.message_types) == 1:
+        self.knows_type = len(source.message_types) == 1
+        if self.knows_type or self.name == ODOMETRY:  # The usual type, until the graph tells.
             self._subscribe(source.message_types[0])
 
     @property
     def is_stream(self) -> bool:
         """Whether messages are expected all the time."""
         return self.name not in _OCCASIONAL
+
+    @property
+    def is_needed(self) -> bool:
+        """Whether it is a fault if nothing ever arrives."""
+        return self.is_stream or self.name == MAP
 
     @property
     def age(self) -> float | None:
@@ -94,6 +102,7 @@ class Subscriber:
             taken.insert(0, (taken[0][0] if taken else now, first))
         if taken:
             self._heard, self.problem = time.monotonic(), ""
+            self.knows_type = True
         return taken
 
     def review(self) -> None:
@@ -101,7 +110,7 @@ class Subscriber:
         rate = self._health.inputs[self.name].rate
         quiet = time.monotonic() - max(self._heard or 0.0, self._started)
         is_silent = quiet > max(_SILENCE, 5 / rate if rate else 0.0)
-        if not self.is_stream or (self._heard is not None and not is_silent):
+        if not self.is_needed or (self._heard is not None and not (is_silent and self.is_stream)):
             return
         publishers = self._node.get_publishers_info_by_topic(self._source.topic)
         offered = sorted({publisher.topic_type for publisher in publishers})
@@ -110,6 +119,7 @@ class Subscriber:
             is_silent = is_silent and not offered
         accepted = self._source.message_types
         usable = [typename for typename in offered if typename in accepted or not accepted]
+        self.knows_type |= self._typename in usable
         if usable and self._typename not in usable:
             try:
                 self._subscribe(usable[0])
@@ -120,6 +130,17 @@ class Subscriber:
                 "wrong type",
                 f"{self.topic} has the wrong type: it carries {', '.join(offered)}, and this "
                 f"input takes {' or '.join(accepted)}. Check its topic and its type.",
+            )
+        elif is_silent and offered and (policy := self._mismatch(publishers)):
+            self._report(
+                "incompatible qos",
+                f"{self.topic} cannot be heard, as its publisher offers too little {policy}. "
+                f"Set qos_overrides.{self.topic}.subscription.{policy} to {_LEAST[policy]}.",
+            )
+        elif is_silent and self.name == MAP:
+            self._report(
+                "no map",
+                f"no map has come on {self.topic}. Set map_file, or start and activate map_server.",
             )
         elif is_silent and offered:
             self._report(
@@ -134,14 +155,30 @@ class Subscriber:
                 f"namespace and ROS_DOMAIN_ID, and that its driver runs.{self._alternatives()}",
             )
 
+    def _mismatch(self, publishers: list[Any]) -> str:
+        """Return the QoS policy, if any, in which every publisher falls short."""
+        ours, theirs = self._subscription.qos_profile, [one.qos_profile for one in publishers]
+        for policy, strict in (
+            ("reliability", ReliabilityPolicy.RELIABLE),
+            ("durability", DurabilityPolicy.TRANSIENT_LOCAL),
+        ):
+            if getattr(ours, policy) == strict and all(
+                getattr(q, policy) != strict for q in theirs
+            ):
+                return policy
+        return ""
+
     def _alternatives(self) -> str:
-        own = self._node.get_fully_qualified_name() + "/"
+        own = self._node.get_namespace(), self._node.get_name()
         topics = [
             topic
             for topic, types in self._node.get_topic_names_and_types()
             if set(types) & set(self._source.message_types)
-            and not topic.startswith(own)
-            and self._node.count_publishers(topic)
+            and not topic.endswith("/tf_static")
+            and any(
+                (one.node_namespace, one.node_name) != own
+                for one in self._node.get_publishers_info_by_topic(topic)
+            )
         ]
         return f" Topics of the right type: {', '.join(topics[:5])}." if topics else ""
 
@@ -157,7 +194,7 @@ class Subscriber:
                 kind,
                 topic,
                 lambda data: wake and wake(self, data),
-                _OCCASIONAL.get(self.name, _STREAM),
+                copy(_OCCASIONAL.get(self.name, _STREAM)),
                 callback_group=None if wake else _Unattended(),
                 qos_overriding_options=self._entities.qos_overrides(topic, "subscription"),
                 raw=True,

@@ -1,4 +1,4 @@
-"""Message classes by name, and the quality of service that topics share."""
+"""Message and service classes by name, and the quality of service that topics share."""
 
 import functools
 import importlib
@@ -15,10 +15,11 @@ STATIC_TF = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 @functools.cache
 def message_class(typename: str) -> Any:
-    """Import "package/msg/Type" or "package/Type"."""
+    """Import "package/msg/Type", "package/Type" or "package/srv/Type"."""
     package, name = typename.split("/")[0], typename.split("/")[-1]
+    module = "srv" if "/srv/" in typename else "msg"
     try:
-        found = getattr(importlib.import_module(f"{package}.msg"), name)
+        found = getattr(importlib.import_module(f"{package}.{module}"), name)
         type(found).__import_type_support__()  # type: ignore[attr-defined]
     except (ImportError, AttributeError, TypeError, ValueError) as error:
         raise InputError(
@@ -26,3 +27,11 @@ def message_class(typename: str) -> Any:
             f"{package}, and source its workspace before starting the node."
         ) from error
     return found
+
+
+def optional(typename: str) -> Any:
+    """Return the class of a type, or None where its package is not installed."""
+    try:
+        return message_class(typename)
+    except InputError:
+        return None

@@ -10,7 +10,7 @@ from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 
 from pf_localization.config.parameter_file import Parameters
 from pf_localization.node.arguments import NODE_NAME
-from pf_localization.node.bond import start_bond
+from pf_localization.node.bond import Bond
 from pf_localization.node.entities import Entities
 from pf_localization.node.parameters import NodeParameters, for_ros
 from pf_localization.node.session import Session
@@ -32,6 +32,7 @@ class LocalizationNode(LifecycleNode):
         self._failure: Exception | None = None
         self._managed = given.values.get("autostart") is False
         self._started = self._managed  # until then, a failure is raised instead of logged
+        self._bond = Bond(self) if self._managed else None
         self._explain_refused_transitions()
         if self._managed:
             self._attempt("reading the parameters", self._settings.load)
@@ -92,8 +93,8 @@ class LocalizationNode(LifecycleNode):
     def _activate(self) -> None:
         session = self._session
         assert session is not None
-        if self._managed:
-            self._while_active.callback(start_bond(self))
+        if self._bond is not None:
+            self._while_active.enter_context(self._bond.beating())
         session.active = True
         self._while_active.callback(setattr, session, "active", False)
         self.get_logger().info(f"Active, listening to {', '.join(session.topics) or 'no topic'}")

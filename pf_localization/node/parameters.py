@@ -1,7 +1,7 @@
 """Show the settings as ROS parameters, and check every change to them."""
 
 import array
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from rcl_interfaces.msg import (
@@ -49,7 +49,10 @@ class NodeParameters:
         """Check the values, and declare each setting with its description. Raises InputError."""
         settings = settings_from(self._values, self._origins)
         wanted = {key: (value, declaration) for key, value, declaration in described(settings)}
-        changed = [key for key in wanted if wanted[key] != self._declared.get(key)]
+        shown = {
+            key: self._declared[key] for key in filter(self._node.has_parameter, self._declared)
+        }
+        changed = [key for key in wanted if wanted[key] != shown.get(key)]
         self._declaring = True
         try:
             for key in filter(
@@ -74,14 +77,29 @@ class NodeParameters:
         self._in_use = None
 
     def _on_set(self, parameters: list[Parameter]) -> SetParametersResult:
-        # A name with a leading slash is a library's own: bondpy declares one.
-        changes = {one.name: one.value for one in parameters if not one.name.startswith("/")}
+        if not self._declaring:
+            parameters[:] = self._without_nones(parameters)
+        # rclpy declares the QoS overrides of a subscription that starts late.
+        changes = {
+            one.name: one.value
+            for one in parameters
+            if not one.name.startswith("qos_overrides.") or one.value != self._values.get(one.name)
+        }
         try:
             if changes and not self._declaring:
                 self._change(changes)
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
         return SetParametersResult(successful=True)
+
+    def _without_nones(self, parameters: list[Parameter]) -> Iterator[Parameter]:
+        """`ros2 param load` sends the text "None" for what `dump` found unset."""
+        for one in parameters:
+            _, declaration = self._declared.get(one.name, (None, None))
+            if one.value != "None" or declaration is None or declaration.default is not None:
+                yield one
+            elif one.name in self._values:
+                yield Parameter(one.name)
 
     def _change(self, changes: dict[str, Any]) -> None:
         values = {key: value for key, value in self._values.items() if key not in changes}

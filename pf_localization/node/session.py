@@ -1,18 +1,17 @@
 """All that exists between `configure` and `cleanup`."""
 
-from typing import Any
-
-from std_srvs.srv import Empty
-
 from pf_localization.config.settings import Settings
 from pf_localization.estimator.records import Estimate
+from pf_localization.node.broadcast import Broadcaster
 from pf_localization.node.diagnostics import Diagnostics
 from pf_localization.node.display import Display
 from pf_localization.node.entities import Entities
-from pf_localization.node.geo_services import offer_geo_services
+from pf_localization.node.geo_services import GeoServices
 from pf_localization.node.inbox import Inbox
 from pf_localization.node.outputs import Outputs
+from pf_localization.node.pacing import Pacer
 from pf_localization.node.persistence import Persistence
+from pf_localization.node.pose_services import offer_pose_services
 from pf_localization.pipeline.pipeline import Pipeline
 
 _CPU_SHARE = 0.7  # of one core, for weighing measurements
@@ -27,13 +26,15 @@ class Session:
         self._log = entities.node.get_logger()
         self.pipeline = pipeline = Pipeline(settings, self._warn, _CPU_SHARE)
         self._persistence = Persistence(pipeline, entities) if settings.state_file else None
-        self._outputs = Outputs(pipeline, entities)
-        self._display = Display(pipeline, entities)
         self._inbox = Inbox(pipeline, entities, self._deliver)
+        self._outputs = Outputs(pipeline, entities)
+        self._broadcaster = Broadcaster(pipeline, entities)
+        self._pacer = Pacer(pipeline, entities, self._publish) if settings.frequency else None
+        self._display = Display(pipeline, entities)
         self._diagnostics = Diagnostics(pipeline, entities, self._inbox.subscribers)
         self._state = pipeline.localizer.state
-        entities.service(Empty, "reinitialize_global_localization", self._forget_pose)
-        offer_geo_services(pipeline, entities)
+        self._geo_services = GeoServices(pipeline, entities, self._inbox)
+        offer_pose_services(pipeline, entities, self._inbox)
         entities.timer(_REPORT_PERIOD, self._report)
         entities.timer(1 / settings.cloud_rate, self._show_cloud)
 
@@ -45,10 +46,17 @@ class Session:
     def _warn(self, text: str) -> None:
         self._log.warning(text)
 
-    def _deliver(self, estimate: Estimate) -> None:
+    def _deliver(self, estimates: list[Estimate]) -> None:
+        if self.active:
+            self._broadcaster.publish_odometry()
+        for estimate in map(self._broadcaster.in_odom, estimates):
+            (self._pacer.offer if self._pacer else self._publish)(estimate)
+            self._display.remember(estimate)
+
+    def _publish(self, estimate: Estimate) -> None:
         if self.active:
             self._outputs.publish(estimate)
-        self._display.remember(estimate)
+            self._broadcaster.publish(estimate)
 
     def _show_cloud(self) -> None:
         if self.active:
@@ -56,6 +64,7 @@ class Session:
 
     def _report(self) -> None:
         self._inbox.review()
+        self._geo_services.review()
         if (state := self.pipeline.localizer.state) != self._state:
             self._state = state
             if state == "lost":
@@ -65,11 +74,3 @@ class Session:
         if self.active:
             self._diagnostics.publish(self._persistence.problem if self._persistence else "")
             self._display.publish_path()
-
-    def _forget_pose(self, _: Any, response: Any) -> Any:
-        self._inbox.drain()  # what was measured before the request must not bring the pose back
-        if self.pipeline.localizer.forget_pose():
-            self._log.info("The pose is forgotten: searching from the next measurement")
-        else:
-            self._warn("The pose is kept, since no sensor could find it again.")
-        return response

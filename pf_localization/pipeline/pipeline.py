@@ -89,6 +89,10 @@ class Pipeline:
         """Converts between the map and latitude and longitude, once the datum is known."""
         return self._context.plane
 
+    @plane.setter
+    def plane(self, plane: TangentPlane) -> None:
+        self._context.plane = plane
+
     @property
     def grid(self) -> Grid | None:
         """The occupancy map, once there is one."""
@@ -176,6 +180,8 @@ class Pipeline:
         settings, estimate = self.settings, self.localizer.estimate
         roots: list[tuple[str, Transform | None]] = [(settings.map_frame, IDENTITY)]
         if estimate is not None:
+            if settings.publish_odom_tf:
+                estimate = estimate._replace(odometry=self.localizer.track.end.pose)
             roots += [
                 (settings.odom_frame, estimate.map_to_odom),
                 (settings.base_frame, estimate.pose),

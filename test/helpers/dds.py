@@ -38,7 +38,8 @@ def wait_for(condition, what="", timeout=PATIENCE, period=0.01):
 
 
 def seconds(message):
-    return message.header.stamp.sec + message.header.stamp.nanosec * 1e-9
+    stamp = getattr(message, "transforms", [message])[0].header.stamp
+    return stamp.sec + stamp.nanosec * 1e-9
 
 
 def wait_for_end(heard, scenario):

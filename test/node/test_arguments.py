@@ -40,6 +40,12 @@ def test_later_arguments_override_earlier_ones(fleet):
     assert list(given.origins) == ["seed"]
 
 
+@pytest.mark.parametrize(("node", "count"), [("", 1), ("pf_localization:", 1), ("amcl:", 0)])
+def test_a_key_may_have_a_colon(node, count):
+    _, given = split(["--ros-args", "-p", f"{node}beacons.tag36h11:0:=[9.0, 9.0]"])
+    assert list(given.values) == ["beacons.tag36h11:0"] * count
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [

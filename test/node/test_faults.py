@@ -1,9 +1,11 @@
 """The faults that only a live node meets: topics, clocks, floods, signals and restarts."""
 
 import dataclasses
+import itertools
 import json
 import math
 import signal
+import time
 
 import psutil
 import pytest
@@ -16,6 +18,7 @@ from std_msgs.msg import String
 from visualization_msgs.msg import MarkerArray
 
 from helpers.dds import BEST_EFFORT, NODE, WHEELS, error_of, seconds, wait_for, wait_for_end
+from helpers.robot import odometry
 from pf_localization import sim
 from pf_localization.node.interfaces import message_class
 
@@ -57,6 +60,31 @@ def test_silent_and_wrong_topics_are_named_and_a_late_publisher_is_found(ros):
     assert 0 < int(localizer["ess"]) <= int(localizer["particles"])
     assert "odometry_scale" in localizer
     wait_for(lambda: "/fix is silent, though" in status("fix")[0].message, "the driver's death")
+
+
+def test_a_qos_override_is_for_its_own_topic_and_a_mismatch_is_named(ros):
+    sensors = {name: {"type": "gnss", "topic": name} for name in ("strict", "gps")}
+    override = {"qos_overrides./strict.subscription.reliability": "reliable"}
+    override |= {"qos_overrides./odom.subscription.reliability": "reliable"}
+    ros.node.create_publisher(message_class("sensor_msgs/msg/NavSatFix"), "/strict", BEST_EFFORT)
+    node = ros.start({"sensors": sensors} | override)
+    ros.publisher("/gps", message_class("sensor_msgs/msg/NavSatFix"))  # best effort, and found
+    node.wait_for_log("Set qos_overrides./strict.subscription.reliability to best_effort")
+
+
+def test_a_fault_that_is_worked_around_is_a_warning_while_it_is_recent(ros):
+    node = ros.start(PARAMETERS)
+    status, publisher = ros.diagnostics(), ros.publisher("/odom", Odometry)
+    stamps = itertools.count(time.time(), 0.1)
+
+    def level_with(frame):
+        publisher.publish(sim.convert(odometry(next(stamps), sim.Pose(), frame), message_class))
+        return status("odometry")[0]
+
+    wait_for(lambda: "it is in 'wheels'" in level_with("wheels").message, period=0.1)
+    assert status("odometry")[0].level == DiagnosticStatus.WARN
+    wait_for(lambda: level_with("odom").level == DiagnosticStatus.OK, period=0.1)
+    assert node.log.count("it is in 'wheels'") == 1
 
 
 def test_a_message_that_cannot_be_decoded_is_counted(ros):

@@ -2,16 +2,16 @@
 
 import subprocess
 import sys
-import time
 
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
-from rcl_interfaces.srv import DescribeParameters
+from rcl_interfaces.srv import DescribeParameters, ListParameters
 from tf2_msgs.msg import TFMessage
 
-from helpers.dds import NODE, WHEELS, error_of, seconds, wait_for
+from helpers.dds import NODE, PATIENCE, WHEELS, error_of, seconds, wait_for
 from pf_localization import sim
+from pf_localization.node.interfaces import message_class
 
 SCENARIO = sim.Scenario(
     duration=40.0, odometry=WHEELS, sensors=(sim.PositionFix("fix", claims=0.0),)
@@ -171,19 +171,50 @@ pf_localization:
     assert tf.qos_profile.reliability.name == "BEST_EFFORT"
 
 
-def test_a_bond_forms_with_every_activation(ros):
-    bondpy = pytest.importorskip("bondpy.bondpy", reason="bondpy is not installed")
-    ros.start(MANAGED, ready="Unconfigured")
+def test_what_ros2_param_dump_gave_can_be_loaded_again(ros):
+    ros.start(MANAGED | {"datum": [47.0, 8.0, 400.0]}, ready="Unconfigured")
+    assert ros.set("datum", "None").successful  # which is how the command spells null
     assert ros.transition("configure")
-    managers = []  # kept, since destroying one under the probe's executor is not safe
+    names = ros.call(f"{NODE}/list_parameters", ListParameters).result.names
+    dumped = {name: ros.get(name) for name in names if name != "start_type_description_service"}
+    assert dumped["datum"] is dumped["min_particles"] is None
+    for name, value in dumped.items():
+        assert ros.set(name, "None" if value is None else value).successful, name
+    assert {name: ros.get(name) for name in dumped} == dumped
+
+
+@pytest.mark.slow
+def test_each_activation_beats_a_bond_of_its_own_and_ends_it(ros, installed):
+    ros.start(MANAGED, ready="Unconfigured", **installed("bond"))
+    beats = ros.listen("/bond", message_class("bond/msg/Status"))
+    assert ros.transition("configure") and not beats
+    instances = set()
     for _ in range(2):
         assert ros.transition("activate")
-        manager = bondpy.Bond(ros.node, "bond", "pf_localization")
-        manager.heartbeat_timeout = 1.5
-        manager.start()
-        wait_for(lambda: manager.sister_instance_id, "the bond", timeout=2.0)  # noqa: B023
-        time.sleep(2.0)
-        assert not manager.is_broken()
+        wait_for(lambda: len(beats) >= 3, "heartbeats")
+        assert ros.node.count_subscribers("/bond") == 1  # The node is spared the others' beats.
         assert ros.transition("deactivate")
-        wait_for(manager.is_broken)
-        managers.append(manager)
+        wait_for(lambda: not beats[-1].active, "the end of the bond")
+        assert {(beat.id, beat.active) for beat in beats[:-1]} == {("pf_localization", True)}
+        instances |= {beat.instance_id for beat in beats}
+        beats.clear()
+    assert len(instances) == 2
+
+
+def test_bondpy_at_the_other_end_sees_the_bond_form_and_break(ros):
+    bondpy = pytest.importorskip("bondpy.bondpy", reason="bondpy is not installed")
+    ros.start(MANAGED, ready="Unconfigured")
+    assert ros.transition("configure") and ros.transition("activate")
+    events = []
+    manager = bondpy.Bond(
+        ros.node,
+        "bond",
+        "pf_localization",
+        on_formed=lambda: events.append("formed"),
+        on_broken=lambda: events.append("broken"),
+    )
+    manager.connect_timeout = manager.heartbeat_timeout = PATIENCE
+    manager.start()
+    assert wait_for(lambda: events) == ["formed"]
+    assert ros.transition("deactivate")
+    wait_for(lambda: events == ["formed", "broken"], timeout=PATIENCE / 2)
