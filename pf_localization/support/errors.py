@@ -2,6 +2,7 @@
 
 import difflib
 import importlib
+import sys
 from collections.abc import Iterable
 from types import ModuleType
 
@@ -32,8 +33,18 @@ def import_extra(module: str, extra: str) -> ModuleType:
     except ModuleNotFoundError as error:
         raise InputError(
             f"this command needs {error.name or module}, from the '{extra}' extra. "
-            f'In a checkout of pf_localization, run: pip install ".[{extra}]"'
+            f"In a checkout of pf_localization, run: {_install_command(extra)}"
         ) from error
+
+
+def _install_command(extra: str) -> str:
+    """Only a plain virtual environment takes pip: the system's Python is externally managed."""
+    extras = ",".join(sorted({"bags", extra}))
+    if "/uv/tools/" in sys.prefix:
+        return f'uv tool install --force ".[{extras}]"'
+    if sys.prefix == sys.base_prefix or "/pipx/venvs/" in sys.prefix:
+        return f'pipx install --force ".[{extras}]"'
+    return f'pip install ".[{extra}]"'
 
 
 BACKWARD = Unusable("stamp goes back", "a stamp is not after the last one. Check its driver.")

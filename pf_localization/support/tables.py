@@ -16,10 +16,11 @@ _DELIMITERS = "\t;,| "
 _OPEN_QUOTE = "\0"  # No text has this, so it can flag a row.
 _SUMS = ("total", "sum", "average", "mean")
 _TITLE_ROWS = 50  # how far down the header may be
+_TITLE_LINES = 10_000  # with the empty ones
 _TITLE_CELLS = 20_000
 _FIRST_ROWS = 10_000
 _NAN = ("nan", "-nan")
-_MISSING = ("", *_NAN)
+_MISSING = ("", "na", "n/a", *_NAN)
 _FAILED_FORMULA = re.compile(r"#(N/[AV]|#+|[A-Z/0]+[!?])")
 _PLAIN = re.compile(r"[-+]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}(?P<by>[.,' ])[0-9]{3}((?P=by)[0-9]{3})*([.,][0-9]+)?")
@@ -222,7 +223,7 @@ def _rows(lines: Sequence[str], delimiter: str, path: str, after: int = 0) -> It
 def _top_rows(lines: Sequence[str], delimiter: str, path: str) -> Iterator[Row]:
     """Yield the rows among which the header is sought."""
     budget = _TITLE_CELLS
-    for line, cells in islice(_rows(lines, delimiter, path), _TITLE_ROWS):
+    for line, cells in islice(_rows(lines[:_TITLE_LINES], delimiter, path), _TITLE_ROWS):
         if (budget := budget - len(cells)) < 0:
             return
         yield line, cells

@@ -73,6 +73,7 @@ def test_a_missing_extra_names_its_install_command(
     capsys, monkeypatch, tmp_path, module, words, extra
 ):
     monkeypatch.setitem(sys.modules, module, None)
+    monkeypatch.setattr(sys, "prefix", str(tmp_path))  # a plain virtual environment
     result = run(capsys, "replay", "bag", *words, "--out", tmp_path)
     assert result.code == 2
     assert "pip install" in result.err

@@ -184,6 +184,7 @@ def test_a_bag_supplies_remapped_topics_and_mounts(write, convert, capsys, tmp_p
     [
         ({"ekf": LOCAL | {"odom0_config": [True] * 12}}, "'odom0_config' must have 15 values"),
         ({"ekf": LOCAL | {"frequency": "fast"}}, "'frequency' must be a number"),
+        ({"ekf": LOCAL | {"world_frame": "Odom"}}, "must be the map_frame or the odom_frame"),
         ({"ekf": LOCAL | {"base_link_frame": "odom"}}, "must name a frame of its own"),
         ({"/**": {"particles": 500}}, "has no parameters of robot_localization"),
     ],

@@ -89,7 +89,12 @@ def _outputs(draft: Draft, section: Section) -> bool:
     """Carry over what a filter publishes, and return whether it works in odom_frame."""
     settings = draft.settings
     frames = {key: section.take(key, default) for key, default in _FRAMES.items()}
-    is_local = section.take("world_frame", frames["odom_frame"]) == frames["odom_frame"]
+    world = section.take("world_frame", frames["odom_frame"])
+    if world not in (frames["map_frame"], frames["odom_frame"]):
+        raise section.error(
+            "world_frame", f"must be the map_frame or the odom_frame, not {world!r}"
+        )
+    is_local = world == frames["odom_frame"]
     prefix = section.take("tf_prefix", "").strip("/")
     for key, frame in frames.items():
         if key in section.values or prefix:
