@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from pf_localization.bags.storage.compression import ZSTD_MAGIC, expand_chunk
-from pf_localization.bags.storage.decoding import decoder_for
+from pf_localization.bags.storage.decoding import Decoder, decoder_for
 from pf_localization.bags.storage.files import find_files, open_file
-from pf_localization.bags.storage.records import Storage
+from pf_localization.bags.storage.records import Channel, Storage
 from pf_localization.support.errors import InputError, import_extra
 
 _RENAMED_TYPES = {"tf/msg/tfMessage": "tf2_msgs/msg/TFMessage"}
@@ -77,20 +77,29 @@ class Bag:
         wanted = frozenset(topics)
         for topic in wanted:
             del self.undecodable[topic]
+        decoders: dict[Channel, Decoder] = {}
         for file in self._files.values():
             for channel, time, data in file.records(wanted):
-                decode = decoder_for(channel)
-                if channel.encoding == "cdr" and data.startswith(ZSTD_MAGIC):
+                decode = decoders.get(channel) or decoders.setdefault(
+                    channel, self._decoder(channel)
+                )
+                if data.startswith(ZSTD_MAGIC) and channel.encoding == "cdr":
                     data = expand_chunk("zstd", data)[0]
-                typename = _RENAMED_TYPES.get(channel.typename, channel.typename)
                 try:
                     message = decode(data)
                 except Exception:  # Generated code, which fails in many ways on wrong bytes.
                     message = None
-                if message is None or typename != self.topics[channel.topic].typename:
+                if message is None:
                     self.undecodable[channel.topic] += 1
                 else:
                     yield channel.topic, time / 1e9, message
+
+    def _decoder(self, channel: Channel) -> Decoder:
+        """Return one that gives None, for a publisher of another type than its topic's."""
+        typename = _RENAMED_TYPES.get(channel.typename, channel.typename)
+        if typename != self.topics[channel.topic].typename:
+            return lambda data: None
+        return decoder_for(channel)
 
     def _open_files(self, stack: ExitStack) -> None:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="pf_bag_")))

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from pf_localization.sim import Event, convert
+from pf_localization.sim import LATCHED_TOPICS, Event, convert
 from pf_localization.support.errors import import_extra
 
 
@@ -21,7 +21,7 @@ def write_bag(path: Path, events: Iterable[Event]) -> None:
         for stamp, name, typename, message in events:
             topic = "/" + name.lstrip("/")
             if topic not in connections:
-                offers = [latched()] if topic == "/tf_static" else []
+                offers = [latched()] if name in LATCHED_TOPICS else []
                 connections[topic] = writer.add_connection(
                     topic, typename, typestore=store, offered_qos_profiles=offers
                 )

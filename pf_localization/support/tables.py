@@ -23,6 +23,7 @@ _NAN = ("nan", "-nan")
 _MISSING = ("", "na", "n/a", *_NAN)
 _FAILED_FORMULA = re.compile(r"#(N/[AV]|#+|[A-Z/0]+[!?])")
 _PLAIN = re.compile(r"[-+]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?")
+_ONLY_PLAIN = re.compile("[-+.0-9eE]*")  # in which `float` takes just what _PLAIN does
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}(?P<by>[.,' ])[0-9]{3}((?P=by)[0-9]{3})*([.,][0-9]+)?")
 _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")  # 1.234: about one, or over a thousand?
 
@@ -102,6 +103,8 @@ class Table:
         doubtful: dict[str, tuple[int, str]] = {}
         whole = False
         for name in names:
+            if "." in certain and "," not in "".join(self.cells[name]):
+                continue
             for row, cell in enumerate(self.cells[name]):
                 mark = "," if cell.rfind(",") > cell.rfind(".") else "."
                 if mark not in cell:
@@ -130,8 +133,13 @@ class Table:
         return mark
 
     def _column(self, name: str, mark: str, required: bool) -> list[float]:
+        factor = self._factor(name)
+        if mark == "." and _ONLY_PLAIN.fullmatch("".join(self.cells[name])):
+            values = [_float(cell) * factor for cell in self.cells[name]]
+            if math.isfinite(sum(values)):
+                return values
         separators = str.maketrans({" ": "", "'": "", "." if mark == "," else ",": "", mark: "."})
-        values, factor = [], self._factor(name)
+        values = []
         for row, cell in enumerate(self.cells[name]):
             value = _float(cell.translate(separators)) * factor if is_number(cell) else math.nan
             if not math.isfinite(value):

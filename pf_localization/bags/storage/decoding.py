@@ -33,18 +33,16 @@ def decoder_for(channel: Channel) -> Decoder:
             "Source the ROS workspace that has the package and run again, or record as MCAP"
         )
     method = "deserialize_ros1" if channel.encoding == "ros1" else "deserialize_cdr"
-    decoders = [functools.partial(getattr(store, method), typename=name) for store in stores]
-    if len(decoders) == 1:
-        return decoders[0]
+    decoders = [getattr(store, method) for store in stores]
 
-    def decode_either(data: bytes) -> Any:
+    def decode(data: bytes) -> Any:
         try:
-            return decoders[0](data)
+            return decoders[0](data, name)
         except Exception:  # The other distro's layout then: Range gained a field after Humble.
             decoders.reverse()
-            return decoders[0](data)
+            return decoders[0](data, name)
 
-    return decode_either
+    return decode
 
 
 def _embedded(channel: Channel) -> list[Any]:
