@@ -14,7 +14,7 @@ REASONS = {
     r"broadcast_.*|use_local_cartesian": (
         "the map is always the east-north-up plane at the datum, and there is no utm frame"
     ),
-    r"publish_filtered_gps": "the toLL service converts a position",
+    r"publish_filtered_gps": "~/fix is published while it has a subscriber",
     r"datum": "wait_for_datum was off, so the first fix was the origin, as it is here",
 }
 
