@@ -55,6 +55,7 @@ class _Fitting:
         self.plan = plan = make_plan(survey, request, needs_input=False)
         self.settings = plan.settings()
         self.odometry = next((t for t, inputs in plan.routes.items() if ODOMETRY in inputs), None)
+        self._kinds = {one.topic: one.type for one in self.settings.sensors.values()} | plan.offered
         self.sightings = Sightings(survey, self.settings.base_frame)
         self.vendors = list(vendor_guesses(survey))
 
@@ -97,22 +98,31 @@ class _Fitting:
         for sensor in sensors.values():
             if (topic := resolve(sensor.topic, plan.namespace)) in self.survey.topics:
                 sensor.topic = topic
-        kinds = {one.topic: one.type for one in self.settings.sensors.values()} | plan.offered
         for name, sensor in sensors.items():
             accepted = sensor_type(sensor.kind).conversion.message_types
             wanted = resolve(sensor.topic, plan.namespace)
             if (problem := problem_with(self.survey, wanted, accepted)) is None:
-                if sensor.kind == "imu" and not self._is_mounted(wanted):
-                    sensor.advice = _ADVICE["imu"]
+                self._check_sensor(sensor)
                 continue
             taken = {one.topic for one in sensors.values()}
-            free = [t for t, kind in kinds.items() if kind == sensor.kind and t not in taken]
+            free = [t for t, kind in self._kinds.items() if kind == sensor.kind and t not in taken]
             if free and (len(free) == 1 or sensor.guessed_topic):
                 sensor.topic = free[0]
                 self.draft.notes.append(f"The bag has no {wanted}, so {name} reads {free[0]}.")
+                self._check_sensor(sensor)
             else:
                 sensor.advice = f"Switched off, as {problem}"
                 self.draft.warnings.append(f"{name} is switched off, as {problem}")
+
+    def _check_sensor(self, sensor: Sensor) -> None:
+        """Correct what could only be guessed from another package's file."""
+        is_fix = sensor.kind in ("position", "pose")
+        if sensor.topic == self.odometry:
+            sensor.advice = "Switched off, as it is the odometry."
+        elif sensor.kind == "imu" and not self._is_mounted(sensor.topic):
+            sensor.advice = _ADVICE["imu"]
+        elif is_fix and self._kinds.get(sensor.topic) == "odometry":
+            sensor.kind = "odometry"  # Its frame drifts.
 
     def _add_sensors(self) -> None:
         draft, plan = self.draft, self.plan

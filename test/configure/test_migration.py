@@ -2,14 +2,17 @@
 
 from dataclasses import replace
 
+import hypothesis
 import pytest
 import yaml
+from hypothesis import strategies as st
 
 from helpers.commands import SHORT, record, run
 from pf_localization import sim
 from pf_localization.config.loading import flatten, settings_from
 from pf_localization.config.parameter_file import read_parameter_files
 from pf_localization.config.sensor_types import BUILT_IN
+from pf_localization.configure import migration
 from pf_localization.support.errors import InputError
 
 STATE = "x y z roll pitch yaw vx vy vz vroll vpitch vyaw ax ay az".split()  # noqa: SIM905
@@ -30,6 +33,7 @@ GLOBAL = LOCAL | {"world_frame": "map"} | fuse("odom1", "odometry/gps", "x y")
 NAVSAT = {"magnetic_declination_radians": 0.05, "yaw_offset": 1.5, "datum": [47.0, 8.0, 0.5]}
 DUAL = {"ekf_local": LOCAL, "ekf_global": GLOBAL, "navsat_transform": NAVSAT}
 AMCL = {"alpha1": 0.2, "base_frame_id": "base_footprint", "scan_topic": "front/scan"}
+EVERY = {"ekf": GLOBAL, "navsat_transform": NAVSAT | {"wait_for_datum": True}}
 
 
 @pytest.fixture
@@ -194,6 +198,24 @@ def test_what_cannot_be_converted_is_named(write, capsys, nodes, complaint):
     assert (result.code, result.out) == (2, "")
     assert "old.yaml" in result.err
     assert complaint in result.err
+
+
+@hypothesis.given(
+    st.sampled_from([(node, key) for node, values in EVERY.items() for key in values]),
+    st.sampled_from([None, "", "/", "~", "a b", -1, 1e30, True, [], [1, "a"], [[1]], {"x": [1]}]),
+)
+@hypothesis.settings(max_examples=40)
+def test_any_odd_value_gives_a_file_that_loads_or_a_clear_error(tmp_path_factory, place, value):
+    nodes = EVERY | {place[0]: EVERY[place[0]] | {place[1]: value}}
+    path = tmp_path_factory.getbasetemp() / "odd.yaml"
+    path.write_text(yaml.safe_dump({node: {"ros__parameters": v} for node, v in nodes.items()}))
+    try:
+        text = str(migration.convert([path], None))
+    except InputError as error:
+        assert "odd.yaml" in str(error)
+    else:
+        path.write_text(text)
+        settings_from(read_parameter_files([path]).values)
 
 
 @pytest.mark.parametrize("namespace", [None, "/"])
