@@ -2,6 +2,7 @@
 
 This process plays a simulated robot in real time over DDS on loopback, and subscribes to the
 pose, odometry, TF and cloud. Each node runs as a process of its own, one after the other.
+With the bond, it also sends the heartbeats of Nav2's ten servers and their manager.
 """
 
 from __future__ import annotations
@@ -13,12 +14,14 @@ import subprocess
 import sys
 import threading
 import time
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import psutil
 import rclpy
 from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
+from lifecycle_msgs.srv import ChangeState
 from nav_msgs.msg import Odometry
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import qos_profile_sensor_data
@@ -27,8 +30,12 @@ from tf2_msgs.msg import TFMessage
 
 from pf_localization import sim
 from pf_localization.node.interfaces import LATCHED, message_class
+from scripts.optional_interfaces import provide
 
+NODES = ("idle", "pf_localization", "pf_localization, with the bond")
 PARTICLES = 2000
+BEATS = 210.0  # a second, on Nav2's topic `bond`
+CACHE = Path(__file__).parents[1] / ".pytest_cache" / "d" / "interfaces"
 WARM_UP = 10.0  # s, in which the filter finds its heading and settles to its tracking size
 
 
@@ -47,7 +54,7 @@ class Figures(NamedTuple):
 class Driver:
     """Publishes a scenario as bytes packed beforehand, and notes when each pose comes back."""
 
-    def __init__(self, scenario: sim.Scenario) -> None:
+    def __init__(self, scenario: sim.Scenario, with_bond: bool) -> None:
         self.node = rclpy.create_node("driver")
         self.sent: dict[tuple[int, int], float] = {}
         self.received: dict[tuple[int, int], float] = {}
@@ -63,6 +70,12 @@ class Driver:
                 self.publishers[topic] = self.node.create_publisher(kind, topic, qos)
             data = serialize_message(sim.convert(message, message_class))
             self.queue.append((stamp - scenario.epoch, topic, data))
+        if with_bond:
+            status = message_class("bond/msg/Status")
+            self.publishers["bond"] = self.node.create_publisher(status, "bond", 5)
+            beat = serialize_message(status(id="planner_server", active=True))
+            self.queue += [(due, "bond", beat) for due in scenario.ticks(BEATS)]
+            self.queue.sort(key=lambda entry: entry[0])
         for kind, topic, callback in (
             (PoseWithCovarianceStamped, "pf_localization/pose", self._on_pose),
             (Odometry, "pf_localization/odometry", lambda _: None),
@@ -76,6 +89,18 @@ class Driver:
 
     def _on_cloud(self, _: bytes) -> None:
         self.clouds += 1
+
+    def activate(self) -> None:
+        """Do as Nav2's lifecycle manager does."""
+        client = self.node.create_client(ChangeState, "pf_localization/change_state")
+        if not client.wait_for_service(30):
+            raise RuntimeError("the node did not start")
+        time.sleep(1.0)  # An answer is lost if it is sent before the node has found the client.
+        for label in ("configure", "activate"):
+            request = ChangeState.Request()
+            request.transition.label = label
+            if not client.call(request).success:
+                raise RuntimeError(f"the node did not {label}")
 
     def play(self, node: psutil.Process) -> Figures:
         """Play the scenario to a running node."""
@@ -112,8 +137,10 @@ def _usage(process: psutil.Process) -> np.ndarray:
     return np.array([time.perf_counter(), sum(process.cpu_times()[:2]), used[process.pid]])
 
 
-def measure(idle: bool, with_imu: bool, seconds: float, particles: int = PARTICLES) -> Figures:
-    """Start one of the two nodes and drive it."""
+def measure(node: str, with_imu: bool, seconds: float, particles: int = PARTICLES) -> Figures:
+    """Start one of `NODES` and drive it."""
+    with_bond = node == NODES[2]
+    environment = {**os.environ, **(provide("bond", CACHE) if with_bond else {})}
     scenario = sim.Scenario(
         duration=WARM_UP + seconds,
         odometry=sim.Odometry(rate=50.0),
@@ -121,11 +148,12 @@ def measure(idle: bool, with_imu: bool, seconds: float, particles: int = PARTICL
         epoch=float(int(time.time())),
     )
     command = ["bench.live_idle", *["--imu"] * with_imu]
-    if not idle:
+    if node != "idle":
         command = ["pf_localization", "node", "--ros-args", "--log-level", "error"]
-        for key, value in {**sim.parameters(scenario), "particles": particles}.items():
+        values = {**sim.parameters(scenario), "particles": particles, "autostart": not with_bond}
+        for key, value in values.items():
             command += ["-p", f"{key}:={value}"]
-    driver = Driver(scenario)
+    driver = Driver(scenario, with_bond)
     executor = SingleThreadedExecutor()
     executor.add_node(driver.node)
     done = threading.Event()
@@ -136,8 +164,11 @@ def measure(idle: bool, with_imu: bool, seconds: float, particles: int = PARTICL
 
     thread = threading.Thread(target=spin)
     thread.start()
-    with subprocess.Popen([sys.executable, "-m", *command], stderr=subprocess.DEVNULL) as child:
+    command = [sys.executable, "-m", *command]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL, env=environment) as child:
         try:
+            if with_bond:
+                driver.activate()
             return driver.play(psutil.Process(child.pid))
         finally:
             child.terminate()
@@ -154,6 +185,8 @@ def main() -> None:
     parser.add_argument("--particles", type=int, default=PARTICLES)
     options = parser.parse_args()
     os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID="19")
+    for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
+        os.environ.pop(name, None)
     if os.environ.get("ROS_DISTRO") == "humble":
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
     rclpy.init()
@@ -164,9 +197,10 @@ def main() -> None:
     )
     print("|---|" + "--:|" * 8)
     for with_imu in (False, True):
-        idle = measure(True, with_imu, options.seconds)
-        ours = measure(False, with_imu, options.seconds, options.particles)
-        for name, row in (("idle", idle), ("pf_localization", ours)):
+        rows: list[Figures] = []
+        for name in NODES:
+            rows.append(measure(name, with_imu, options.seconds, options.particles))
+            idle, row = rows[0], rows[-1]
             print(
                 f"| {name}{', with a 200 Hz IMU' * with_imu} | {row.cpu:.1f} "
                 f"| {row.cpu / idle.cpu:.2f} | {row.other_threads:.1f} | {row.memory:.0f} "

@@ -6,6 +6,7 @@ from ament_index_python.packages import get_package_share_directory, get_package
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription
 from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
 SHARE = Path(get_package_share_directory("pf_localization"))
@@ -23,6 +24,12 @@ def generate_launch_description():
                 PythonLaunchDescriptionSource(str(SHARE / "launch" / "localization.launch.py")),
                 launch_arguments=[("params_file", str(SHARE / "config" / "demo.yaml"))],
             ),
-            Node(package="pf_localization", executable="sim_node", output="screen"),
+            Node(
+                package="pf_localization",
+                executable="sim_node",
+                namespace=LaunchConfiguration("namespace"),
+                remappings=[("/tf", "tf"), ("/tf_static", "tf_static")],
+                output="screen",
+            ),
         ]
     )

@@ -4,16 +4,34 @@ from pathlib import Path
 
 from ament_index_python.packages import get_package_share_directory
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, SetLaunchConfiguration
 from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
+from pf_localization.config.parameter_file import read_parameter_files
+from pf_localization.support.errors import InputError
+
 CONFIG = Path(get_package_share_directory("pf_localization"), "config")
 RVIZ_TOPICS = [
     "initialpose",
+    "map",
+    "scan",
     *(f"pf_localization/{name}" for name in ("markers", "particles", "path", "pose")),
 ]
+
+
+def shares_tf(context, params_file):
+    """Robots can share /tf only if their frames differ, as a prefix such as robot1/ shows."""
+    if LaunchConfiguration("shared_tf").perform(context):
+        return IfCondition(LaunchConfiguration("shared_tf")).evaluate(context)
+    namespace = LaunchConfiguration("namespace").perform(context).strip("/")
+    try:
+        values = read_parameter_files([params_file], namespace=f"/{namespace}").values
+    except InputError:
+        return False  # The node will say what is wrong.
+    frames = [str(values.get(key, "")).lstrip("/") for key in ("odom_frame", "base_frame")]
+    return any("/" in frame or namespace in frame for frame in frames)
 
 
 def nodes(context):
@@ -26,12 +44,16 @@ def nodes(context):
     if use_sim_time.perform(context):
         clock = [{"use_sim_time": IfCondition(use_sim_time).evaluate(context)}]
     namespace = LaunchConfiguration("namespace")
+    shared = shares_tf(context, params_file)
+    tf = [] if shared else [("/tf", "tf"), ("/tf_static", "tf_static")]
     return [
+        SetLaunchConfiguration("shared_tf", str(shared).lower()),  # for a file that includes this
         Node(
             package="pf_localization",
             executable="pf_node",
             namespace=namespace,
             parameters=[params_file, *clock],
+            remappings=tf,
             output="screen",
         ),
         Node(
@@ -40,7 +62,7 @@ def nodes(context):
             namespace=namespace,
             arguments=["-d", str(CONFIG / "pf_localization.rviz")],
             parameters=clock,
-            remappings=[(f"/{topic}", topic) for topic in RVIZ_TOPICS],
+            remappings=[(f"/{topic}", topic) for topic in RVIZ_TOPICS] + tf,
             condition=IfCondition(LaunchConfiguration("rviz")),
         ),
     ]
@@ -55,6 +77,12 @@ def generate_launch_description():
                 description="Parameter file. `pf-localization init BAG` writes one for your robot",
             ),
             DeclareLaunchArgument("namespace", default_value="", description="Robot's namespace"),
+            DeclareLaunchArgument(
+                "shared_tf",
+                default_value="",
+                description="true uses /tf, and false the namespace's own, as Nav2 does. "
+                "If empty, it is true where the parameter file gives the frames a prefix",
+            ),
             DeclareLaunchArgument(
                 "use_sim_time",
                 default_value="",

@@ -1,11 +1,12 @@
 """Play a ROS 2 bag through the live node, on the bag's clock.
 
-The bag's transforms pass through a relay that drops the one which the localizer publishes, so a
+The bag's transforms pass through a relay that drops those which the localizer publishes, so a
 recorded map -> odom does not fight ours.
 """
 
 from pathlib import Path
 
+import yaml
 from ament_index_python.packages import get_package_share_directory
 from launch import LaunchDescription
 from launch.actions import (
@@ -23,7 +24,22 @@ from pf_localization.config.parameter_file import read_parameter_files
 
 SHARE = Path(get_package_share_directory("pf_localization"))
 OUTPUTS = ("fix", "markers", "odometry", "particles", "path", "pose")
+TF = ("/tf", "/tf_static")
 START_UP = "3"  # s for the nodes to start and find the player
+
+
+def has_clock(bag):
+    """A simulator's bag brings the clock of its stamps. The player's would be the recorder's."""
+    try:
+        metadata = yaml.safe_load(
+            ((bag if bag.is_dir() else bag.parent) / "metadata.yaml").read_bytes()
+        )
+        topics = metadata["rosbag2_bagfile_information"]["topics_with_message_count"]
+        return any(
+            one["topic_metadata"]["name"] == "/clock" and one["message_count"] for one in topics
+        )
+    except (OSError, yaml.YAMLError, KeyError, TypeError):
+        return False  # The player will say what is wrong, if anything is.
 
 
 def playback(context):
@@ -36,20 +52,30 @@ def playback(context):
     namespace = "/" + LaunchConfiguration("namespace").perform(context).strip("/")
     parameters = read_parameter_files([params_file], namespace=namespace)
     settings = settings_from(parameters.values, parameters.origins)
-    ours = (
-        settings.base_frame if settings.motion.model == "constant_velocity" else settings.odom_frame
-    )
-    node = f"{namespace.rstrip('/')}/pf_localization"
-    moved = ["/tf", "/tf_static", *(f"{node}/{name}" for name in OUTPUTS)]
-    play = ["ros2", "bag", "play", str(bag), "--clock", "100", "--delay", START_UP]
+    ours = [settings.odom_frame if settings.motion.has_odometry else settings.base_frame]
+    ours = ours * settings.publish_tf + [settings.base_frame] * settings.publish_odom_tf
+    home = namespace.rstrip("/")
+    own_tf = "" if LaunchConfiguration("shared_tf").perform(context) == "true" else home
+    outputs = [f"pf_localization/{name}" for name in OUTPUTS]
+    if not any(sensor.topic.endswith("amcl_pose") for sensor in settings.sensors.values()):
+        outputs += ["amcl_pose", "particle_cloud"]
+    moved = {f"{home}/{name}": f"/recorded{home}/{name}" for name in outputs}
+    moved |= {space + name: f"/recorded{home}{name}" for space in ("", home) for name in TF}
+    clock = [] if has_clock(bag) else ["--clock", "100"]
+    play = ["ros2", "bag", "play", str(bag), *clock, "--delay", START_UP]
     return [
         Node(
             package="pf_localization",
             executable="tf_relay",
-            parameters=[{"drop": ours if settings.publish_tf else ""}],
+            namespace=namespace,
+            parameters=[{"drop": ",".join(ours)}],
+            remappings=[
+                *((name, own_tf + name) for name in TF),
+                *((f"/recorded{name}", moved[name]) for name in TF),
+            ],
         ),
         ExecuteProcess(
-            cmd=[*play, "--remap", *(f"{topic}:=/recorded{topic}" for topic in moved)],
+            cmd=[*play, "--remap", *(f"{old}:={new}" for old, new in moved.items())],
             output="screen",
         ),
     ]

@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+import shutil
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from helpers.domains import claimed_domain
+from scripts.optional_interfaces import provide
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 
@@ -75,9 +77,13 @@ def shared():
 @pytest.fixture
 def installed(request):
     """Called with an optional package of types, it returns the environment for a node."""
-    from helpers.interfaces import provide
 
-    return lambda package: provide(package, request.config.cache)
+    def environment(package):
+        if not (importlib.util.find_spec(package) or shutil.which("cmake")):
+            pytest.skip(f"{package} is not installed, nor CMake to build its types")
+        return provide(package, request.config.cache.mkdir("interfaces"))
+
+    return environment
 
 
 @pytest.fixture

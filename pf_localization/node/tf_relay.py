@@ -1,4 +1,4 @@
-"""Passes a bag's transforms on to /tf, except the one that the localizer now publishes."""
+"""Passes a bag's transforms on to /tf, except those that the localizer now publishes."""
 
 from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
@@ -9,11 +9,11 @@ from pf_localization.node.interfaces import LATCHED, STATIC_TF
 
 
 class TfRelayNode(Node):
-    """A frame has one parent, so every recorded transform to the frame `drop` is left out."""
+    """A frame has one parent, so every recorded transform to one in `drop` is left out."""
 
     def __init__(self) -> None:
         super().__init__("tf_relay")
-        self._drop = self.declare_parameter("drop", "odom").value
+        self._drop = self.declare_parameter("drop", "odom").value.split(",")
         self._static: dict[str, TransformStamped] = {}
         self._moving_out = self.create_publisher(TFMessage, "/tf", 100)
         self._static_out = self.create_publisher(TFMessage, "/tf_static", LATCHED)
@@ -24,7 +24,9 @@ class TfRelayNode(Node):
             self.create_subscription(TFMessage, "/recorded/tf_static", self._on_static, qos)
 
     def _kept(self, message: TFMessage) -> list[TransformStamped]:
-        return [one for one in message.transforms if one.child_frame_id.lstrip("/") != self._drop]
+        return [
+            one for one in message.transforms if one.child_frame_id.lstrip("/") not in self._drop
+        ]
 
     def _on_moving(self, message: TFMessage) -> None:
         if kept := self._kept(message):

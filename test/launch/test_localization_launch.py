@@ -38,6 +38,8 @@ class TestLocalization(unittest.TestCase):
             ros.spin_until(client.service_is_ready)
             answer = client.call_async(GetParameters.Request(names=["particles", "use_sim_time"]))
             ros.spin_until(answer.done)
+            ros.spin_until(lambda: ros.node.count_publishers("/robot1/tf"))
+            ros.spin_until(lambda: ros.node.count_subscribers("/robot1/tf_static"))
         particles, use_sim_time = answer.result().values
         assert (particles.integer_value, use_sim_time.bool_value) == (321, True)
 

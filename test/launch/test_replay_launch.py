@@ -15,6 +15,8 @@ pytest.importorskip("rosbags", reason="rosbags, which writes the bag, is not ins
 
 import launch_testing
 from geometry_msgs.msg import PoseWithCovarianceStamped
+from rclpy.qos import qos_profile_sensor_data
+from rosgraph_msgs.msg import Clock
 from tf2_msgs.msg import TFMessage
 
 from helpers.launching import installed, listener
@@ -33,22 +35,36 @@ def recorded_transforms():
         yield sim.Event(stamp, "/tf", message.__msgtype__, message)
 
 
+def in_simulation(events):
+    """As a simulated robot in a namespace is recorded: with a /clock, and at the wall's time."""
+    for event in events:
+        event = event._replace(stamp=event.stamp + 1000, topic=f"/robot1/{event.topic.lstrip('/')}")
+        if event.topic == "/robot1/odom":
+            tick = sim.Message("rosgraph_msgs/msg/Clock", clock=event.message.header.stamp)
+            yield sim.Event(event.stamp, "/clock", tick.__msgtype__, tick)
+        yield event
+
+
 @pytest.mark.launch_test
-def generate_test_description():
+@launch_testing.parametrize("namespace", ["", "/robot1"])
+def generate_test_description(namespace):
     folder = tempfile.TemporaryDirectory()
     bag = Path(folder.name, "bag")
     events = heapq.merge(sim.simulate(SCENARIO), recorded_transforms(), key=lambda e: e.stamp)
-    write_bag(bag, events)
+    write_bag(bag, in_simulation(events) if namespace else events)
     params_file = str(Path(__file__).parents[2] / "config" / "demo.yaml")
-    return installed("replay.launch.py", bag=str(bag), params_file=params_file), {"folder": folder}
+    arguments = {"bag": str(bag), "params_file": params_file, "namespace": namespace}
+    return installed("replay.launch.py", **arguments), {"folder": folder}
 
 
 class TestReplay(unittest.TestCase):
-    def test_only_our_map_to_odom_is_on_tf(self):
+    def test_only_our_map_to_odom_is_on_tf(self, namespace):
         with listener() as ros:
-            poses = ros.listen("/pf_localization/pose", PoseWithCovarianceStamped)
-            tf = ros.listen("/tf", TFMessage)
+            poses = ros.listen(f"{namespace}/pf_localization/pose", PoseWithCovarianceStamped)
+            tf = ros.listen(f"{namespace}/tf", TFMessage)
+            ticks = ros.listen("/clock", Clock, qos_profile_sensor_data)
             ros.spin_until(lambda: poses and poses[-1].header.stamp.sec >= SCENARIO.epoch + 14)
+        assert max(tick.clock.sec for tick in ticks) < SCENARIO.epoch + 100
         heard = [one for message in tf for one in message.transforms]
         assert {one.child_frame_id for one in heard} == {"odom", "base_link"}
         assert all(one.transform.translation.x != RECORDED_X for one in heard)

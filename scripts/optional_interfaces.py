@@ -1,14 +1,12 @@
-"""The types that the node uses only where they are installed, built here where they are not."""
+"""The types that the node uses only where they are installed, built for tests and benches."""
 
 import ctypes
 import fcntl
 import hashlib
 import importlib.util
 import os
-import shutil
 import sys
-
-import pytest
+from pathlib import Path
 
 from scripts.interfaces import build
 
@@ -51,10 +49,15 @@ PACKAGES = {
 }
 
 
-def provide(name, cache):
+_LIBRARIES = (
+    "generator_c typesupport_c typesupport_introspection_c typesupport_fastrtps_c generator_py"
+)
+
+
+def provide(name: str, cache: Path) -> dict[str, str]:
     """Make a package importable here, and return the variables that do so for a child process."""
-    digest = hashlib.sha256(repr((PACKAGES, sys.prefix)).encode()).hexdigest()[:12]
-    prefix = cache.mkdir(f"interfaces-{digest}")
+    prefix = cache / hashlib.sha256(repr((PACKAGES, sys.prefix)).encode()).hexdigest()[:12]
+    prefix.mkdir(parents=True, exist_ok=True)
     _provide(name, prefix)
     folders = {"PYTHONPATH": _site(prefix), "LD_LIBRARY_PATH": prefix / "lib"}
     return {
@@ -63,17 +66,14 @@ def provide(name, cache):
     }
 
 
-def _site(prefix):
-    return next((one.parents[2] for one in prefix.glob("**/[ms][sr][gv]/__init__.py")), prefix)
+def _site(prefix: Path) -> Path:
+    return next((one.parents[1] for one in prefix.glob("**/*-packages/*/__init__.py")), prefix)
 
 
-def _provide(name, prefix):
-    if name not in PACKAGES or (
-        importlib.util.find_spec(name) and str(_site(prefix)) not in sys.path
-    ):
+def _provide(name: str, prefix: Path) -> None:
+    found = importlib.util.find_spec(name)
+    if found and not Path(found.origin or "").is_relative_to(prefix):
         return
-    if not shutil.which("cmake"):
-        pytest.skip(f"{name} is not installed, nor CMake to build its types")
     definitions, depends = PACKAGES[name]
     for other in depends:
         _provide(other, prefix)
@@ -83,13 +83,7 @@ def _provide(name, prefix):
             build(name, definitions, depends, prefix)
             (prefix / f"{name}.built").touch()
     # A running process takes on no new library path, but finds a loaded library by its name.
-    for part in (
-        "generator_c",
-        "typesupport_c",
-        "typesupport_introspection_c",
-        "typesupport_fastrtps_c",
-        "generator_py",
-    ):
+    for part in _LIBRARIES.split():
         ctypes.CDLL(str(prefix / "lib" / f"lib{name}__rosidl_{part}.so"))
     if str(_site(prefix)) not in sys.path:
         sys.path.append(str(_site(prefix)))
