@@ -21,7 +21,7 @@ from pf_localization.replay.plan import make_plan
 from pf_localization.replay.replay import replay_open_bag
 from pf_localization.replay.request import read_request
 from pf_localization.replay.scoring import score
-from pf_localization.replay.truth import read_truth_file
+from pf_localization.replay.truth_file import read_truth_file
 
 BENCH = Path(__file__).resolve().parent
 DATA = BENCH.parent.parent / "shared" / "recordings"

@@ -37,6 +37,11 @@ def prior_setting(default: float, of: str, unit: str = "", high: float = 0.5) ->
     return setting(default, meaning, unit=unit, low=0, high=high)
 
 
+def latency_setting(default: float) -> Any:
+    """Declare a sensor's `latency_sigma`."""
+    return prior_setting(default, "its stamps, against the odometry's,", "s")
+
+
 def bias_share_setting(default: float) -> Any:
     """Declare a sensor's `bias_share`."""
     meaning = "The share of the error's variance that changes slowly and does not average out."
@@ -85,11 +90,11 @@ class MotionSettings:
     )
     dimensions: int = setting(2, "`constant_velocity`: 3 also estimates height.", choices=(2, 3))
     noise_level_sigma: float = prior_setting(
-        0.7, "the logarithm of the noise settings above", high=2
+        1.0, "the logarithm of the noise settings above", high=2
     )
     scale_sigma: float = prior_setting(0.05, "the odometry's scale", high=0.2)
     turn_scale_sigma: float = prior_setting(0.05, "the scale of the odometry's turns", high=0.2)
-    heading_drift_sigma: float = prior_setting(0.003, "the odometry's turn rate", "rad/s")
+    heading_drift_sigma: float = prior_setting(0.006, "the odometry's turn rate", "rad/s")
     heading_hold_sigma: float = setting(
         1.0,
         "How readily it is learned that a compass keeps the odometry's heading from drifting; "
@@ -97,13 +102,18 @@ class MotionSettings:
         low=0,
         high=2,
     )
-    crab_angle_sigma: float = prior_setting(
-        0.0, "the direction of travel, against the heading that the sensors see,", "rad"
+    crab_angle_sigma: float | None = setting(
+        None,
+        "How far the direction of travel may be off the heading before it is learned; else 0.03 "
+        "where a sensor sees the heading.",
+        unit="rad",
+        low=0,
+        high=0.5,
     )
-    lead_share: float = setting(
-        0.0,
+    lead_share: float | None = setting(
+        None,
         "The share of a learned sensor latency that is really odometry running ahead of the "
-        "robot: 1 where odometry is the commanded velocity.",
+        "robot: 1 where odometry is the commanded velocity. Else half of a beacon sensor's.",
         low=0,
         high=1,
         live=True,
@@ -167,7 +177,7 @@ class SensorSettings:
     bias_share: float = bias_share_setting(0.1)
     bias_time: float = bias_time_setting(20.0)
     learn_noise: bool = setting(True, "Scale its noise to the scatter that is seen.", live=True)
-    latency_sigma: float = prior_setting(0.0, "its stamps, against the odometry's,", "s")
+    latency_sigma: float = latency_setting(0.0)
 
     def conflict(self) -> tuple[str, str] | None:
         """Return a key and what is wrong with it, if these settings contradict each other."""
@@ -239,7 +249,7 @@ class Settings:
     map_frame: str = setting("map", "The fixed frame of the estimate.")
     odom_frame: str = setting("odom", "The frame of the odometry.")
     base_frame: str = setting("base_link", "The robot's frame.")
-    particles: int = setting(1000, "Particles while tracking.", low=10, high=MOST_PARTICLES)
+    particles: int = setting(500, "Particles while tracking.", low=10, high=MOST_PARTICLES)
     min_particles: int | None = setting(
         None, "Lets KLD sampling go down to this while tracking.", low=10, high=MOST_PARTICLES
     )

@@ -18,7 +18,7 @@ ModelClasses = Mapping[str, type[SensorModel]]
 
 
 class Assembly:
-    """The models of one cloud. The first `sampled` columns are drawn; the rest are exact means."""
+    """The models of one cloud. They read the first `modelled` columns; slow errors follow."""
 
     def __init__(self, settings: Settings, classes: ModelClasses) -> None:
         site = Site(settings.beacons, settings.motion.is_3d)
@@ -30,12 +30,14 @@ class Assembly:
         # The motion's columns come first, but depend on the sensors: ask those on scrap paper.
         heading_is_seen = any(model.sees_heading for model in sensor_models(Layout()).values())
         self.motion = _motion_model(settings, layout, heading_is_seen)
+        self.motion_columns = layout.size
         self.sensors = sensor_models(layout)
+        timed = settings.motion.has_odometry  # A latency is against the odometry's clock.
         self.latencies = {
-            name: layout.calibration(f"{name}.latency", 0.0, sensor.latency_sigma, "s")
+            name: layout.calibration(f"{name}.latency", 0.0, timed * sensor.latency_sigma, "s")
             for name, sensor in settings.sensors.items()
         }
-        self.sampled = layout.size
+        self.modelled = layout.size
         self.errors = {name: SensorErrors(model, layout) for name, model in self.sensors.items()}
         if layout.size * settings.search_particles > MOST_NUMBERS:
             raise InputError(
@@ -62,7 +64,7 @@ def _gyros(settings: Settings) -> list[GyroNoise]:
 def _motion_model(settings: Settings, layout: Layout, heading_is_seen: bool) -> MotionModel:
     motion, gyros = settings.motion, _gyros(settings)
     if motion.model == "planar":
-        return PlanarMotion(motion, layout, gyros)
+        return PlanarMotion(motion, layout, gyros, heading_is_seen)
     if motion.model == "spatial":
-        return SpatialMotion(motion, layout, gyros)
+        return SpatialMotion(motion, layout, gyros, heading_is_seen)
     return ConstantVelocityMotion(motion, layout, gyros, heading_is_seen)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Mapping, Sequence
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,24 +16,33 @@ from pf_localization.estimator.records import Cloud, Estimate
 from pf_localization.estimator.weighing import Outcome, Weighing
 from pf_localization.geometry.poses import Poses
 from pf_localization.geometry.transforms import Transform
-from pf_localization.motion.records import Step
+from pf_localization.motion.records import Step, Twist
 from pf_localization.motion.track import Track, TrackPoint
 from pf_localization.sensors.conversion import Measurement
-from pf_localization.smc import ParticleFilter, Regulariser, kld
+from pf_localization.sensors.model import Residuals
+from pf_localization.smc import Regulariser, estimates, kld
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.layout import Learned
+from pf_localization.smc.marginalised import MarginalisedFilter, Transition
 from pf_localization.smc.modes import modes
+from pf_localization.smc.noise_levels import FIXED, NoiseLevels
+from pf_localization.smc.regularisation import whitener
 from pf_localization.support import SECOND
 
 _LONGEST_STEP = (0.5, 1.0, 0.3)  # seconds, metres and radians before the cloud must follow
+_SHORTEST_STEP = 0.09  # seconds in motion, before it follows for a measurement
 _PARKED_STEP = 0.1  # metres or radians that a parked robot's odometry may jitter
 _PARKED_AGING = 0.02  # how fast errors that come with the place change while parked
-_WANDER_EVERY = 5.0  # seconds in motion
-_REVIEW_EVERY = 20  # changes to the cloud
+_DRAW_EVERY = (1.0, 5.0)  # seconds in motion: after a measurement, and without one
+_LINEAR_HEADING = 0.1  # radians of standard deviation, up to which a draw may wait
+_FORGET_EVERY = 5.0  # seconds in motion
+_REVIEW_EVERY = 50  # changes to the cloud
 _KNOWN_HEADING = 0.4  # radians of standard deviation
-_SEARCH_FACTOR = 4  # times `particles`, at least, while searching
+_SEARCH_FACTOR = 8  # times `particles`, at least, while searching
+_WALK = 1.0  # m/s, where there is no odometry to say
 _KLD_ANGLE = math.radians(10)
 _RESTING_GYRO_SIGMA = 0.002  # rad/s
+_LONGEST_LEAD = 0.1  # seconds: a latency beyond twice this is the sensor's own
 
 
 class Listener:
@@ -44,11 +54,19 @@ class Listener:
     def weighed(self, outcome: Outcome) -> None:
         """Hear what became of a measurement."""
 
-    def moved(self, belief: Belief, before: Floats) -> None:
-        """Hear that each particle of the belief has just moved on from its row of `before`."""
+    def moved(self, belief: Belief, move: Move) -> None:
+        """Hear that the belief has just moved on."""
 
     def estimated(self, belief: Belief, estimate: Estimate) -> None:
         """Hear of an estimate as it is made."""
+
+
+class Move(NamedTuple):
+    """The particles and their shared covariance before a move, and its (s, s) Jacobian."""
+
+    particles: Floats
+    shared: Floats
+    jacobian: Floats
 
 
 class Summary(NamedTuple):
@@ -56,14 +74,49 @@ class Summary(NamedTuple):
 
     pose: Transform
     covariance: Floats
-    state: Floats  # (d,): the mean of the heaviest mode, good for all but its angles
-    peak: Floats  # (N,): the weights within that mode
+    state: Floats  # (d,): the mean of the heaviest mode
+
+
+class _Prior:
+    """A belief as a sensor model may ask about it, one `step` on. Most never do."""
+
+    def __init__(
+        self, belief: Belief, step: Step, track: Track, points: tuple[TrackPoint | None, TrackPoint]
+    ) -> None:
+        self._belief, self._step, self._track, self._points = belief, step, track, points
+        self.searching, self.rng = belief.searching, belief.rng
+
+    @property
+    def moved(self) -> tuple[float, float]:
+        last, point = self._points
+        if last is None:
+            return math.inf, math.inf
+        step = last.step_to(point)
+        return step.delta.extent() if self._has_odometry else (abs(step.seconds) * _WALK, 0.0)
+
+    @property
+    def twist(self) -> Twist | None:
+        return self._track.twist(self._points[1].stamp) if self._has_odometry else None
+
+    @property
+    def _has_odometry(self) -> bool:
+        return self._belief.models.motion.settings.has_odometry
+
+    @cached_property
+    def pose(self) -> Transform:
+        pose, _, state = self._belief.summary()
+        return self._belief.models.motion.carry_on(pose, state, self._step)
+
+    @cached_property
+    def covariance(self) -> Floats:
+        return self._belief.summary().covariance
 
 
 class Belief:
-    """A particle filter that rests at `anchor` on the track, and moves only when it must.
+    """A marginalised particle filter that rests at `anchor` on the track, and moves when it must.
 
-    It is `searching` while it has several modes or no heading, and then uses more particles.
+    It is `searching` while it has several modes or no heading. It then uses more particles, and
+    draws all of their noise at once, since no one linearisation holds for them all.
     """
 
     def __init__(
@@ -74,24 +127,34 @@ class Belief:
         anchor: TrackPoint,
         calibration: Mapping[str, Learned],
         rng: np.random.Generator,
+        seeded_by: str | None = None,
     ) -> None:
         self.models, self.anchor = models, anchor
         self.listeners: Sequence[Listener] = ()
         self.searching = True
-        self._settings, self._rng = settings, rng
-        particles = models.layout.draw(len(poses.position[0]), calibration, rng)
-        models.motion.place(particles, poses, rng)
-        self.filter = ParticleFilter(
+        self._settings, self.rng, self._seeded_by = settings, rng, seeded_by
+        motion, layout = models.motion, models.layout
+        means, variances = layout.prior(calibration)
+        particles = np.tile(means[:, None], len(poses.position[0])).T
+        motion.place(particles, variances, poses)
+        self.filter = MarginalisedFilter(
             particles,
+            variances,
+            NoiseLevels(layout.levels, layout.size),
+            Regulariser(settings.filter.bandwidth, motion.shape, motion.sampled),
             rng,
-            angles=models.motion.angles,
+            angles=motion.angles,
             resampling=settings.filter.resampling,
-            ess_threshold=0.0,  # resampling is ours to start, since it may change the count
-            regulariser=Regulariser(settings.filter.bandwidth, models.motion.shape, models.sampled),
         )
-        self._wandered = anchor.moving_seconds
+        self._forgot = self._drew = anchor.moving_seconds
+        self._has_measured = False
+        self._twist = Twist()  # at the last measurement
+        self._measured_at: dict[str, TrackPoint] = {}
         self._changes = 0
         self._summary: Summary | None = None
+        self._spread: Floats | None = None
+        if seeded_by is None:
+            self.summary()  # a good guess needs no search
 
     def follow(self, point: TrackPoint, *, to_measure: bool = False) -> Step:
         """Move the cloud on to `point` if that is due, and return the step that remains."""
@@ -100,29 +163,23 @@ class Belief:
         distance, turn = step.delta.extent()
         if moving > 0:
             seconds, metres, radians = _LONGEST_STEP
-            due = to_measure or moving >= seconds or distance > metres or turn > radians
+            seconds = _SHORTEST_STEP if to_measure else seconds
+            due = moving >= seconds or distance > metres or turn > radians
         else:
             due = max(distance, turn) > _PARKED_STEP
         if step.seconds < 0 or not due:
             return step
-        self._resample_if_due()
-        before = self.filter.particles.copy(order="K") if self.listeners else None
-        self.filter.predict(self.models.motion, step)
-        self.anchor = point
-        if (unwandered := point.moving_seconds - self._wandered) > _WANDER_EVERY:
-            self.models.layout.wander(self.filter.particles, unwandered, self._rng)
-            self._wandered = point.moving_seconds
-        self._changed()
-        for listener in self.listeners:
-            assert before is not None
-            listener.moved(self, before)
+        self._move(step, point)
         return Step()
 
     def weigh(self, measurement: Measurement, track: Track) -> Outcome:
         """Learn from a measurement, at its own stamp."""
-        weighing = self._weighing(measurement, track)
+        outcome = self._weighing(measurement, track).apply(
+            measurement, self._settings.filter.tempering
+        )
+        self._has_measured = True
         self._changed()
-        return weighing.apply(self._settings.filter.tempering)
+        return outcome
 
     def predict(self, measurement: Measurement, track: Track) -> float:
         """Move on to a measurement and return its log density, without learning from it."""
@@ -130,27 +187,23 @@ class Belief:
 
     def weigh_resting_gyro(self, rate: float) -> None:
         """Learn from what the gyro reads while the robot is parked: its bias."""
-        bias = self.models.motion.gyro_bias
+        bias, cloud = self.models.motion.gyro_bias, self.filter
         if bias.column is None or self.learned()[bias.name].sigma < _RESTING_GYRO_SIGMA / 4:
             return
-        self._resample_if_due()
-        self.filter.update(
-            lambda particles, z: (
-                -2.5 * np.log1p(((z - bias.of(particles)) / _RESTING_GYRO_SIGMA) ** 2 / 4)
-            ),
-            rate,
-            min_ess=self._settings.filter.tempering,
-        )
+        variance = cloud.shared[bias.column, bias.column] + _RESTING_GYRO_SIGMA**2
+        innovations = rate - bias.of(cloud.particles)
+        variance = max(variance, (innovations @ cloud.weights) ** 2 / 9)  # it may have been nudged
+        jacobian = np.eye(1, len(cloud.shared), bias.column)
+        cloud.update(lambda _, z: -0.5 * z * z / variance, innovations)
+        cloud.correct(jacobian, np.array([[variance]]), innovations[None])
+        cloud.levels.restart(cloud.covariance())
         self._changed()
 
     def summary(self) -> Summary:
         """Return the heaviest mode, with the spread of the whole cloud about it."""
         if self._summary is None:
-            motion, particles, weights = (
-                self.models.motion,
-                self.filter.particles,
-                self.filter.weights,
-            )
+            motion, cloud = self.models.motion, self.filter
+            particles, weights = cloud.particles, cloud.weights
             peak, peaks = weights, 1
             if self.searching or self._changes >= _REVIEW_EVERY:
                 self._changes = 0
@@ -158,41 +211,59 @@ class Belief:
                 if (peaks := len(found)) > 1:
                     peak = np.zeros_like(weights)
                     peak[found[0]] = weights[found[0]] / weights[found[0]].sum()
-            pose, covariance = motion.summary(particles, weights, peak)
+            state = estimates.mean(particles, peak, motion.angles)
+            pose, covariance = motion.summary(particles, weights, state, cloud.shared)
             no_heading = motion.heading is not None and covariance[5, 5] > _KNOWN_HEADING**2
-            self.searching = peaks > 1 or bool(no_heading)
-            self._summary = Summary(pose, covariance, peak @ particles, peak)
+            was_searching, self.searching = self.searching, peaks > 1 or bool(no_heading)
+            if was_searching and not self.searching:
+                self._settle(state)
+                pose, covariance = motion.summary(particles, weights, state, cloud.shared)
+            self._summary = Summary(pose, covariance, state)
         return self._summary
 
-    def pose_now(self, track: Track) -> Transform:
-        """Follow the track to its end, and return the estimate there."""
+    def pose_now(self, track: Track) -> tuple[Transform, Floats]:
+        """Follow the track to its end, and return the estimate there with its covariance."""
         step = self.follow(track.end)
-        pose, _, state, _ = self.summary()
-        if share := self._settings.motion.lead_share:
-            learned = [each for each in self.models.latencies.values() if each.column is not None]
-            lead = share * sum([each.of(state) for each in learned]) / max(len(learned), 1)
+        pose, covariance, state = self.summary()
+        lead, doubt = self._lead(state)
+        if lead > 0:
             step = self.anchor.step_to(track.near(track.end.stamp - round(lead * SECOND)))
-        return self.models.motion.carry_on(pose, state, step)
+        if doubt:
+            (x, y, z), turn = pose.rotate(self._twist.linear), self._twist.angular[2]
+            shift = doubt * np.array([x, y, z, 0.0, 0.0, turn])
+            covariance = covariance + shift[:, None] * shift
+        return self.models.motion.carry_on(pose, state, step), covariance
+
+    def twist(self, sensed: Twist) -> tuple[Twist, Floats]:
+        """Return the calibrated velocity and its covariance."""
+        if self._spread is None:  # It changes slowly, and is dear.
+            self._spread = self.filter.covariance()
+        return self.models.motion.twist(self.summary().state, self._spread, sensed)
 
     def cloud(self, point: TrackPoint) -> Cloud:
-        """Return the particles as poses at a point of the track."""
-        poses = self.models.motion.poses(self.filter.particles, self.anchor.step_to(point))
+        """Return the particles as poses at a point of the track, with what is not yet drawn."""
+        size, shared = self.models.motion.sampled, self.filter.shared
+        particles = self.filter.particles[:, : self.models.modelled].copy(order="F")
+        root = shared[:size, :size] @ whitener(shared[:size, :size]).T
+        draws = np.random.default_rng(0).standard_normal((root.shape[1], len(particles)))
+        particles[:, :size] += (root @ draws).T
+        poses = self.models.motion.poses(particles, self.anchor.step_to(point))
         columns = np.stack(np.broadcast_arrays(*poses.position, *poses.orientation), axis=1)
         return Cloud(columns[:, :3], columns[:, 3:], self.filter.weights)
 
     def learned(self) -> dict[str, Learned]:
         """Return the calibration. A `_noise` is a sensor's error as a multiple of its claim."""
-        found = self.models.layout.learned(self.filter.particles, self.filter.weights)
-        for name, errors in self.models.errors.items():
-            if errors.learns and errors.level.votes > 0:
-                gains, doubt = (
-                    np.sqrt(sum(errors.variances())),
-                    2 / math.sqrt(errors.level.votes + 4),
-                )
-                for (component, _), gain in zip(
-                    errors.model.components, gains.tolist(), strict=True
-                ):
-                    found[f"{name}.{component}_noise"] = Learned(gain, gain * doubt)
+        cloud, models = self.filter, self.models
+        particles = cloud.particles[:, : models.modelled]
+        means = cloud.weights @ particles
+        variances = cloud.weights @ (particles - means) ** 2 + cloud.shared.diagonal()[: len(means)]
+        found = models.layout.learned(means, variances)
+        logs, sigmas = np.log(cloud.levels.factors) / 2, cloud.levels.sigmas() / 2
+        for name, level in models.motion.levels.items():
+            if level != FIXED:
+                found[name] = Learned(logs.item(level), sigmas.item(level))
+        for sensor, errors in models.errors.items():
+            found |= {f"{sensor}.{k}": v for k, v in errors.learned(cloud.levels).items()}
         return found
 
     def fork(self) -> Belief:
@@ -205,17 +276,99 @@ class Belief:
         self._settings = settings
         self.models.retune(settings)
 
+    def _reference(self) -> Floats:
+        """Return the (d,) state about which to linearise."""
+        if self._summary is not None and not self.searching:
+            return self._summary.state
+        return self.filter.best() if self.searching else self.filter.mean()
+
+    def _move(self, step: Step, point: TrackPoint) -> None:
+        cloud, motion, now = self.filter, self.models.motion, point.moving_seconds
+        is_wide = (
+            motion.heading and cloud.shared[motion.heading, motion.heading] > _LINEAR_HEADING**2
+        )
+        if is_wide or now - self._drew >= _DRAW_EVERY[not self._has_measured]:
+            cloud.draw()
+            self._drew, self._has_measured, self._spread = now, False, None
+        self._resample_if_due()
+        if (seconds := now - self._forgot) > _FORGET_EVERY:
+            kept, added, means = self.models.layout.forgetting(seconds)
+            cloud.relax(kept, np.zeros_like(added), added, np.full(len(kept), FIXED))
+            cloud.particles += (1 - kept) * means
+            cloud.levels.forget(seconds)
+            self._forgot = now
+        if motion.non_negative is not None:
+            cloud.keep_above(motion.non_negative, 0.0)
+        size = self.models.modelled
+        before = (cloud.particles[:, :size].copy(), cloud.shared.copy()) if self.listeners else None
+        best = int(cloud.weights.argmax())
+        transition = motion.move(cloud.particles, self._reference(), step)
+        cloud.move(transition)
+        self._changed()
+        self.anchor = point
+        for listener in self.listeners:
+            assert before is not None
+            listener.moved(self, Move(*before, transition.jacobian))
+        if self.searching:
+            particles = cloud.particles
+            cloud.draw(partial(motion.steer, particles=particles, reference=particles[best]))
+            self._drew = now
+
     def _weighing(self, measurement: Measurement, track: Track) -> Weighing:
-        point, name = track.at(measurement.stamp), measurement.source
+        stamp, name, reading, mount = measurement
+        models, latency = self.models, self.models.latencies[name]
+        model, twist, taken = models.sensors[name], None, stamp
+        if latency.column is not None:
+            taken -= round(SECOND * float(self.filter.weights @ latency.of(self.filter.particles)))
+        point = track.at(taken)
         step = self.follow(point, to_measure=True)
         self._resample_if_due()
-        age, at_rest = point.stamp / SECOND, False
-        if self.models.sensors[name].errs_with_place:
+        if latency.column is not None:
+            twist = self._twist = track.twist(point.stamp)
+        last, self._measured_at[name] = self._measured_at.get(name), point
+        reading = model.prepare(reading, mount, _Prior(self, step, track, (last, point)))
+
+        def compare(states: Floats) -> Residuals:
+            shift = twist and (twist, (stamp - point.stamp) / SECOND - latency.of(states))
+            return model.residuals(reading, mount, models.motion.poses(states, step, shift), states)
+
+        age = stamp / SECOND
+        if model.errs_with_place:
             age = _PARKED_AGING * age + (1 - _PARKED_AGING) * point.moving_seconds
-            at_rest = track.at(point.stamp - SECOND).moving_seconds == point.moving_seconds
-        twist = None if self.models.latencies[name].column is None else track.twist(point.stamp)
-        self.models.errors[name].wary = self.searching and self.models.sensors[name].draws_rings
-        return Weighing(self.models, self.filter, measurement, step, twist, age, at_rest)
+        unsure = []
+        if self.searching:
+            unsure = [*range(models.motion_columns), *filter(None, [latency.column])]
+        reference = self._reference()[: models.modelled]
+        return Weighing(self.filter, models.errors[name], compare, reference, age, unsure)
+
+    def _settle(self, state: Floats) -> None:
+        """End a search. It took the first sensor's stamps as true: the pose shares their doubt."""
+        cloud, size = self.filter, self.models.modelled
+        seeded_by, self._seeded_by = self._seeded_by, None
+        if seeded_by and (column := self.models.latencies[seeded_by].column):
+            jacobian = np.eye(size)
+            rates = self.models.motion.rates(state, self._twist)
+            jacobian[: len(rates), column] = rates
+            cloud.move(Transition(jacobian, np.zeros((1, size, size)), [FIXED]))
+        cloud.levels.restart(cloud.covariance())
+
+    def _lead(self, state: Floats) -> tuple[float, float]:
+        """Return the seconds by which the odometry runs ahead of the robot, and their sigma.
+
+        A latency is a difference of two clocks. A receiver's is its own; beside a local sensor,
+        the odometry is as likely to be the one that is off.
+        """
+        models, share = self.models, self._settings.motion.lead_share
+        latencies = [
+            latency.of(state)
+            for name, latency in models.latencies.items()
+            if latency.column and (share is not None or models.sensors[name].errs_with_place)
+        ]
+        latency = sum(latencies) / max(len(latencies), 1)
+        if share is not None:
+            return share * latency, 0.0
+        lead = min(max(latency / 2, -_LONGEST_LEAD), _LONGEST_LEAD)
+        return lead, abs(lead)
 
     def _changed(self) -> None:
         self._summary = None
@@ -225,7 +378,7 @@ class Belief:
         count, settings = len(self.filter.particles), self._settings
         surplus = count > settings.particles and not self.searching
         if surplus or self.filter.ess < settings.filter.ess_threshold * count:
-            self.filter.resample(self._wanted_count())
+            self.filter.renew(self._wanted_count())
             self._summary = None
 
     def _wanted_count(self) -> int:

@@ -1,142 +1,130 @@
-"""How any sensor errs: white noise with heavy tails, on top of a slow error.
+"""How any sensor errs: white noise on top of a slow error, in units of the sigma that it claims.
 
-All is in units of the sigma that the sensor claims.
+The slow error of each source is a Gauss-Markov process in marginalised columns. So a hundred fixes
+with the same error count for little more than one, and the covariance stays honest.
 """
 
 import math
-from functools import lru_cache
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
-from pf_localization.estimator.noise_level import Misfit, NoiseLevel
-from pf_localization.estimator.slow_errors import SlowErrors
-from pf_localization.sensors.model import Residuals, SensorModel
+from pf_localization.sensors.model import SensorModel
 from pf_localization.smc.arrays import Floats, Indices
-from pf_localization.smc.layout import Layout
+from pf_localization.smc.layout import Layout, Learned
+from pf_localization.smc.marginalised import MarginalisedFilter
+from pf_localization.smc.noise_levels import FIXED, Level, NoiseLevels
 
-_LEAST_WHITE, _LEAST_SLOW = 0.1, 0.3  # of the other part's variance, in a fix
-_LEAST_SLOW_GAIN = 0.45  # several beacons check each other; a fix has only the odometry to do so
-_WARY_FREEDOM = 1.0
-_FIRST_WHITE = 0.7
-_MOSTLY_SLOW = 0.3  # white variance, below which a fix's outliers are taken to be slow too
-_RESTART_SHARE = 0.5  # of its square, that a jumped error starts with as its variance
+# The map's x and y share a level, or noise along the path could pass for wheel slip.
+_SHARED_LEVELS = {"y": "x", "pitch": "roll"}
+# A filter that follows a sensor always finds it accurate, so the claimed slow error is a floor.
+# Beacons check each other, and may go somewhat below it.
+_FIX_LEVELS = (
+    Level("white", 2.0, -4.0),
+    Level("slow", 1.0, 0.0, 5.0),
+)
+_BEACON_LEVELS = (
+    Level("white", 2.0, -5.0),
+    Level("slow", 2.0, -1.0, 5.0),
+)
 
-
-class Fit(NamedTuple):
-    """How well each particle explains one measurement."""
-
-    log_likelihood: Floats  # (N,)
-    innovations: Floats  # (G, k, N): the residuals less the slow errors
-    trust: Floats | float  # (G, 1, N): the weight that heavy tails leave to each source
+_USUAL_SQUARE = 2.0  # of a slow error, over its variance, beyond which it changes faster
+_OUTAGE = 5.0  # seconds, and times the last interval
+_REACQUISITION_FACTOR, _REACQUISITION_TIME = 20.0, 15.0
 
 
 class SensorErrors:
-    """The error states of one sensor in one cloud.
-
-    Set `wary` while the cloud is wide: some particle then fits any wild measurement by chance, and
-    only the heaviest tails keep the others alive.
-    """
+    """The error states of one sensor in one cloud: a slot for each of the sources last seen."""
 
     def __init__(self, model: SensorModel, layout: Layout) -> None:
         self.model = model
-        self.wary = False
-        self._learning = layout.learning
-        names = [name for name, _ in model.components]
-        if model.errs_with_place:
-            self.level = NoiseLevel(names, 1.0, _LEAST_SLOW_GAIN)
-        else:  # Until a fix has shown that it is smooth, assume that it is not.
-            first_white = max(_FIRST_WHITE / (1 - model.settings.bias_share), 1.0) ** 0.5
-            self.level = NoiseLevel(names, first_white, 1.0)
-        self._slow = None
-        if model.settings.bias_share > 0:
-            self._slow = SlowErrors(layout, model.sources, len(names))
+        names = [_SHARED_LEVELS.get(name, name) for name, _ in model.components]
+        has_slow = model.settings.bias_share > 0
+        white, slow = _BEACON_LEVELS if model.errs_with_place else _FIX_LEVELS
+        numbers = {
+            name: (layout.level(white), layout.level(slow) if has_slow else FIXED)
+            for name in dict.fromkeys(names)
+        }
+        self._levels = np.array([numbers[name] for name in names]).T
+        self._parts = model.slow_parts() if has_slow else ()
+        shape = len(self._parts), model.sources * has_slow, len(names)
+        self._columns = layout.columns(math.prod(shape)) + np.arange(math.prod(shape)).reshape(
+            shape
+        )
+        self._slots: dict[str, int] = {}  # the longest unseen first
+        self._aged, self._interval = -math.inf, math.inf
+        self._reacquiring = 0.0
+        self._last_square = 0.0
 
-    @property
-    def learns(self) -> bool:
-        """Whether the noise level follows the data."""
-        return self._learning and bool(self.model.settings.learn_noise)
+    def levels(self) -> Indices:
+        """Return the (2, k) numbers of the white and the slow error's levels."""
+        return self._levels * bool(self.model.settings.learn_noise)
 
-    def variances(self) -> tuple[Floats, Floats]:
-        """Return the (k,) variances of the white and of the slow error.
+    def variances(self, levels: NoiseLevels) -> tuple[Floats, Floats]:
+        """Return the (k,) variances of the white and of the slow error."""
+        share, (white, slow) = self.model.settings.bias_share, levels.factors[self.levels()]
+        return (1 - share) * white, share * slow
 
-        The white one is never learned down far below the slow one. The filter would then believe
-        each small change of a reading, and real slow errors are not as smooth as the model's.
+    def learned(self, levels: NoiseLevels) -> dict[str, Learned]:
+        """Return each component's error as a multiple of the claim, once it has been measured."""
+        if self._aged == -math.inf or not self.levels().any():
+            return {}
+        variances = np.array(self.variances(levels))
+        gains = np.sqrt(variances.sum(axis=0))
+        doubts = np.hypot(*(variances * levels.sigmas()[self.levels()])) / (2 * gains)
+        return {
+            f"{name}_noise": Learned(float(gain), float(doubt))
+            for (name, _), gain, doubt in zip(self.model.components, gains, doubts, strict=True)
+        }
+
+    def age(
+        self, cloud: MarginalisedFilter, sources: Sequence[str], now: float, misfit: float
+    ) -> Indices:
+        """Bring the slow errors up to `now`, and return their (parts, G, k) columns.
+
+        `misfit` is the mean square of the residuals, less what the pose's uncertainty explains.
         """
-        share = self.model.settings.bias_share
-        if not self.learns:
-            ones = np.ones(len(self.model.components))
-            return (1 - share) * ones, share * ones
-        if self.model.errs_with_place:
-            gain = np.maximum(self.level.white, self.level.slow) ** 2
-            return (1 - share) * gain, share * gain
-        # A smooth fix is not an accurate one: its claim stands, and only the split is learned.
-        white = np.maximum((1 - share) * self.level.white**2, min(1 - share, _LEAST_WHITE * share))
-        slow = np.maximum(np.minimum(1 - white, share), min(share, _LEAST_SLOW) * white)
-        return white, slow * self.level.slow**2
+        gap, self._aged = max(now - self._aged, 0.0), max(now, self._aged)
+        if not self._parts:
+            return np.zeros((0, len(sources), self._columns.shape[2]), dtype=np.intp)
+        settings, size = self.model.settings, len(cloud.shared)
+        slots, fresh = self._assign(sources)
+        kept, scaled, given = np.ones(size), np.zeros(size), np.zeros(size)
+        levels = np.zeros(size, dtype=np.intp)
+        levels[self._columns] = self.levels()[1]
+        for columns, (share, lasts) in zip(self._columns, self._parts, strict=True):
+            kept[columns] = math.exp(-gap / (lasts * settings.bias_time))
+            if fresh:
+                kept[columns[fresh]] = 0.0
+            scaled[columns] = share * settings.bias_share * (1 - kept[columns] ** 2)
+        if (tails := self.model.slow_tails()) > 0 and settings.likelihood != "gaussian":
+            columns = self._columns[0]
+            usual = float(self.variances(cloud.levels)[1].mean())
+            given[columns] = tails * self._volatility(gap, misfit, usual) * (1 - kept[columns] ** 2)
+        cloud.relax(kept, scaled, given, levels)
+        return self._columns[:, slots]
 
-    def prepare(
-        self, residuals: Residuals, misfit: Misfit, particles: Floats, weights: Floats, now: float
-    ) -> tuple[Indices | None, Fit]:
-        """Bring the slow errors up to a measurement. Return their slots, and the cloud's fit."""
-        if self._slow is None:
-            return None, self.fit(residuals, particles, None)
-        settings, (white, slow) = self.model.settings, self.variances()
-        is_gaussian = settings.likelihood == "gaussian" or white.mean() > _MOSTLY_SLOW
-        tails = 0.0 if is_gaussian else self.model.slow_tails()
-        lasts = settings.bias_time
-        slots = self._slow.age(particles, residuals.sources, now, lasts, slow, misfit, tails)
-        fit = self.fit(residuals, particles, slots)
-        if tails > 0:
-            measured = np.isfinite(residuals.sigmas)
-            innovations = Misfit.of(fit.innovations, weights, np.where(measured, 1.0, np.inf))
-            spread = innovations.variance + white + self._slow.variances(slots)
-            jumps = innovations.mean / np.sqrt(spread)
-            factors = np.maximum(_RESTART_SHARE * misfit.surprises(white + slow), 1.0)
-            if self._slow.restart_after_jumps(particles, residuals.sources, jumps, slow, factors):
-                fit = self.fit(residuals, particles, slots)
-        return slots, fit
+    def _volatility(self, gap: float, misfit: float, usual: float) -> float:
+        """Return the variance that heavy tails add to the usual one of a slow error.
 
-    def fit(self, residuals: Residuals, particles: Floats, slots: Indices | None) -> Fit:
-        """Return each particle's normalised log likelihood, and what `absorb` needs."""
-        settings, sigmas = self.model.settings, residuals.sigmas
-        measured = np.isfinite(sigmas)
-        innovations = residuals.values * (1 / sigmas)[:, :, None]
-        variance = self.variances()[0]
-        if self._slow is not None and slots is not None:
-            innovations -= self._slow.means(particles, slots)
-            variance = variance + self._slow.variances(slots)
-        squares = ((measured / variance)[:, None] @ (innovations * innovations))[:, 0]
-        sizes = measured.sum(axis=1)
-        log_volume = np.log(np.where(measured, sigmas * np.sqrt(variance), 1.0)).sum(axis=1)
-        if settings.likelihood == "gaussian":
-            constant = log_volume.sum() + 0.5 * math.log(math.tau) * sizes.sum()
-            return Fit(-0.5 * squares.sum(axis=0) - constant, innovations, 1.0)
+        An error that changes the faster the larger it is has Student-t tails (a Pearson diffusion),
+        so it cannot drag the pose along. And a receiver is at its worst just after an outage.
+        """
+        self._reacquiring *= math.exp(-gap / _REACQUISITION_TIME)
+        if _OUTAGE * max(self._interval, 1.0) < gap:
+            self._reacquiring = _REACQUISITION_FACTOR
+        self._interval = gap or self._interval
+        square, self._last_square = min(misfit, self._last_square), misfit  # once is an outlier
+        return self._reacquiring * usual + max(square - _USUAL_SQUARE * usual, 0.0)
 
-        freedom = _WARY_FREEDOM if self.wary else settings.degrees_of_freedom
-        powers = (freedom + sizes)[:, None]
-        peaks = np.array([_student_log_peak(freedom, size) for size in sizes.tolist()]) - log_volume
-        squares += freedom
-        log = peaks[:, None] - 0.5 * powers * np.log(squares * (1 / freedom))
-        trust = powers / squares
-        share, mean = self.model.excess()
-        if share > 0:
-            direct = (1 - share) * np.exp(log) + 1e-100
-            excess = innovations[:, 0] * (sigmas[:, :1] / mean)
-            both = direct + (share / mean) * np.exp(-np.abs(excess)) * (excess > 0)
-            log, trust = np.log(both), trust * direct / both
-        return Fit(log.sum(axis=0), innovations, trust[:, None])
-
-    def absorb(
-        self, fit: Fit, sigmas: Floats, particles: Floats, weights: Floats, slots: Indices | None
-    ) -> None:
-        """Give each particle's slow errors their Kalman update."""
-        if self._slow is not None and slots is not None:
-            white = np.where(np.isfinite(sigmas), self.variances()[0], np.inf)[:, :, None]
-            self._slow.update(particles, weights, slots, fit.innovations, white / fit.trust)
-
-
-@lru_cache(maxsize=64)
-def _student_log_peak(freedom: float, size: int) -> float:
-    gammas = math.lgamma((freedom + size) / 2) - math.lgamma(freedom / 2)
-    return gammas - 0.5 * size * math.log(freedom * math.pi)
+    def _assign(self, sources: Sequence[str]) -> tuple[list[int], list[int]]:
+        """Return the slots of the sources, and those of them that were another's until now."""
+        known, fresh = self._slots, []
+        for name in sources:
+            if (slot := known.pop(name, None)) is None:
+                slot = len(known)
+                if slot >= self._columns.shape[1]:
+                    slot = known.pop(next(other for other in known if other not in sources))
+                    fresh.append(slot)
+            known[name] = slot
+        return [known[name] for name in sources], fresh

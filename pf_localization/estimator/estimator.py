@@ -72,12 +72,13 @@ class Estimator:
             return None
         if (challenger := self._recovery.challenger) is not None:
             challenger.follow(self.track.end)
-        pose = belief.pose_now(self.track)
-        _, covariance, state, _ = belief.summary()
+        pose, covariance = belief.pose_now(self.track)
+        state = belief.summary().state
         if not belief.models.finds_position and not self.outcomes:
             pose = self._dead_reckoned(belief, pose, state)
-        twist = belief.models.motion.twist(state, pose, odometry.twist if odometry else Twist())
-        estimate = Estimate(stamp, pose, covariance, twist, odometry and odometry.pose, segment)
+        twist, doubt = belief.twist(self._sensed_twist())
+        in_odom = odometry and odometry.pose
+        estimate = Estimate(stamp, pose, covariance, twist, in_odom, segment, doubt)
         for listener in self._listeners:
             listener.estimated(belief, estimate)
         return estimate
@@ -87,6 +88,16 @@ class Estimator:
         self._starter.settings = settings
         for belief in filter(None, (self.belief, self._recovery.challenger)):
             belief.retune(settings)
+
+    def _sensed_twist(self) -> Twist:
+        """Return the odometry's velocity, with a gyro's turns; or else the track's."""
+        given = self.odometry.twist if self.odometry else Twist()
+        if given != Twist() and not self.track.has_gyro:
+            return given
+        tracked = self.track.twist(self.track.end.stamp)
+        if given == Twist():
+            return tracked
+        return Twist(given.linear, (*given.angular[:2], tracked.angular[2]))
 
     def _adopt(self, belief: Belief, trusted: bool) -> None:
         self.belief, belief.listeners = belief, self._listeners

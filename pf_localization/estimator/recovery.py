@@ -18,6 +18,7 @@ from pf_localization.estimator.weighing import Outcome
 from pf_localization.motion.track import Track
 from pf_localization.sensors.conversion import Measurement
 from pf_localization.support import SECOND
+from pf_localization.support.errors import Unusable
 
 # Recent shares of outliers from one sensor.
 _CALM, _SUSPECT, _LOST = 0.2, 0.45, 0.7
@@ -59,7 +60,7 @@ class _Trouble:
 class _Trial:
     challenger: Belief
     stamp: int
-    accuser: str
+    sensor: str  # from which it started
     trouble: _Trouble = field(default_factory=_Trouble)
     evidence: dict[str, float] = field(default_factory=lambda: defaultdict(float))
     measurements: int = 0
@@ -73,7 +74,7 @@ class Recovery:
         self._seed = seed
         self._trouble = _Trouble()
         self._trial: _Trial | None = None
-        self._last_failure = self._failures = 0
+        self._last_failure = self._failures = self._refusals = 0
         # A belief that grew from one wild measurement deserves no patience.
         self._support = math.inf if trusted else 0.0
 
@@ -98,12 +99,22 @@ class Recovery:
             return self._try(self._trial, outcome, track, settings.patience)
         elif outcome.model.finds_position and outcome.outliers.any():
             # A sensor with many outliers is suspect now and then by chance: ask ever less often.
-            pause = _PAUSE if trouble > _LOST else _PAUSE * 2 ** min(self._failures, 6)
+            doublings = min(self._refusals, 3) if trouble > _LOST else min(self._failures, 6)
+            pause = _PAUSE * 2**doublings
             is_suspect = trouble > _SUSPECT or self._support < _WARM_UP
             if is_suspect and measurement.stamp >= self._last_failure + pause:
-                self._trial = _Trial(self._seed(measurement), measurement.stamp, measurement.source)
-                self._trial.challenger.weigh(measurement, track)
+                self._challenge(measurement, track)
         return None
+
+    def _challenge(self, measurement: Measurement, track: Track) -> None:
+        try:
+            self._trial = _Trial(self._seed(measurement), measurement.stamp, measurement.source)
+        except Unusable:  # The sensor finds no place either, and its search may be dear.
+            self._last_failure, self._refusals = measurement.stamp, self._refusals + 1
+            self._failures += 1
+        else:
+            self._refusals = 0
+            self._trial.challenger.weigh(measurement, track)
 
     def _try(self, trial: _Trial, held: Outcome, track: Track, patience: float) -> Belief | None:
         stamp, sensor = held.measurement[:2]
@@ -120,7 +131,7 @@ class Recovery:
         # A belief that is calm again may have been dragged there, and bent on the way.
         is_calm = max(self._trouble.recent()) < _CALM and not is_young
         fits = own_trouble < _CALM and not outcome.outliers.any()
-        if sensor == trial.accuser and trial.measurements >= _WARM_UP and self._is_ahead(trial):
+        if sensor == trial.sensor and trial.measurements >= _WARM_UP and self._is_ahead(trial):
             beyond_doubt = math.inf if is_young else age - _slow_error_time(held)
             if (beyond_doubt >= patience and gain > 0) or (beyond_doubt >= 0 and is_calm and fits):
                 return trial.challenger

@@ -52,7 +52,7 @@ class Starter:
         count, attitude = self.settings.search_particles, self._attitude(track, point, odometry)
         anywhere = seeding.any_heading(count, self.height, attitude, self._rng)
         poses = models.sensors[name].seed(reading, mount, anywhere, self._rng)
-        return Belief(self.settings, models, poses, point, {}, self._rng)
+        return Belief(self.settings, models, poses, point, {}, self._rng, seeded_by=name)
 
     def _attitude(
         self, track: Track, point: TrackPoint, odometry: Odometry | None

@@ -1,23 +1,22 @@
 """One measurement meets one cloud."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from pf_localization.estimator.assembly import Assembly
-from pf_localization.estimator.errors import Fit
-from pf_localization.estimator.noise_level import Misfit
+from pf_localization.estimator.errors import SensorErrors
+from pf_localization.estimator.likelihood import Fit, Likelihood, Tails
 from pf_localization.geometry.transforms import Transform, Vector
-from pf_localization.motion.records import Step, Twist
 from pf_localization.sensors.conversion import Measurement
-from pf_localization.sensors.model import Residuals, SensorModel
-from pf_localization.smc import ParticleFilter
+from pf_localization.sensors.model import Judged, Residuals, SensorModel
 from pf_localization.smc.arrays import Floats
-from pf_localization.support import SECOND
+from pf_localization.smc.marginalised import MarginalisedFilter, slopes, with_probes
 from pf_localization.support.errors import Unusable
 
-_OUTLIER_SIGMAS = 4.0
+_OUTLIER_SQUARE = 14.0  # and 2 more for each component: 4 sigma in one
+_OUTLIER_VOTE = 1.5  # the squared sigmas that it counts as in learning the noise
 
 
 class Outcome(NamedTuple):
@@ -37,75 +36,123 @@ class Outcome(NamedTuple):
 
 
 class Weighing:
-    """The likelihood of a measurement that was taken one `step` from where the cloud rests.
+    """The likelihood of a measurement, linearised about an (s,) `reference` state.
 
-    `twist` is the velocity at that time, and `age` the clock by which slow errors change. The
-    sensor is `at_rest` if its errors come with the place, and the robot is parked.
+    `compare` gives the residuals of (N, s) states. `age` is the clock by which slow errors change.
+    While the cloud is searching, no one slope holds for the `unsure` columns.
     """
 
     def __init__(
         self,
-        models: Assembly,
-        cloud: ParticleFilter,
-        measurement: Measurement,
-        step: Step,
-        twist: Twist | None,
+        cloud: MarginalisedFilter,
+        errors: SensorErrors,
+        compare: Callable[[Floats], Residuals],
+        reference: Floats,
         age: float,
-        at_rest: bool,
+        unsure: Sequence[int],
     ) -> None:
-        self._models, self._cloud, self._measurement = models, cloud, measurement
-        self._step, self._twist, self._at_rest = step, twist, at_rest
-        self._errors = models.errors[measurement.source]
-        self._particles = cloud.particles
-        self._residuals = self._compare(cloud.particles)
-        self._before = self._misfit()
-        if not (np.isfinite(self._before.variance).all() and (self._residuals.sigmas > 0).all()):
+        self._cloud, self._errors, self._compare = cloud, errors, compare
+        self._searching, self._size = bool(unsure), len(reference)
+        count, size = len(cloud.particles), len(reference)
+        self._residuals = residuals = compare(with_probes(cloud.particles, reference))
+        sigmas = residuals.sigmas
+        if not ((sigmas > 0).all() and math.isfinite(residuals.values.sum())):
             raise Unusable("not finite", "its model gave a residual or a sigma that is no number.")
-        self._slots, self._fit = self._errors.prepare(
-            self._residuals, self._before, cloud.particles, cloud.weights, age
-        )
+        self._measured = np.isfinite(sigmas)
+        self._rejected = residuals.rejected if isinstance(residuals, Judged) else None
+        values = residuals.values * (1 / sigmas)[:, :, None]
+        self._jacobian = jacobian = np.zeros((sigmas.size, len(cloud.shared)))
+        jacobian[:, :size] = -slopes(values, count).reshape(-1, size)
+        if unsure:
+            jacobian[:, unsure] = 0.0
+
+        values = values[..., :count]
+        self._mean = mean = values @ cloud.weights
+        doubt = np.maximum((values * values) @ cloud.weights - mean * mean, 0.0)
+        doubt += ((jacobian @ cloud.shared) * jacobian).sum(axis=1).reshape(doubt.shape)
+        white, slow = errors.variances(cloud.levels)
+        self._surprises = (mean * mean / (doubt + white + slow)).sum(axis=1)
+        misfit = float((mean * mean - doubt).sum()) / sigmas.size
+        self._columns = errors.age(cloud, residuals.sources, age, misfit)
+        rows = np.arange(sigmas.size).reshape(sigmas.shape)
+        jacobian[rows, self._columns] = self._measured
+
+        self._white = np.where(self._measured, white, 1.0)
+        self._covariance = jacobian @ cloud.shared @ jacobian.T
+        self._covariance.reshape(-1)[:: sigmas.size + 1] += self._white.ravel()
+        self._expected = self._covariance
+        if self._rejected is not None and not self._searching:
+            self._give_way(mean.ravel(), float(self._surprises.sum()))
+        self._likelihood = Likelihood(self._covariance, self._white, sigmas, self._tails())
+        self._take(cloud.particles, values, residuals)
 
     def log_evidence(self) -> float:
         """Return how well the cloud predicted the measurement, without learning from it."""
         log = self._fit.log_likelihood
         return float(log.max() + np.log(self._cloud.weights @ np.exp(log - log.max()) + 1e-300))
 
-    def apply(self, tempering: float) -> Outcome:
-        """Weigh the cloud, and then update its slow errors and the noise level."""
-        cloud, errors, before = self._cloud, self._errors, self._before
-        _, sigmas, sources = self._residuals
-        settings, (white, slow) = errors.model.settings, errors.variances()
-        outliers = before.surprises(white + slow) > _OUTLIER_SIGMAS**2 + 2 * (len(white) - 1)
-        evidence = cloud.update(
-            lambda x, _: self._fit_of(x).log_likelihood, self, min_ess=tempering
-        )
-        errors.absorb(
-            self._fit_of(cloud.particles), sigmas, cloud.particles, cloud.weights, self._slots
-        )
-        if errors.learns:
-            now, misfits = self._measurement.stamp / SECOND, (before, self._misfit())
-            errors.level.observe(
-                now, sources, misfits, outliers, (white, slow), settings.bias_time, self._at_rest
-            )
-        if settings.likelihood == "gaussian":
+    def apply(self, measurement: Measurement, tempering: float) -> Outcome:
+        """Weigh the cloud, give each particle its Kalman step, and learn the noise levels."""
+        cloud, model, (_, sigmas, sources) = self._cloud, self._errors.model, self._residuals
+        before, weights = self._innovations, cloud.weights
+        evidence = cloud.update(self._log_likelihood, self, min_ess=tempering)
+        self._log_likelihood(cloud.particles, None)
+        trust = self._fit.trust @ cloud.weights + 1e-12
+        if self._measured.any():
+            steps = self._innovations * (self._fit.trust / trust[:, None])[:, None]
+            covariance = self._covariance * self._likelihood.inflation(trust)
+            cloud.correct(self._jacobian, covariance, steps.reshape(sigmas.size, -1))
+            self._learn_noise(before.reshape(sigmas.size, -1), weights, trust)
+        outliers = self._surprises > _OUTLIER_SQUARE + 2 * sigmas.shape[1]
+        if self._rejected is not None:
+            outliers = self._rejected
+        elif model.settings.likelihood == "gaussian":
             outliers[:] = False
-        residuals = before.mean * np.where(np.isfinite(sigmas), sigmas, 0.0)
-        return Outcome(
-            self._measurement, errors.model, sources, residuals, sigmas, outliers, evidence
-        )
+        residuals = self._mean * np.where(self._measured, sigmas, 0.0)
+        return Outcome(measurement, model, sources, residuals, sigmas, outliers, evidence)
 
-    def _fit_of(self, particles: Floats) -> Fit:
+    def _give_way(self, innovation: Floats, surprise: float) -> None:
+        """Blame the motion for a sure reading that is far off, lest that bend the calibration."""
+        if surprise > _OUTLIER_SQUARE:
+            slip = self._cloud.slip_for(self._jacobian, innovation)
+            self._covariance = self._covariance + np.outer(*[self._jacobian @ slip] * 2)
+
+    def _tails(self) -> Tails:
+        model = self._errors.model
+        if model.settings.likelihood == "gaussian" or self._rejected is not None:
+            return Tails(math.inf)
+        # In a wide cloud, some particle fits any wild range by chance. Only the heaviest tails, a
+        # Cauchy's, keep the others alive.
+        is_wide = self._searching and model.draws_rings
+        return Tails(1.0 if is_wide else model.settings.degrees_of_freedom, *model.excess())
+
+    def _log_likelihood(self, particles: Floats, _: object) -> Floats:
         if particles is not self._particles:  # tempering has resampled
-            self._particles, self._residuals = particles, self._compare(particles)
-            self._fit = self._errors.fit(self._residuals, particles, self._slots)
-        return self._fit
+            residuals = self._compare(particles[:, : self._size])
+            self._take(particles, residuals.values / residuals.sigmas[:, :, None], residuals)
+        return self._fit.log_likelihood
 
-    def _compare(self, particles: Floats) -> Residuals:
-        _, name, reading, mount = self._measurement
-        latency = self._models.latencies[name].of(particles)
-        shift = None if self._twist is None else (self._twist, -latency)
-        poses = self._models.motion.poses(particles, self._step, shift)
-        return self._errors.model.residuals(reading, mount, poses, particles)
+    def _take(self, particles: Floats, values: Floats, residuals: Residuals) -> None:
+        self._particles = particles
+        for columns in self._columns:
+            values = values - particles.T[columns] * self._measured[:, :, None]
+        self._innovations = values
+        self._fit = self._likelihood.fit(values, self._cloud.weights)
+        if isinstance(residuals, Judged) and residuals.log_weights is not None:
+            log = self._fit.log_likelihood + residuals.log_weights[: len(particles)]
+            self._fit = Fit(log, self._fit.trust)
 
-    def _misfit(self) -> Misfit:
-        return Misfit.of(self._residuals.values, self._cloud.weights, self._residuals.sigmas)
+    def _learn_noise(self, innovations: Floats, weights: Floats, trust: Floats) -> None:
+        """An outlier is only a small vote for more noise: a third of the readings may be wild."""
+        shape, mean = self._white.shape, innovations @ weights
+        offsets = innovations - mean[:, None]
+        total = (offsets * weights) @ offsets.T + self._expected
+        squares = (mean * mean / total.diagonal()).reshape(shape).sum(axis=1)
+        is_wild = squares > _OUTLIER_SQUARE + 2 * shape[1]
+        if is_wild.any():
+            vote = _OUTLIER_VOTE * shape[1] if self._rejected is None else _OUTLIER_SQUARE
+            trust = np.where(is_wild, vote / (squares + 1e-9), trust)
+        white, levels = self._white.ravel(), (self._errors.levels()[0] * self._measured).ravel()
+        given = total - np.diag(white) if self._searching else None
+        inflation = self._likelihood.inflation(trust)
+        self._cloud.levels.observe(self._jacobian, mean, white, levels, inflation, given)

@@ -13,20 +13,23 @@ from pf_localization.motion.records import Step, Twist
 from pf_localization.smc import estimates
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.layout import Layout
+from pf_localization.smc.marginalised import Transition
 
-NOISE_LEVEL_TIME = 300.0  # seconds: floors and driving styles change
+_LEVEL, _WITH_HEIGHT = np.eye(6)[:, [0, 1, 5]], np.eye(6)[:, [0, 1, 2, 5]]
 
 
 class MotionModel(ABC):
     """Owns the first columns of the state.
 
-    The first `shape` of them tell one hypothesis from another. `angles` lists those in radians,
-    and `heading` is the one that a search must find, if any.
+    The first `sampled` of them are drawn, and the first `shape` tell one hypothesis from another.
+    `angles` lists those in radians, and `heading` is the one that a search must find, if any.
     """
 
+    sampled: int
     shape: int
     angles: tuple[int, ...]
     heading: int | None
+    non_negative: int | None = None  # a column with that bound
 
     def __init__(
         self, settings: MotionSettings, layout: Layout, gyros: Sequence[GyroNoise], columns: int
@@ -34,17 +37,18 @@ class MotionModel(ABC):
         self.settings = settings
         self.gyros = gyros
         self._height = 0.0  # of the base, where that is not estimated
+        self.levels: dict[str, int] = {}  # of noise, by the name under which they are reported
         layout.columns(columns)
         prior = max((gyro.rate_bias_sigma for gyro in gyros), default=0.0)
         self.gyro_bias = layout.calibration("gyro_bias", 0.0, prior, "rad/s")
 
     @abstractmethod
-    def __call__(self, particles: Floats, step: Step, rng: np.random.Generator) -> Floats:
-        """Move the (N, d) particles, with noise, in place."""
+    def move(self, particles: Floats, reference: Floats, step: Step) -> Transition:
+        """Move the (N, d) particles in place, without noise. Linearise that about one state."""
 
     @abstractmethod
-    def place(self, particles: Floats, poses: Poses, rng: np.random.Generator) -> None:
-        """Write the poses with which a cloud starts into its particles."""
+    def place(self, particles: Floats, variances: Floats, poses: Poses) -> None:
+        """Write the poses with which a cloud starts into its particles and (d,) variances."""
 
     @abstractmethod
     def poses(self, particles: Floats, step: Step, shift: tuple[Twist, Any] | None = None) -> Poses:
@@ -57,23 +61,38 @@ class MotionModel(ABC):
     def carry_on(self, pose: Transform, state: Floats, step: Step) -> Transform:
         """Return `pose` after `step`, as one (d,) state's calibration has it."""
 
-    def twist(self, state: Floats, pose: Transform, sensed: Twist) -> Twist:
-        """Return the velocity of one state, given what odometry says."""
-        return sensed
+    @abstractmethod
+    def twist(self, state: Floats, spread: Floats, sensed: Twist) -> tuple[Twist, Floats]:
+        """Return the velocity and its (6, 6) covariance, from a state and the sensed one."""
 
-    def summary(self, particles: Floats, weights: Floats, peak: Floats) -> tuple[Transform, Floats]:
-        """Return the mean pose of the `peak` weights, and the whole cloud's (6, 6) spread about it.
+    @abstractmethod
+    def steer(self, moves: Floats, particles: Floats, reference: Floats) -> None:
+        """Turn (d, N) draws from the heading of `reference` to each particle's own, in place."""
+
+    def rates(self, state: Floats, twist: Twist) -> Floats:
+        """Return how fast each of a state's sampled columns changes at a velocity."""
+        ((start, *_), (end, *_)) = (
+            np.array([*poses.position, poses.yaw], dtype=float).T
+            for poses in (self.poses(state[None], Step(), (twist, t)) for t in (0.0, 1e-3))
+        )
+        change = (end - start)[[0, 1, 2, 3] if self.settings.is_3d else [0, 1, 3]]
+        change[-1] = estimates.wrap(change[-1])
+        return np.append(change, np.zeros(self.sampled))[: self.sampled] * 1e3
+
+    def summary(
+        self, particles: Floats, weights: Floats, state: Floats, shared: Floats
+    ) -> tuple[Transform, Floats]:
+        """Return the pose of a (d,) state, and the whole mixture's (6, 6) spread about it.
 
         The covariance is in ROS's order: x, y, z, and rotation about the map's x, y and z axes.
         """
-        axes = [0, 1, 2, 5] if self.settings.is_3d else [0, 1, 5]
-        columns, yaw = particles[:, : len(axes)], (len(axes) - 1,)
-        centre = estimates.mean(columns, peak, yaw)
-        covariance = np.zeros((6, 6))
-        covariance[np.ix_(axes, axes)] = estimates.covariance(columns, weights, centre, yaw)
-        x, y, *rest = centre.tolist()
+        axes = _WITH_HEIGHT if self.settings.is_3d else _LEVEL
+        size = axes.shape[1]
+        spread = estimates.covariance(particles[:, :size], weights, state[:size], (size - 1,))
+        x, y, *rest = state[:size].tolist()
         z = rest[0] if self.settings.is_3d else self._height
-        return Transform((x, y, z), about_z(rest[-1])), covariance
+        pose = Transform((x, y, z), about_z(rest[-1]))
+        return pose, axes @ (spread + shared[:size, :size]) @ axes.T
 
     def _gyro_variance(self, step: Step) -> float:
         noise = min((gyro.rate_noise for gyro in self.gyros), default=0.0)

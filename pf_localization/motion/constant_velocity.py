@@ -8,25 +8,27 @@ import numpy as np
 
 from pf_localization.config.settings import GyroNoise, MotionSettings
 from pf_localization.geometry.poses import LevelPoses, Poses
+from pf_localization.geometry.rotations import rotation_matrix
 from pf_localization.geometry.transforms import (
     Transform,
     Vector,
     about_z,
     add,
-    conjugate,
     multiply,
     rotate,
     scaled,
 )
-from pf_localization.motion.base import NOISE_LEVEL_TIME, MotionModel
+from pf_localization.motion.base import MotionModel
 from pf_localization.motion.records import Step, Twist
+from pf_localization.smc import estimates
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.layout import Layout
-from pf_localization.smc.noise import standard_normal
+from pf_localization.smc.marginalised import Transition
+from pf_localization.smc.noise_levels import FIXED, Level
 
-_START_SPEEDS = (0.2, 15.0)  # m/s; every order of magnitude between them is as likely
+_START_SPEED = 7.0  # m/s of standard deviation: a walker or a car
 _PACES = (3.0, 20.0)  # m/s between which the noise grows with speed: a car swerves as no one walks
-_CALMEST = -1.0  # log of the noise level: after a straight stretch, the next bend must still fit
+_CALMEST = -2.0  # log of the noise variance: after a straight stretch, the next bend must still fit
 _LONGEST_COAST = 30.0  # seconds after which the last velocity says nothing
 
 
@@ -45,40 +47,60 @@ class ConstantVelocityMotion(MotionModel):
     ) -> None:
         axes = self._axes = settings.dimensions
         super().__init__(settings, layout, gyros, columns=2 * axes + 1)
-        self.shape = axes + heading_is_seen
+        self.sampled = self.shape = axes + heading_is_seen
         self.angles = (axes,)
         self.heading = axes if heading_is_seen else None
         self._velocity = slice(axes + 1, 2 * axes + 1)
-        self._level = layout.calibration(
-            "acceleration_noise_log", 0.0, settings.noise_level_sigma, lasts=NOISE_LEVEL_TIME
-        )
+        self._size = layout.size
+        name = "acceleration_noise_log"
+        self.levels[name] = layout.level(Level(name, 2 * settings.noise_level_sigma, _CALMEST))
 
-    def __call__(self, particles: Floats, step: Step, rng: np.random.Generator) -> Floats:
-        """Move the (N, d) particles, with noise, in place."""
+    def move(self, particles: Floats, reference: Floats, step: Step) -> Transition:
+        """Move the (N, d) particles in place, without noise. Linearise that about one state."""
         axes, seconds = self._axes, min(step.seconds, _LONGEST_COAST)
-        draws = standard_normal(2 * axes + 1, len(particles), rng)
-        kick = self.settings.acceleration_noise * math.sqrt(seconds)
-        position, velocity = particles[:, :axes].T, particles[:, self._velocity].T
-        pace = np.sqrt((velocity * velocity).sum(axis=0)).clip(*_PACES) / _PACES[0]
-        level = np.exp(np.maximum(self._level.of(particles), _CALMEST))
-        kicks = kick * pace * level * draws[:-1]
+        particles[:, :axes] += seconds * particles[:, self._velocity]
+        self._head(particles, particles[:, axes] + self._turn(particles, step))
+        jacobian, noises = np.eye(self._size), np.zeros((2, self._size, self._size))
+        position, velocity = np.arange(axes), np.arange(axes) + axes + 1
+        jacobian[position, velocity] = seconds
+        pace = np.clip(math.hypot(*reference[self._velocity]), *_PACES) / _PACES[0]
+        kick = (self.settings.acceleration_noise * pace) ** 2 * seconds
         # The exact integral of white acceleration, so that the measurement rate does not matter.
-        position += seconds * (velocity + kicks[:axes] / 2 + kicks[axes:] / math.sqrt(12))
-        velocity += kicks[:axes]
-        unsensed = max(seconds - step.gyro_seconds, 0.0)
-        spread = math.sqrt(self.settings.heading_noise**2 * unsensed + self._gyro_variance(step))
-        self._head(particles, particles[:, axes] + self._turn(particles, step) + spread * draws[-1])
-        return particles
+        noises[0, position, position] = kick * seconds**2 / 3
+        noises[0, position, velocity] = noises[0, velocity, position] = kick * seconds / 2
+        noises[0, velocity, velocity] = kick
+        if self.heading is None:
+            jacobian[axes, axes] = 0.0
+        else:
+            unsensed = max(seconds - step.gyro_seconds, 0.0) * self.settings.heading_noise**2
+            noises[1, axes, axes] = unsensed + self._gyro_variance(step)
+            if self.gyro_bias.column is not None:
+                jacobian[axes, self.gyro_bias.column] = -step.gyro_seconds
+        return Transition(jacobian, noises, [*self.levels.values(), FIXED])
 
-    def place(self, particles: Floats, poses: Poses, rng: np.random.Generator) -> None:
+    def place(self, particles: Floats, variances: Floats, poses: Poses) -> None:
         """Write the poses with which a cloud starts into its particles, at unknown speeds."""
         self._height = float(np.mean(poses.position[2]))
         for axis in range(self._axes):
             particles[:, axis] = poses.position[axis]
-        slowest, fastest = np.log(_START_SPEEDS)
-        speeds = np.exp(rng.uniform(slowest, fastest, len(particles)))
-        particles[:, self._velocity] = (speeds * standard_normal(self._axes, len(particles), rng)).T
         particles[:, self._axes] = poses.yaw
+        variances[self._velocity] = _START_SPEED**2
+
+    def summary(
+        self, particles: Floats, weights: Floats, state: Floats, shared: Floats
+    ) -> tuple[Transform, Floats]:
+        """Return the pose of a (d,) state, and the whole mixture's (6, 6) spread about it."""
+        pose, covariance = super().summary(particles, weights, state, shared)
+        level = slice(self._axes + 1, self._axes + 3)
+        east, north = state[level].tolist()
+        if self.heading is not None or east == north == 0:
+            return pose, covariance
+        spread = estimates.covariance(particles[:, level], weights, state[level])
+        across, squared = np.array([-north, east]), east**2 + north**2 + 1e-12
+        covariance[5] = covariance[:, 5] = 0.0
+        variance = across @ (spread + shared[level, level]) @ across / squared**2
+        covariance[5, 5] = min(variance, math.pi**2 / 3)
+        return pose._replace(orientation=about_z(math.atan2(north, east))), covariance
 
     def poses(self, particles: Floats, step: Step, shift: tuple[Twist, Any] | None = None) -> Poses:
         """Return where each particle would be after `step`, without noise."""
@@ -94,9 +116,17 @@ class ConstantVelocityMotion(MotionModel):
         turn = about_z(self._turn(state, step))
         return Transform(add(pose.position, coasted), multiply(pose.orientation, turn))
 
-    def twist(self, state: Floats, pose: Transform, sensed: Twist) -> Twist:
-        """Return the estimated velocity in the base frame."""
-        return Twist(rotate(conjugate(pose.orientation), self._velocity_of(state)), sensed.angular)
+    def twist(self, state: Floats, spread: Floats, sensed: Twist) -> tuple[Twist, Floats]:
+        """Return the estimated velocity in the base frame, and its covariance."""
+        velocity, axes = self._velocity_of(state), self._axes
+        yaw = math.atan2(velocity[1], velocity[0]) if self.heading is None else state[axes]
+        to_base = rotation_matrix(about_z(-yaw))[:, :axes]
+        covariance = self.settings.heading_noise**2 * np.eye(6)
+        covariance[:3, :3] = to_base @ spread[self._velocity, self._velocity] @ to_base.T
+        return Twist(rotate(about_z(-yaw), velocity), sensed.angular), covariance
+
+    def steer(self, moves: Floats, particles: Floats, reference: Floats) -> None:
+        """Leave the draws alone: this model is linear, whatever the heading."""
 
     def _velocity_of(self, state: Floats) -> Vector:
         x, y, *z = state[self._velocity].tolist()

@@ -1,6 +1,7 @@
 """The calibration and the noise of odometry, in the plane and in space alike."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,43 +9,95 @@ import numpy as np
 
 from pf_localization.config.settings import GyroNoise, MotionSettings
 from pf_localization.geometry.transforms import Transform, Vector, about_z, rotate, scaled
-from pf_localization.motion.base import NOISE_LEVEL_TIME, MotionModel
+from pf_localization.motion.base import MotionModel
 from pf_localization.motion.records import Step, Twist
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.layout import Layout
-from pf_localization.smc.noise import standard_normal
+from pf_localization.smc.marginalised import Transition, slopes, with_probes
+from pf_localization.smc.noise_levels import FIXED, Level
 
 _GYRO_TURN_NOISE = 0.2  # of `rotation_noise`: a gyro does not slip, but its scale is a little off
-_USUAL_HOLD = -1.0  # Only values above 0 act, so a hold has to be shown by the data.
+_HOLD_SIGMA = 0.25  # at a `heading_hold_sigma` of 1
 _HOLD_DISTANCE = 30.0  # metres, over which the error of a fully held heading fades
-_SWAY_DISTANCE = 3000.0  # metres, after which an old correction counts as the way things are
+_CORRECTION_DISTANCE = 3000.0  # metres, after which an old correction counts as the way things are
+_CRAB_SIGMA = 0.03  # radians by which a sensor that sees the heading is usually mounted askew
+_LEVELS = ("translation_noise_log", "sideways_noise_log", "rotation_noise_log", "veering_noise_log")
+_UNIT = np.eye(3)
+_AT_REST = 1e-6 * np.eye(6)  # of a velocity: consumers take a variance of zero for none
 
 
 class OdometryMotion(MotionModel):
     """Variances grow with distance and turn, not their squares, so the odometry rate is moot."""
 
+    heading: int
+
     def __init__(
-        self, settings: MotionSettings, layout: Layout, gyros: Sequence[GyroNoise], columns: int
+        self,
+        settings: MotionSettings,
+        layout: Layout,
+        gyros: Sequence[GyroNoise],
+        heading_is_seen: bool,
     ) -> None:
-        super().__init__(settings, layout, gyros, columns)
+        super().__init__(settings, layout, gyros, self.sampled)
         self._scale = layout.calibration("odometry_scale", 1.0, settings.scale_sigma)
         self._turn_scale = layout.calibration("turn_scale", 1.0, settings.turn_scale_sigma)
         self._drift = layout.calibration("heading_drift", 0, settings.heading_drift_sigma, "rad/s")
-        self._crab = layout.calibration("crab_angle", 0.0, settings.crab_angle_sigma, "rad")
-        self._along_level, self._across_level, self._rotation_level = (
-            layout.calibration(name, 0.0, settings.noise_level_sigma, lasts=NOISE_LEVEL_TIME)
-            for name in ("translation_noise_log", "sideways_noise_log", "rotation_noise_log")
+        crab = settings.crab_angle_sigma
+        crab = _CRAB_SIGMA * heading_is_seen if crab is None else crab
+        self._crab = layout.calibration("crab_angle", 0.0, crab, "rad")
+        self._hold = layout.calibration(
+            "heading_hold", 0, _HOLD_SIGMA * settings.heading_hold_sigma
         )
-        self._hold = layout.calibration("heading_hold", _USUAL_HOLD, settings.heading_hold_sigma)
-        self._sway = None if self._hold.column is None else layout.columns(1)
+        self._correction = None if self._hold.column is None else layout.columns(1)
+        self.non_negative = self._hold.column  # less than no hold would be unstable
+        self._size = layout.size
+        for name in _LEVELS:
+            self.levels[name] = layout.level(Level(name, 2 * settings.noise_level_sigma))
+
+    def move(self, particles: Floats, reference: Floats, step: Step) -> Transition:
+        """Move the (N, d) particles in place, without noise. Linearise that about one state."""
+        count, size = len(particles), self._size
+        states = with_probes(particles, reference[:size])
+        start, extent = states[count, : self.heading].copy(), step.delta.extent()
+        translation, extra_turn = self._corrected(states, step)
+        self._advance(states, step, translation, self._held(states, extra_turn, extent[0]))
+        particles[:, :size] = states[:count]
+        noises = self._noises(step, states[count, : self.heading] - start, *extent)
+        return Transition(slopes(states.T, count), noises, [*self.levels.values(), FIXED])
 
     def carry_on(self, pose: Transform, state: Floats, step: Step) -> Transform:
         """Return `pose` after `step`, as one (d,) state's calibration has it."""
         return pose.then(self._bent(step, *self._corrected(state, step)))
 
-    def twist(self, state: Floats, pose: Transform, sensed: Twist) -> Twist:
-        """Return the sensed velocity with the odometry's scale taken out."""
-        return Twist(scaled(sensed.linear, 1 / max(self._scale.of(state), 0.1)), sensed.angular)
+    def twist(self, state: Floats, spread: Floats, sensed: Twist) -> tuple[Twist, Floats]:
+        """Return the calibrated velocity, and the covariance of its mean over one second."""
+        linear = rotate(about_z(self._crab.of(state)), sensed.linear)
+        linear = scaled(linear, _inverse(self._scale.of(state)))
+        (roll, pitch, yaw), noise = sensed.angular, self.settings
+        speed, variances = math.hypot(*linear), spread.diagonal()
+        turning = noise.rotation_noise**2 * abs(yaw)
+        turning += noise.rotation_noise_from_translation**2 * speed
+        if self.gyros:
+            yaw -= self.gyro_bias.of(state) * bool(speed or yaw)
+            turning = _GYRO_TURN_NOISE**2 * turning + self._gyro_variance(Step(gyro_seconds=1.0))
+        else:
+            yaw = yaw * _inverse(self._turn_scale.of(state)) - self._drift.of(state) * bool(speed)
+        along = noise.translation_noise**2 * speed
+        if self._scale.column is not None:
+            along += self._scale.of(variances) * speed**2
+        across, tilt = noise.sideways_noise**2 * speed, noise.tilt_noise**2 * speed
+        covariance = np.diag([along, across, across, tilt, tilt, turning]) + _AT_REST
+        return Twist(linear, (roll, pitch, yaw)), covariance
+
+    def steer(self, moves: Floats, particles: Floats, reference: Floats) -> None:
+        """Turn (d, N) draws from the heading of `reference` to each particle's own, in place."""
+        turns = particles[:, self.heading] - reference[self.heading]
+        cos, sin = np.cos(turns), np.sin(turns)
+        moves[:2] = cos * moves[0] - sin * moves[1], sin * moves[0] + cos * moves[1]
+
+    @abstractmethod
+    def _advance(self, states: Floats, step: Step, translation: Vector, extra_turn: Any) -> None:
+        """Write the poses after a corrected step into the states."""
 
     @staticmethod
     def _bent(step: Step, translation: Vector, extra_turn: Any) -> Transform:
@@ -61,47 +114,45 @@ class OdometryMotion(MotionModel):
             translation = rotate(about_z(self._crab.of(state)), translation)
         return scaled(translation, _inverse(self._scale.of(state))), extra_turn
 
-    def _sampled(
-        self, particles: Floats, step: Step, rng: np.random.Generator
-    ) -> tuple[Vector, Floats]:
-        """Return `_corrected` with noise, which lies along and across the direction of travel."""
-        noise, axes = self.settings, 3 if self.settings.is_3d else 2
-        distance, turn = step.delta.extent()
+    def _noises(self, step: Step, moved: Floats, distance: float, turn: float) -> Floats:
+        """Return the covariance of each level, and the fixed one, of a step that `moved` so."""
+        noise, axes, yaw = self.settings, len(moved), self.heading
+        noises = np.zeros((len(_LEVELS) + 1, self._size, self._size))
+        ahead = moved[:, None] * moved / (moved @ moved + 1e-300)
+        unit = _UNIT[:axes, :axes]
+        slip = noise.translation_noise_from_rotation**2 * turn
+        noises[0, :axes, :axes] = (noise.translation_noise**2 * distance + slip) * ahead
+        noises[1, :axes, :axes] = (noise.sideways_noise**2 * distance + slip) * (unit - ahead)
+        # An error in the heading arises all along the step, and swings the rest of the step aside.
+        swing = np.zeros(self._size)
+        swing[0], swing[1], swing[yaw] = -moved[1] / 2, moved[0] / 2, 1.0
+        if self._correction is not None:
+            swing[self._correction] = 1.0
+        turning = swing[:, None] * swing
+        turning[:2, :2] *= 4 / 3
         gyro_share = step.gyro_seconds / ((step.wheel_seconds + step.gyro_seconds) or 1.0)
-        slip = noise.translation_noise_from_rotation**2 * turn + step.blind_distance**2
-        along = math.sqrt(noise.translation_noise**2 * distance + slip)
-        across = math.sqrt(noise.sideways_noise**2 * distance + slip)
-        turning = (
-            noise.rotation_noise**2 * turn + noise.rotation_noise_from_translation**2 * distance
-        )
-        turning *= 1 - gyro_share * (1 - _GYRO_TURN_NOISE**2)
-        heading = math.sqrt(turning + self._gyro_variance(step))
+        of_wheels = 1 - gyro_share * (1 - _GYRO_TURN_NOISE**2)
+        noises[2] = of_wheels * noise.rotation_noise**2 * turn * turning
+        noises[3] = of_wheels * noise.rotation_noise_from_translation**2 * distance * turning
+        noises[4] = self._gyro_variance(step) * turning
+        noises[4, :axes, :axes] += step.blind_distance**2 * unit
+        for tilt in range(yaw + 1, self.sampled):
+            noises[2, tilt, tilt] = noise.tilt_noise**2 * (distance + turn)
+        return noises
 
-        direction = np.array(step.delta.position[:axes]) / (distance or 1.0)
-        draws = standard_normal(axes + 1, len(particles), rng)
-        ahead = np.outer(direction, direction @ draws[:axes])
-        error = along * np.exp(self._along_level.of(particles)) * ahead
-        error += across * np.exp(self._across_level.of(particles)) * (draws[:axes] - ahead)
-        (x, y, z), extra_turn = self._corrected(particles, step)
-        extra_turn += heading * draws[axes] * np.exp(self._rotation_level.of(particles))
-        return (
-            (x + error[0], y + error[1], z + error[2] if axes == 3 else z),
-            self._held(particles, extra_turn, distance),
-        )
+    def _held(self, states: Floats, extra_turn: Any, distance: float) -> Any:
+        """Return `extra_turn` with a pull back to the odometry's heading (Ornstein-Uhlenbeck).
 
-    def _held(self, particles: Floats, extra_turn: Floats, distance: float) -> Floats:
-        """Return `extra_turn` with the pull back to the odometry's heading, and book it as sway.
-
-        A heading from wheels or a gyro wanders without bound. One that a compass holds only sways,
-        and is still good after a long outage. The sway is all that a particle has added to the
-        odometry's turns, and its `heading_hold` says how firmly that is undone.
+        A heading from wheels or a gyro wanders without bound. One that a compass holds does not,
+        and is still good after a long outage. `heading_hold` says how firmly all that a particle
+        has added to the odometry's turns is undone.
         """
-        if self._sway is None:
+        if self._correction is None:
             return extra_turn
-        sway, hold = particles[:, self._sway], self._hold.of(particles).clip(0.0, 1.0)
-        extra_turn = extra_turn + sway * np.expm1(hold * (-distance / _HOLD_DISTANCE))
-        sway += extra_turn
-        sway *= math.exp(-distance / _SWAY_DISTANCE)
+        correction, hold = states[:, self._correction], self._hold.of(states)
+        extra_turn = extra_turn + correction * np.expm1(hold * (-distance / _HOLD_DISTANCE))
+        correction += extra_turn
+        correction *= math.exp(-distance / _CORRECTION_DISTANCE)
         return extra_turn
 
 

@@ -1,33 +1,22 @@
 """A robot on the ground: x, y and yaw. The step may go sideways, so any drive will do."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from pf_localization.config.settings import GyroNoise, MotionSettings
 from pf_localization.geometry.poses import LevelPoses, Poses
 from pf_localization.geometry.transforms import Vector, add, scaled
 from pf_localization.motion.odometry import OdometryMotion
 from pf_localization.motion.records import Step, Twist
 from pf_localization.smc.arrays import Floats
-from pf_localization.smc.layout import Layout
 
 
 class PlanarMotion(OdometryMotion):
     """Columns: x, y, yaw."""
 
-    shape, angles, heading = 3, (2,), 2
+    sampled, shape, angles, heading = 3, 3, (2,), 2
 
-    def __init__(self, settings: MotionSettings, layout: Layout, gyros: Sequence[GyroNoise]):
-        super().__init__(settings, layout, gyros, columns=3)
-
-    def __call__(self, particles: Floats, step: Step, rng: np.random.Generator) -> Floats:
-        """Move the (N, d) particles, with noise, in place."""
-        self._write(particles, self._moved(particles, step, *self._sampled(particles, step, rng)))
-        return particles
-
-    def place(self, particles: Floats, poses: Poses, rng: np.random.Generator) -> None:
+    def place(self, particles: Floats, variances: Floats, poses: Poses) -> None:
         """Write the poses with which a cloud starts into its particles."""
         self._height = float(np.mean(poses.position[2]))
         self._write(particles, poses)
@@ -42,6 +31,9 @@ class PlanarMotion(OdometryMotion):
             position = poses.to_parent(scaled((forward, left, 0.0), seconds))
             poses = LevelPoses(position, poses.yaw + angular[2] * seconds)
         return poses
+
+    def _advance(self, states: Floats, step: Step, translation: Vector, extra_turn: Any) -> None:
+        self._write(states, self._moved(states, step, translation, extra_turn))
 
     def _standing(self, particles: Floats, extra_turn: Any = 0.0) -> LevelPoses:
         position = (particles[:, 0], particles[:, 1], np.full(len(particles), self._height))

@@ -65,8 +65,15 @@ class Track:
         """The newest point."""
         return self._points[-1]
 
-    def extend(self, stamp: int, odometry: Transform | None, period: int) -> bool:
-        """Add a point no older than `end`. Return False if the odometry jumped."""
+    @property
+    def has_gyro(self) -> bool:
+        """Whether a gyro gave the newest turn."""
+        return len(self._points) > 1 and self.end.gyro_seconds > self._points[-2].gyro_seconds
+
+    def extend(
+        self, stamp: int, odometry: Transform | None, period: int, unseen: float = 0.0
+    ) -> bool:
+        """Add a point no older than `end`, `unseen` metres aside. Return False for a jump."""
         if not self._points:
             self._points, self._stamps = [TrackPoint(stamp)], [stamp]
         last = self.end
@@ -77,8 +84,9 @@ class Track:
             delta = self._guard.step(pose, seconds, period / SECOND)
         point = self._next(last, stamp, delta or IDENTITY)
         if delta is None:
-            blind = (self._guard.speed or 0.0) * min(seconds, _LONGEST_GAP)
-            point = point._replace(blind_distance=last.blind_distance + blind)
+            unseen += (self._guard.speed or 0.0) * min(seconds, _LONGEST_GAP)
+        if unseen:
+            point = point._replace(blind_distance=last.blind_distance + unseen)
         self._append(point)
         return delta is not None
 

@@ -174,7 +174,9 @@ class Localizer:
     def _add_odometry(self, odometry: Odometry) -> None:
         self.estimator.odometry = odometry
         self.health.inputs[ODOMETRY].used += 1
-        if not self.track.extend(odometry.stamp, odometry.pose, self._clock.period):
+        if not self.track.extend(
+            odometry.stamp, odometry.pose, self._clock.period, odometry.unseen
+        ):
             advice = "it jumped, as when its driver restarts. The pose in the map stays."
             self.health.note(ODOMETRY, "jump", advice)
         if self.belief is None and self._guess is None and not self._models.finds_position:

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from pf_localization.estimator.belief import Belief, Listener
+from pf_localization.estimator.belief import Belief, Listener, Move
 from pf_localization.estimator.records import Estimate
 from pf_localization.geometry import transforms as geometry
 from pf_localization.geometry.transforms import Transform
@@ -36,9 +36,10 @@ class _Chain:
     def smoothed(self) -> Floats:
         """Return the columns of `ROW` but for the stamp."""
         models, cloud = self.belief.models, self.belief.filter
-        particles, angles = cloud.particles[:, : models.sampled], models.motion.angles
-        last = estimates.mean(particles, self.belief.summary().peak, angles)
-        spread = estimates.covariance(particles, cloud.weights, last, angles)
+        size, angles = models.modelled, models.motion.angles
+        last = self.belief.summary().state[:size]
+        spread = estimates.covariance(cloud.particles[:, :size], cloud.weights, last, angles)
+        spread += cloud.shared[:size, :size]
         moments = smooth_backwards(self.kernels, last, spread, angles)
         rests = [
             self._at(*rest, *each) for rest, each in zip(self.rests[::-1], moments, strict=True)
@@ -69,24 +70,24 @@ class Smoother(Listener):
         self._chains: dict[int, list[_Chain]] = defaultdict(list)  # by segment
         self._chain: _Chain | None = None
 
-    def moved(self, belief: Belief, before: Floats) -> None:
+    def moved(self, belief: Belief, move: Move) -> None:
         """Fit the backward kernel of this move."""
         if self._chain is None or self._chain.belief is not belief:
             return  # it has no rows yet
-        sampled, cloud = slice(belief.models.sampled), belief.filter
-        kernel = BackwardKernel.fit(
-            before[:, sampled],
-            cloud.particles[:, sampled],
-            cloud.weights,
-            belief.models.motion.angles,
-        )
+        size, cloud, angles = belief.models.modelled, belief.filter, belief.models.motion.angles
+        jacobian, before = np.eye(size), move.shared[:size, :size]
+        jacobian[: len(move.jacobian), : len(move.jacobian)] = move.jacobian
+        across = jacobian @ before
+        shared = np.block([[before, across.T], [across, cloud.shared[:size, :size]]])
+        after = cloud.particles[:, :size]
+        kernel = BackwardKernel.fit(move.particles, after, cloud.weights, angles, shared)
         self._chain.kernels.append(kernel)
         self._chain.add_rest(kernel.mean_after)
 
     def estimated(self, belief: Belief, estimate: Estimate) -> None:
         """Note where the row lies from the cloud's place of rest."""
         if self._chain is None or self._chain.belief is not belief:
-            self._chain = _Chain(belief, belief.filter.best()[: belief.models.sampled])
+            self._chain = _Chain(belief, belief.filter.best()[: belief.models.modelled])
             self._chains[estimate.segment].append(self._chain)
         position, orientation = belief.summary().pose.towards(estimate.pose)
         self._chain.rows.extend((len(self._chain.kernels), *position, *orientation))

@@ -14,6 +14,7 @@ from pf_localization.config.settings import (
     Settings,
     bias_share_setting,
     bias_time_setting,
+    latency_setting,
     noise_setting,
     prior_setting,
     sigma_setting,
@@ -67,6 +68,7 @@ class BeaconSensorSettings(SensorSettings):
     sigma_per_metre: float = noise_setting(0.0, "A further error that grows with the range.", "m/m")
     bias_share: float = bias_share_setting(0.2)
     bias_time: float = bias_time_setting(5.0)
+    latency_sigma: float = latency_setting(0.1)
     scale_sigma: float = prior_setting(0.05, "the scale of its ranges", high=0.2)
     offset_sigma: float = prior_setting(0.1, "the zero of its ranges", "m", high=100)
 
@@ -99,7 +101,9 @@ class BeaconConversion(Conversion):
         groups: dict[tuple[int, str], list[list[Sighting]]] = {}
         found = self._vendor(message) if self.settings.fields else self._standard(message)
         for header, frame, seen in found:
-            batches = groups.setdefault((self.stamp(header), frame), [[]])
+            if not self._is_due(stamp := self.stamp(header), seen):
+                continue
+            batches = groups.setdefault((stamp, frame), [[]])
             if len(batches[-1]) == MOST_AT_ONCE or any(
                 seen.beacon == s.beacon for s in batches[-1]
             ):
@@ -108,6 +112,9 @@ class BeaconConversion(Conversion):
         return [
             self.measurement(*key, batch) for key, batches in groups.items() for batch in batches
         ]
+
+    def _is_due(self, stamp: int, seen: Sighting) -> bool:
+        return True
 
     def _standard(self, message: Any) -> Iterator[tuple[Any, str, Sighting]]:
         """Yield each sighting of the standard message, after its header and the sensor's frame."""

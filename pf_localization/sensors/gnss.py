@@ -7,7 +7,12 @@ from typing import Any
 import numpy as np
 
 from pf_localization.config.declaration import setting
-from pf_localization.config.settings import bias_share_setting, bias_time_setting, sigma_setting
+from pf_localization.config.settings import (
+    bias_share_setting,
+    bias_time_setting,
+    latency_setting,
+    sigma_setting,
+)
 from pf_localization.geometry.geodesy import TangentPlane
 from pf_localization.geometry.transforms import Transform
 from pf_localization.sensors.conversion import SensorType
@@ -21,6 +26,7 @@ from pf_localization.sensors.position import (
 from pf_localization.support.errors import Unusable
 
 _NO_FIX = -1
+_SLOW_PARTS = (0.9, 1.0), (0.1, 50.0)
 _HIGHEST = 1e5  # metres of altitude
 
 
@@ -29,7 +35,7 @@ class GnssSettings(PositionSettings):
     """A satellite fix."""
 
     sigma: float = sigma_setting(
-        3.0, "Horizontal error, where the fix has none; vertical is twice.", "m"
+        6.0, "Horizontal error, where the fix has none; vertical is twice.", "m"
     )
     bias_share: float = bias_share_setting(0.9)
     multipath: float = setting(
@@ -39,7 +45,8 @@ class GnssSettings(PositionSettings):
         high=4,
         live=True,
     )
-    bias_time: float = bias_time_setting(40.0)
+    bias_time: float = bias_time_setting(25.0)
+    latency_sigma: float = latency_setting(0.2)
 
 
 class GnssConversion(FixConversion):
@@ -74,6 +81,10 @@ class GnssConversion(FixConversion):
 
 class GnssModel(PositionModel):
     """A position that reflected signals can lead astray for a minute or two."""
+
+    def slow_parts(self) -> tuple[tuple[float, float], ...]:
+        """Reflections last `bias_time`; the errors of orbits and the atmosphere, far longer."""
+        return _SLOW_PARTS
 
     def slow_tails(self) -> float:
         """Return the `multipath` setting."""

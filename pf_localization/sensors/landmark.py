@@ -50,9 +50,8 @@ class LandmarkSettings(BeaconSensorSettings):
     )
     angle_sigma: float = sigma_setting(0.03, "The error of a bearing.", "rad")
     bias_share: float = bias_share_setting(0.6)
-    bias_time: float = bias_time_setting(10.0)
+    bias_time: float = bias_time_setting(5.0)
     depth_sigma: float = prior_setting(0.4, "the belief that `range` is no depth", high=1)
-    latency_sigma: float = prior_setting(0.1, "its stamps, against the odometry's,", "s")
 
     def needed_fields(self) -> tuple[str, ...]:
         """Return which of `fields` must be named."""

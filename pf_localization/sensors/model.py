@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from pf_localization.geometry.poses import Poses
 from pf_localization.geometry.transforms import Transform, Vector
+from pf_localization.motion.records import Twist
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.layout import Layout
 
@@ -27,6 +28,58 @@ class Residuals(NamedTuple):
     values: Floats  # (G, k, N)
     sigmas: Floats  # (G, k) as claimed; infinite for a component that was not measured
     sources: Sequence[str] = ("",)  # each has slow errors of its own
+
+
+class Judged(Residuals):
+    """Residuals of a model that has tested the reading itself, as a scan matcher does.
+
+    `log_weights` is a further (N,) log likelihood, which no residual holds. `rejected` has (G,)
+    booleans that replace the filter's own test for outliers: the other sources are believed.
+    """
+
+    log_weights: Floats | None
+    rejected: Floats | None
+
+    def __new__(
+        cls,
+        values: Floats,
+        sigmas: Floats,
+        sources: Sequence[str] = ("",),
+        log_weights: Floats | None = None,
+        rejected: Floats | None = None,
+    ) -> "Judged":
+        """Keep the extras beside the tuple, whose length is public."""
+        self = super().__new__(cls, values, sigmas, sources)
+        self.log_weights, self.rejected = log_weights, rejected
+        return self
+
+
+class Prior(Protocol):
+    """What the filter expects just before a measurement."""
+
+    @property
+    def pose(self) -> Transform:
+        """The base's pose by the heaviest mode."""
+
+    @property
+    def covariance(self) -> Floats:
+        """The (6, 6) spread about that, in ROS's order."""
+
+    @property
+    def searching(self) -> bool:
+        """Whether there are several modes, or no heading."""
+
+    @property
+    def moved(self) -> tuple[float, float]:
+        """The metres and radians since this sensor's last measurement; infinite at its first."""
+
+    @property
+    def twist(self) -> Twist | None:
+        """The velocity by the odometry, if there is any."""
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """The filter's random numbers."""
 
 
 class SensorModel(ABC):
@@ -53,11 +106,18 @@ class SensorModel(ABC):
         self.settings = settings
         self.site = site
 
+    def prepare(self, reading: Any, mount: Transform, prior: Prior) -> Any:
+        """Return what `residuals` is to get for a reading. It is called once, and that often."""
+        return reading
+
     @abstractmethod
     def residuals(
         self, reading: Any, mount: Transform, poses: Poses, particles: Floats
     ) -> Residuals:
-        """Compare a reading with the base's N `poses`. `mount` is the sensor's pose on the base."""
+        """Compare a reading with the base's N `poses`. `mount` is the sensor's pose on the base.
+
+        The last few of the N are not particles, but probes that find the slopes.
+        """
 
     def seed(self, reading: Any, mount: Transform, poses: Poses, rng: np.random.Generator) -> Poses:
         """Return N poses that cover all that could explain a reading.
@@ -69,6 +129,10 @@ class SensorModel(ABC):
     def excess(self) -> tuple[float, float]:
         """Return the share of readings whose first component is too large, and the mean excess."""
         return 0.0, 1.0
+
+    def slow_parts(self) -> tuple[tuple[float, float], ...]:
+        """Return each part of the slow error: its share, and its life in `bias_time`s."""
+        return ((1.0, 1.0),)
 
     def slow_tails(self) -> float:
         """Return how heavy the tails of the slow error are; 0 is Gaussian."""

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from pf_localization.config.declaration import setting
-from pf_localization.config.settings import sigma_setting
+from pf_localization.config.settings import prior_setting, sigma_setting
 from pf_localization.geometry.poses import Poses
 from pf_localization.geometry.transforms import Transform, Vector, add, scaled, subtract
+from pf_localization.messages.context import Context
 from pf_localization.messages.reading import frame_of
 from pf_localization.sensors.beacons import (
     LONGEST_RANGE,
@@ -23,6 +24,7 @@ from pf_localization.sensors.beacons import (
 from pf_localization.sensors.conversion import SensorType
 from pf_localization.sensors.model import Residuals
 from pf_localization.smc.arrays import Floats
+from pf_localization.support import SECOND
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +34,15 @@ class RangeSettings(BeaconSensorSettings):
     blocked_share: float = setting(
         0.05, "The share of ranges without line of sight.", low=0, high=0.9, live=True
     )
+    offset_sigma: float = prior_setting(0.5, "the zero of its ranges", "m", high=100)
+    use_covariance: bool = setting(True, "False puts `sigma` before the message's word.", live=True)
+    max_rate: float = setting(
+        12.0,
+        "Faster ranges to one beacon repeat its error, and are passed over; 0 takes all.",
+        unit="Hz",
+        low=0,
+        live=True,
+    )
     blocked_excess: float = sigma_setting(1.0, "How much too long those read, on average.", "m")
 
 
@@ -40,11 +51,23 @@ class RangeConversion(BeaconConversion):
 
     message_types = ("sensor_msgs/msg/Range",)
 
+    def __init__(self, name: str, context: Context) -> None:
+        super().__init__(name, context)
+        self._taken: dict[str, int] = {}  # the last stamp of each beacon
+
+    def _is_due(self, stamp: int, seen: Sighting) -> bool:
+        gap = stamp - self._taken.get(seen.beacon, 0)
+        if stamp and 0 < gap * self.settings.max_rate < SECOND:
+            return False
+        self._taken[seen.beacon] = stamp
+        return True
+
     def _standard(self, message: Any) -> Iterator[tuple[Any, str, Sighting]]:
         frame, beacon = frame_of(message.header), self.settings.beacon
         distance = checked_range(float(message.range), message.min_range, message.max_range)
         variance = getattr(message, "variance", 0.0)  # Humble has none
-        sigma = math.sqrt(variance) if 1e-12 < variance < LONGEST_RANGE else None
+        is_given = self.settings.use_covariance and 1e-12 < variance < LONGEST_RANGE
+        sigma = math.sqrt(variance) if is_given else None
         seen = Sighting(self._known(beacon or frame), distance, sigma=sigma)
         yield message.header, frame if beacon and frame != beacon else "", seen
 

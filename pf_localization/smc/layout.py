@@ -1,19 +1,18 @@
-"""What each column of a particle means.
+"""What each column of a particle means, and which noise levels are learned beside them.
 
-The pose comes first, then the calibration, which is sampled like the pose, and last the means of
-the slow sensor errors, which are tracked exactly.
+The motion's columns come first, then the calibration, and last the sensors' slow errors.
 """
 
-import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pf_localization.smc.arrays import Floats
-from pf_localization.smc.noise import standard_normal
+from pf_localization.smc.noise_levels import FIXED, Level
 
-_CALIBRATION_TIME = 10_000.0  # seconds in motion, over which a calibration is forgotten
+_CALIBRATION_TIME = 100_000.0  # seconds in motion, over which a calibration is forgotten
+_LEAST_DOUBT = 0.1  # of the prior's sigma: a saved value is of another day
 
 
 class Learned(NamedTuple):
@@ -42,12 +41,13 @@ class Calibration(NamedTuple):
 
 
 class Layout:
-    """Hands out columns to the models."""
+    """Hands out columns and noise levels to the models."""
 
     def __init__(self, learning: bool = True) -> None:
         self.learning = learning
         self.size = 0
-        self._calibrations: list[Calibration] = []
+        self.calibrations: list[Calibration] = []
+        self.levels: list[Level] = []
 
     def columns(self, count: int) -> int:
         """Reserve `count` columns and return the first."""
@@ -61,34 +61,39 @@ class Layout:
         column = self.columns(1) if self.learning and sigma > 0 else None
         calibration = Calibration(name, nominal, sigma, unit, lasts or _CALIBRATION_TIME, column)
         if column is not None:
-            self._calibrations.append(calibration)
+            self.calibrations.append(calibration)
         return calibration
 
-    def draw(self, count: int, known: Mapping[str, Learned], rng: np.random.Generator) -> Floats:
-        """Return (count, d) particles with the calibration drawn and all else zero."""
-        particles = np.zeros((count, self.size), order="F")
-        for item in self._calibrations:
+    def level(self, level: Level) -> int:
+        """Add a noise level and return its number, which is `FIXED` if it is not learned."""
+        if not (self.learning and level.sigma > 0):
+            return FIXED
+        self.levels.append(level)
+        return len(self.levels)
+
+    def prior(self, known: Mapping[str, Learned]) -> tuple[Floats, Floats]:
+        """Return the (d,) means and variances to start with; zero but for the calibration."""
+        means, variances = np.zeros((2, self.size))
+        for item in self.calibrations:
             value, sigma, _ = known.get(item.name, Learned(item.nominal, item.sigma))
             if abs(value - item.nominal) > 4 * item.sigma:  # learned under other settings
                 value, sigma = item.nominal, item.sigma
-            spread = min(max(sigma, 0.1 * item.sigma), item.sigma)
-            particles[:, item.column] = value + spread * rng.standard_normal(count).clip(-4, 4)
-        return particles
+            means[item.column] = value
+            variances[item.column] = min(max(sigma, _LEAST_DOUBT * item.sigma), item.sigma) ** 2
+        return means, variances
 
-    def wander(self, particles: Floats, seconds: float, rng: np.random.Generator) -> None:
-        """Let the calibration forget a little, so that a wrong value cannot lock in."""
-        draws = standard_normal(len(self._calibrations), len(particles), rng)
-        for item, draw in zip(self._calibrations, draws, strict=True):
-            kept = math.exp(-seconds / item.lasts)
-            offset = kept * (item.of(particles) - item.nominal)
-            offset += item.sigma * math.sqrt(1 - kept**2) * draw
-            particles[:, item.column] = item.nominal + offset.clip(-8 * item.sigma, 8 * item.sigma)
+    def forgetting(self, seconds: float) -> tuple[Floats, Floats, Floats]:
+        """Return the (d,) shares kept, variances added and means of a Gauss-Markov step."""
+        kept, added, means = np.ones(self.size), np.zeros(self.size), np.zeros(self.size)
+        for item in self.calibrations:
+            kept[item.column] = np.exp(-seconds / item.lasts)
+            added[item.column] = item.sigma**2 * (1 - kept[item.column] ** 2)
+            means[item.column] = item.nominal
+        return kept, added, means
 
-    def learned(self, particles: Floats, weights: Floats) -> dict[str, Learned]:
-        """Return what the cloud says of each calibration."""
-        found = {}
-        for item in self._calibrations:
-            values = item.of(particles)
-            mean = float(weights @ values)
-            found[item.name] = Learned(mean, math.sqrt(weights @ (values - mean) ** 2), item.unit)
-        return found
+    def learned(self, means: Floats, variances: Floats) -> dict[str, Learned]:
+        """Return each calibration, from the (d,) moments of a cloud."""
+        return {
+            item.name: Learned(item.of(means), max(item.of(variances), 0.0) ** 0.5, item.unit)
+            for item in self.calibrations
+        }

@@ -72,7 +72,8 @@ class Regulariser:
         centre = estimates.mean(particles, weights, angles)
         offsets = estimates.deviations(particles, centre, angles)
         offsets -= (offsets @ weights)[:, None]  # a circular mean leaves a little over
-        white = whitener(offsets[: self.sampled], weights) @ offsets[: self.sampled]
+        drawn = offsets[: self.sampled]
+        white = whitener((drawn * weights) @ drawn.T) @ drawn
         loadings = offsets @ (white * weights).T
         before = white.take(parents, axis=1)
         after = math.sqrt(1 - self.bandwidth**2) * before
@@ -85,10 +86,9 @@ class Regulariser:
         return particles.T.take(parents, axis=1) + loadings @ (after - before)
 
 
-def whitener(offsets: Floats, weights: Floats) -> Floats:
-    """Return the (rank, d) matrix that gives (d, N) offsets from the mean a unit covariance."""
-    moment = (offsets * weights) @ offsets.T
-    spread = np.sqrt(moment.diagonal())
+def whitener(moment: Floats) -> Floats:
+    """Return the (rank, d) matrix that turns a (d, d) covariance into the unit one."""
+    spread = np.sqrt(np.abs(moment.diagonal()))
     scale = np.where(spread > 1e-9, 1 / np.maximum(spread, 1e-9), 0.0)
     variances, axes = np.linalg.eigh(moment * np.outer(scale, scale))
     used = variances > 1e-10

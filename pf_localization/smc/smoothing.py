@@ -29,25 +29,35 @@ class BackwardKernel(NamedTuple):
 
     @classmethod
     def fit(
-        cls, before: Floats, after: Floats, weights: Floats, angles: Sequence[int] = ()
+        cls,
+        before: Floats,
+        after: Floats,
+        weights: Floats,
+        angles: Sequence[int] = (),
+        shared: Floats | float = 0.0,
     ) -> BackwardKernel:
-        """Regress (N, d) particles on the same particles one prediction later."""
+        """Regress (N, d) particles on the same particles one prediction later.
+
+        If they are means, `shared` is the (2 d, 2 d) covariance of before and after about them.
+        """
+        size = after.shape[1]
         mean_after = estimates.mean(after, weights, angles)
         offsets = estimates.deviations(after, mean_after, angles)
-        shift = offsets @ weights
-        mean_after, offsets = mean_after + shift, offsets - shift[:, None]
-        # The moves, not the states, are regressed: an angle that wrapped on the way is no outlier.
+        # The moves, not the states, are wrapped: an angle that wrapped on the way is no outlier.
         moves = (after - before).T
         for column in angles:
             moves[column] = estimates.wrap(moves[column])
-        mean_move = moves @ weights
-        moves -= mean_move[:, None]
-        to_white = whitener(offsets, weights)
-        white = to_white @ offsets
-        loadings = (moves * weights) @ white.T
-        rest = moves - loadings @ white
-        gain = np.eye(len(offsets)) - loadings @ to_white
-        return cls(mean_after - mean_move, mean_after, gain, (rest * weights) @ rest.T)
+        pairs = np.vstack([offsets - moves, offsets])
+        shifts = pairs @ weights
+        pairs -= shifts[:, None]
+        joint = (pairs * weights) @ pairs.T + shared
+        to_white = whitener(joint[size:, size:])
+        # What never varies is carried back as it is.
+        loadings = (joint[:size, size:] - joint[size:, size:]) @ to_white.T
+        gain = np.eye(size) + loadings @ to_white
+        residual = np.hstack([np.eye(size), -gain])
+        scatter = residual @ joint @ residual.T
+        return cls(mean_after + shifts[:size], mean_after + shifts[size:], gain, scatter)
 
 
 def smooth_backwards(

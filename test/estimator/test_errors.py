@@ -8,58 +8,73 @@ from scipy import stats
 
 from helpers.robot import Robot, fix, pose, sensor
 from pf_localization.estimator.errors import SensorErrors
-from pf_localization.estimator.noise_level import Misfit
+from pf_localization.estimator.likelihood import Likelihood, Tails
+from pf_localization.estimator.weighing import Weighing
 from pf_localization.sensors.model import Residuals, Site
-from pf_localization.sensors.position import PositionModel, PositionSettings
 from pf_localization.sensors.range import RangeModel, RangeSettings
+from pf_localization.smc import Regulariser
 from pf_localization.smc.layout import Layout
+from pf_localization.smc.marginalised import MarginalisedFilter
+from pf_localization.smc.noise_levels import NoiseLevels
 
 GAUSSIAN = {"likelihood": "gaussian", "bias_share": 0.7, "bias_time": 10.0}
 
 
-def errors_of(model, settings, beacons=(), **named):
-    layout, site = Layout(learning=False), Site(dict.fromkeys(beacons, (0, 0, 0)), False)
-    errors = SensorErrors(model("s", settings(type="", topic="", **named), site, layout), layout)
-    return errors, layout
+def log_density(values, sigmas, tails, covariance=None):
+    """Of (G, k, N) values in their own units."""
+    sigmas, weights = np.array(sigmas), np.full(values.shape[2], 1 / values.shape[2])
+    covariance = np.eye(sigmas.size) if covariance is None else covariance
+    likelihood = Likelihood(covariance, np.ones(sigmas.shape), sigmas, tails)
+    return likelihood.fit(values / sigmas[:, :, None], weights).log_likelihood
 
 
-@pytest.mark.parametrize("likelihood", ["gaussian", "student_t"])
+@pytest.mark.parametrize("freedom", [math.inf, 3.0])
 @pytest.mark.parametrize("sigmas", [(0.5, 2.0), (0.5, math.inf)])
-def test_likelihoods_are_normalised_densities(likelihood, sigmas):
-    named = {"likelihood": likelihood, "bias_share": 0.0, "degrees_of_freedom": 3.0}
-    errors, _ = errors_of(PositionModel, PositionSettings, **named)
+def test_likelihoods_are_normalised_densities(freedom, sigmas):
     values, used = np.random.default_rng(0).normal(0, 5, (1, 2, 20)), np.isfinite(sigmas)
-    fit = errors.fit(Residuals(values, np.array([sigmas])), np.zeros((20, 0)), None)
     shape = np.diag(np.square(sigmas)[used])
     exact = stats.multivariate_t(shape=shape, df=3)
-    if likelihood == "gaussian":
+    if freedom == math.inf:
         exact = stats.multivariate_normal(cov=shape)
-    assert fit.log_likelihood == pytest.approx(exact.logpdf(values[0, used].T))
+    found = log_density(values, [sigmas], Tails(freedom))
+    assert found == pytest.approx(exact.logpdf(values[0, used].T))
+
+
+def test_sources_that_share_an_error_have_their_exact_joint_density():
+    rng = np.random.default_rng(0)
+    root, values = rng.normal(size=(6, 2)), rng.normal(size=(3, 2, 20))
+    covariance = root @ root.T + np.eye(6)
+    exact = stats.multivariate_normal(cov=covariance).logpdf(values.reshape(6, -1).T)
+    assert log_density(values, np.ones((3, 2)), Tails(math.inf), covariance) == pytest.approx(exact)
 
 
 def test_a_blocked_range_is_a_density_that_leans_long():
-    errors, _ = errors_of(RangeModel, RangeSettings, "a", bias_share=0.0, blocked_share=0.3)
     grid = np.linspace(-30, 30, 60_001)
-    fit = errors.fit(Residuals(grid[None, None], np.array([[0.2]]), "a"), grid[:, None], None)
-    density = np.exp(fit.log_likelihood) * 1e-3
+    density = np.exp(log_density(grid[None, None], [[0.2]], Tails(4.0, 0.3, 1.0))) * 1e-3
     assert density.sum() == pytest.approx(1, abs=0.005)
     assert density[grid > 0].sum() == pytest.approx(0.35 + 0.3, abs=0.005)
 
 
 def test_slow_errors_give_the_exact_density_of_a_correlated_series():
-    errors, layout = errors_of(RangeModel, RangeSettings, "ab", **GAUSSIAN)
-    rng, particles = np.random.default_rng(1), np.zeros((3, layout.size))
+    layout, rng = Layout(learning=False), np.random.default_rng(1)
+    layout.columns(1)
+    site = Site(dict.fromkeys("ab", (0, 0, 0)), False)
+    model = RangeModel("s", RangeSettings(type="", topic="", **GAUSSIAN), site, layout)
+    errors, size = SensorErrors(model, layout), layout.size
+    cloud = MarginalisedFilter(
+        np.zeros((3, size)), np.zeros(size), NoiseLevels([], size), Regulariser(0.5, 1, 1), rng
+    )
     times, sources = np.cumsum(rng.uniform(0, 4, 30)), rng.choice(["a", "b"], 30)
-    series, sigmas, total = rng.normal(size=(30, 3)), np.array([[0.5]]), np.zeros(3)
-    for t, source, values in zip(times, sources, series, strict=True):
-        residuals, weights = Residuals(values[None, None], sigmas, [source]), np.full(3, 1 / 3)
-        misfit = Misfit.of(residuals.values, weights, sigmas)
-        slots, fit = errors.prepare(residuals, misfit, particles, weights, t)
-        errors.absorb(fit, sigmas, particles, weights, slots)
-        total += fit.log_likelihood
+    series, total = rng.normal(size=30), 0.0
+    for t, source, value in zip(times, sources, series, strict=True):
+
+        def compare(states, source=source, value=value):
+            return Residuals(np.full((1, 1, len(states)), value), np.array([[0.5]]), [source])
+
+        total += Weighing(cloud, errors, compare, np.zeros(1), t, []).apply(None, 0).log_evidence
     slow = np.exp(-np.abs(times - times[:, None]) / 10) * (sources == sources[:, None])
     exact = stats.multivariate_normal(cov=0.25 * (0.7 * slow + 0.3 * np.eye(30)))
-    assert total == pytest.approx(exact.logpdf(series.T))
+    assert total == pytest.approx(exact.logpdf(series))
 
 
 def test_the_localizer_agrees_with_a_kalman_filter_on_position_and_slow_error():

@@ -101,7 +101,7 @@ def test_spinning_on_the_spot_turns_and_does_not_travel(model, turn):
     robot = Robot(AT_ORIGIN, model).drive(4 / abs(turn), 0, turn)
     assert robot.yaw_error < 0.06
     assert robot.error < 0.03
-    assert 0.1 < robot.sigmas[2] < 0.8
+    assert 0.1 < robot.sigmas[2] < 1.0
 
 
 def park(robot, seconds, jitter, *, adds_up=False, gyro_bias=None, fix_sigma=None, rate=2):

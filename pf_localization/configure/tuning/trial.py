@@ -12,7 +12,6 @@ import numpy as np
 
 from pf_localization.bags.bag import Bag
 from pf_localization.bags.survey import Survey
-from pf_localization.config.settings import STATIC_FRAMES
 from pf_localization.configure.tuning.forecast import Forecast
 from pf_localization.configure.tuning.residuals import ResidualLog, Residuals
 from pf_localization.configure.tuning.stretch import Entry, Stretch, require_time, start_of_drive
@@ -138,8 +137,7 @@ class _Run:
         self._rows: dict[int, list[tuple[float, ...]]] = defaultdict(list)  # by segment
         self._first: tuple[float, int] | None = None  # the clock and the bag's at the first pose
         self.span = 0.0
-        for message in plan.mounts:
-            pipeline.feed(STATIC_FRAMES, message)
+        plan.feed_latched(pipeline)
 
     @property
     def seconds(self) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from pf_localization.config.loading import described, flatten
+from pf_localization.config.loading import SITE_FILES, described, flatten
 from pf_localization.config.parameter_file import MAX_FILE_BYTES
 from pf_localization.configure.parameter_text import ParameterText, yaml_value
 from pf_localization.replay.plan import Plan
@@ -25,7 +25,7 @@ def require_output(
     if os.path.exists(target) and not os.path.isfile(target):
         raise InputError(f"cannot write {out}: --out names the tuned file, and this is not a file")
     inputs = [*bags, *(bag / "metadata.yaml" for bag in bags)]
-    inputs += [Path(name) for name in (request.truth, request.values.get("beacons_file")) if name]
+    inputs += [Path(name) for name in (request.truth, *map(request.values.get, SITE_FILES)) if name]
     if os.path.isfile(target):
         if any(os.path.exists(path) and target.samefile(path) for path in inputs):
             raise InputError(
