@@ -35,6 +35,12 @@
   gz_type_name: gz.msgs.IMU
   direction: GZ_TO_ROS
 
+- ros_topic_name: /scan
+  gz_topic_name: /rover/scan
+  ros_type_name: sensor_msgs/msg/LaserScan
+  gz_type_name: gz.msgs.LaserScan
+  direction: GZ_TO_ROS
+
 - ros_topic_name: /ground_truth
   gz_topic_name: /rover/ground_truth
   ros_type_name: nav_msgs/msg/Odometry

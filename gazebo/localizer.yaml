@@ -6,6 +6,7 @@
       model: planar
       topic: odom
     datum: [47.3769, 8.5417, 410.0]  # the world's <spherical_coordinates>
+    map_file: map.yaml               # the world's walls
     sensors:                         # Nothing publishes /tf_static, so the mounts are given here.
       gps:
         type: gnss
@@ -17,6 +18,11 @@
         type: imu                    # No use_heading: Gazebo's orientation is the exact truth.
         topic: imu
         offset: [0.0, 0.0, 0.3]
+        rotation: [0.0, 0.0, 0.0]
+      lidar:
+        type: scan
+        topic: scan
+        offset: [0.1, 0.0, 0.4]
         rotation: [0.0, 0.0, 0.0]
       uwb:
         type: range

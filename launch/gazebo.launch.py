@@ -1,4 +1,4 @@
-"""Localize a robot that drives a figure of eight in Gazebo Harmonic, by GPS, gyro and UWB."""
+"""Localize a robot that drives a figure of eight in Gazebo Harmonic: GPS, gyro, lidar and UWB."""
 
 import shlex
 import shutil
@@ -52,7 +52,8 @@ def simulation(context):
     headless = IfCondition(LaunchConfiguration("headless")).evaluate(context)
     drive = IfCondition(LaunchConfiguration("drive")).evaluate(context)
     # ros_gz_sim hands this to a shell.
-    gz_args = shlex.join([*(["-s"] if headless else []), "-r", str(GAZEBO / "world.sdf")])
+    server_only = ["-s", "--headless-rendering"] if headless else []
+    gz_args = shlex.join([*server_only, "-r", str(GAZEBO / "world.sdf")])
     return [
         # First, so that a missing parameter file is reported before Gazebo starts.
         include("pf_localization", "localization.launch.py", use_sim_time="true", namespace=""),

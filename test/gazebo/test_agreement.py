@@ -3,12 +3,14 @@
 import math
 import re
 
+import numpy as np
 import pytest
 
 from helpers import gazebo
 from helpers.gazebo import (
     BRIDGE,
     IMU,
+    LIDAR,
     LOCALIZER,
     MODEL,
     MONITOR,
@@ -20,14 +22,18 @@ from helpers.gazebo import (
     pose_of,
     ros_topic,
 )
+from pf_localization.maps.grid import grid_from_message
+from pf_localization.maps.map_file import read_map_file
+from pf_localization.sim.messages import header
 from pf_localization.pipeline.pipeline import Pipeline
 from pf_localization.sim.geometry import Pose
 
-GPS, GYRO, UWB = (LOCALIZER.sensors[name] for name in ("gps", "gyro", "uwb"))
+GPS, GYRO, SCAN, UWB = (LOCALIZER.sensors[name] for name in ("gps", "gyro", "lidar", "uwb"))
 # The pairs that ros_gz_bridge can convert, of those that matter here.
 ROS_TYPES = {
     "gz.msgs.Clock": "rosgraph_msgs/msg/Clock",
     "gz.msgs.IMU": "sensor_msgs/msg/Imu",
+    "gz.msgs.LaserScan": "sensor_msgs/msg/LaserScan",
     "gz.msgs.NavSat": "sensor_msgs/msg/NavSatFix",
     "gz.msgs.Odometry": "nav_msgs/msg/Odometry",
     "gz.msgs.Pose_V": "tf2_msgs/msg/TFMessage",
@@ -47,6 +53,7 @@ def test_the_bridge_carries_what_the_model_sends_and_takes_but_not_the_true_tran
             (TRUTH.findtext("odom_topic"), "gz.msgs.Odometry", "GZ_TO_ROS"),
             (NAVSAT.findtext("topic"), "gz.msgs.NavSat", "GZ_TO_ROS"),
             (IMU.findtext("topic"), "gz.msgs.IMU", "GZ_TO_ROS"),
+            (LIDAR.findtext("topic"), "gz.msgs.LaserScan", "GZ_TO_ROS"),
         ]
     )
     assert [row["ros_type_name"] for row in BRIDGE] == [
@@ -65,6 +72,7 @@ def test_each_device_reaches_the_topic_that_is_listened_to():
     assert ros_topic(WHEELS.findtext("odom_topic")) == "/" + LOCALIZER.motion.topic
     assert ros_topic(NAVSAT.findtext("topic")) == "/" + GPS.topic
     assert ros_topic(IMU.findtext("topic")) == "/" + GYRO.topic
+    assert ros_topic(LIDAR.findtext("topic")) == "/" + SCAN.topic
     assert ros_topic(WHEELS.findtext("tf_topic")) == "/tf"
     assert ros_topic("/clock") == "/clock"
 
@@ -72,7 +80,7 @@ def test_each_device_reaches_the_topic_that_is_listened_to():
 def test_the_localizer_takes_the_bridged_types_and_never_the_truth():
     taken = {"/" + one.topic.lstrip("/"): one.message_types for one in Pipeline(LOCALIZER).inputs}
     bridged = {row["ros_topic_name"]: row["ros_type_name"] for row in BRIDGE}
-    assert taken.keys() & bridged.keys() == {"/odom", "/gps", "/imu"}
+    assert taken.keys() & bridged.keys() == {"/odom", "/gps", "/imu", "/scan"}
     assert all(bridged[topic] in taken[topic] for topic in taken.keys() & bridged.keys())
     assert not GYRO.use_heading  # Gazebo adds no noise to the orientation
     assert LOCALIZER.initial_pose is None
@@ -86,7 +94,7 @@ def test_the_frames_agree():
     # The truth is the model's pose, and the wheels' odometry that of the middle of their axle.
     base = MODEL.find(f"link[@name='{LOCALIZER.base_frame}']")
     assert base.find("pose") is None
-    assert base.findall("sensor") == [NAVSAT, IMU]
+    assert base.findall("sensor") == [NAVSAT, IMU, LIDAR]
     for side, sign in (("left", 1), ("right", -1)):
         joint = MODEL.find(f"joint[@name='{WHEELS.findtext(f'{side}_joint')}']")
         wheel = MODEL.find(f"link[@name='{joint.findtext('child')}']")
@@ -97,6 +105,7 @@ def test_the_frames_agree():
 def test_the_mounts_agree():
     assert pose_of(NAVSAT).position == GPS.offset
     assert pose_of(IMU) == Pose.from_angles(GYRO.offset, *GYRO.rotation)
+    assert pose_of(LIDAR) == Pose.from_angles(SCAN.offset, *SCAN.rotation)
     assert MONITOR.offset == UWB.offset
     assert TRUTH.findtext("dimensions") == "3"  # else the tag's height would be lost on a ramp
 
@@ -108,6 +117,13 @@ def test_the_map_is_the_world():
     posts = WORLD.findall("model[@name='anchors']/link")
     assert {post.get("name"): pose_of(post).position for post in posts} == LOCALIZER.beacons
     assert MONITOR.points == LOCALIZER.beacons
+
+
+def test_the_occupancy_map_shows_the_walls():
+    shipped = read_map_file(LOCALIZER.map_file)
+    drawn = grid_from_message(gazebo.YARD.map_message(header(0, "map")))
+    assert np.array_equal(shipped.cells, drawn.cells)
+    assert (shipped.resolution, *shipped.origin) == pytest.approx((drawn.resolution, *drawn.origin))
 
 
 def test_the_noise_agrees_though_gazebo_takes_degrees():
@@ -125,6 +141,6 @@ def test_every_system_that_is_needed_is_loaded_from_its_own_library():
             assert plugin.get("filename") == f"gz-sim-{words}-system"
             systems.setdefault(parent.tag, set()).add(name)
     assert systems == {
-        "world": {"Physics", "UserCommands", "SceneBroadcaster", "NavSat", "Imu"},
+        "world": {"Physics", "UserCommands", "SceneBroadcaster", "NavSat", "Imu", "Sensors"},
         "model": {"DiffDrive", "OdometryPublisher"},
     }

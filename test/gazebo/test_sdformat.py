@@ -11,6 +11,7 @@ import pytest
 from helpers.gazebo import FOLDER
 
 OLDEST = 12  # the first to know SDF 1.9
+SENSORS = ["navsat /rover/navsat", "imu /rover/imu", "gpu_lidar /rover/scan"]
 MODEL = "models/rover/model.sdf"
 
 
@@ -40,7 +41,7 @@ def complaints(tmp_path_factory):
         )
         # gz-sensors reads <gz_frame_id>, which the SDF specification does not list.
         lines = [line for line in done.stderr.splitlines() if "Element[gz_frame_id]" not in line]
-        if done.stdout.splitlines() != ["navsat /rover/navsat", "imu /rover/imu"]:
+        if done.stdout.splitlines() != SENSORS:
             lines.append(f"exit code {done.returncode}, and these sensors: {done.stdout}")
         return "\n".join(lines).strip()
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from random import Random
 from xml.etree import ElementTree
 
+import numpy as np
 import yaml
 
 from pf_localization import sim
@@ -27,6 +28,7 @@ WHEELS = MODEL.find("plugin[@name='gz::sim::systems::DiffDrive']")
 TRUTH = MODEL.find("plugin[@name='gz::sim::systems::OdometryPublisher']")
 NAVSAT = MODEL.find("link/sensor[@type='navsat']")
 IMU = MODEL.find("link/sensor[@type='imu']")
+LIDAR = MODEL.find("link/sensor[@type='gpu_lidar']")
 
 _given = read_parameter_files([FOLDER / "localizer.yaml"], namespace="/")
 LOCALIZER = settings_from(_given.values, _given.origins)
@@ -64,6 +66,14 @@ def odometry(time, pose, frame="map", child="base_link"):
     return messages.located(messages.ODOMETRY, messages.header(time, frame), child, pose)
 
 
+def footprint(link):
+    (x, y, _), size = pose_of(link).position, link.findtext("visual/geometry/box/size")
+    length, width, _ = map(float, size.split())
+    return x - length / 2, y - width / 2, x + length / 2, y + width / 2
+
+
+WALLS = tuple(map(footprint, WORLD.findall("model[@name='walls']/link")))
+YARD = sim.Building(WALLS, floor=(-12.0, -8.0, 12.0, 8.0))
 START = pose_of(WORLD.find("include"))
 DATUM = tuple(
     number(WORLD, f"spherical_coordinates/{name}")
@@ -103,6 +113,7 @@ class Rover:
         devices = [
             (NAVSAT, "topic", "update_rate", self._fix),
             (IMU, "topic", "update_rate", self._imu),
+            (LIDAR, "topic", "update_rate", self._scan),
             (TRUTH, "odom_topic", "odom_publish_frequency", self._truth),
             (WHEELS, "odom_topic", "odom_publish_frequency", self._wheels),
         ]
@@ -139,6 +150,24 @@ class Rover:
             latitude=self._rng.gauss(latitude, degrees),
             longitude=self._rng.gauss(longitude, degrees),
             altitude=self._rng.gauss(altitude, metres),
+        )
+
+    def _scan(self):
+        lidar, count = self.pose @ pose_of(LIDAR), int(number(LIDAR, ".//samples"))
+        angles = np.linspace(number(LIDAR, ".//min_angle"), number(LIDAR, ".//max_angle"), count)
+        directions = np.column_stack([np.cos(angles + lidar.yaw), np.sin(angles + lidar.yaw)])
+        ranges = YARD.ranges(self.time, np.array([lidar.position[:2]]), directions)
+        sigma, reach = number(LIDAR, ".//stddev"), number(LIDAR, ".//range/max")
+        ranges += [self._rng.gauss(0.0, sigma) for _ in ranges]
+        return sim.Message(
+            "sensor_msgs/msg/LaserScan",
+            header=self._header(LIDAR),
+            angle_min=float(angles[0]),
+            angle_max=float(angles[-1]),
+            angle_increment=float(angles[1] - angles[0]),
+            range_min=number(LIDAR, ".//range/min"),
+            range_max=reach,
+            ranges=np.where(ranges < reach, ranges, np.inf).astype(np.float32),
         )
 
     def _imu(self):
