@@ -13,6 +13,7 @@ BUILT_IN = {
     "gnss": "pf_localization.sensors.gnss:GNSS",
     "range": "pf_localization.sensors.range:RANGE",
     "landmark": "pf_localization.sensors.landmark:LANDMARK",
+    "scan": "pf_localization.sensors.scan:SCAN",
     "imu": "pf_localization.sensors.imu:IMU",
 }
 

@@ -69,6 +69,7 @@ class Scan(NamedTuple):
 
     points: Floats  # (n, 2): where they end, in the lidar's frame
     delays: Floats  # (n,): seconds after the stamp of the measurement
+    returns: float  # the share of all beams that these are
     field: DistanceField
     is_alone: bool  # whether only lidars can say where the robot is, so it must stay in the map
 
@@ -124,7 +125,7 @@ class ScanConversion(Conversion):
         angles = first + step * beams
         points = ranges[beams, None] * np.column_stack([np.cos(angles), np.sin(angles)])
         delays = self._sweep(message) * (beams / (count - 1) - 0.5)
-        return Scan(points, delays, field, self._is_alone())
+        return Scan(points, delays, len(beams) / count, field, self._is_alone())
 
     def _current_field(self) -> DistanceField:
         if (grid := self.context.grid) is None:

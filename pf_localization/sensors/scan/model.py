@@ -1,0 +1,135 @@
+"""The lidar's sensor model.
+
+A scan is far sharper than particles lie close. So while tracking it is matched to the map, and the
+filter takes the result as a measured pose. While searching, it weighs each particle.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pf_localization.geometry.poses import Poses
+from pf_localization.geometry.transforms import Transform, about_z, multiply, rotate
+from pf_localization.motion.records import Twist
+from pf_localization.sensors.model import Prior, Residuals, SensorModel
+from pf_localization.sensors.scan.certainty import match_covariance
+from pf_localization.sensors.scan.evidence import Evidence, Fix, LikelihoodField, NoFix
+from pf_localization.sensors.scan.matching import NATS, match
+from pf_localization.sensors.scan.overlay import Overlay
+from pf_localization.sensors.scan.reading import Scan
+from pf_localization.sensors.scan.search import search
+from pf_localization.sensors.scan.verdict import LEAST_POINTS, Verdict, judge
+from pf_localization.smc.arrays import Floats
+from pf_localization.smc.noise import standard_normal
+from pf_localization.support.errors import Unusable
+
+_PLANE = np.ix_([0, 1, 5], [0, 1, 5])
+_USUAL_UNIT = 0.05  # metres: the cells for which `sigma` is given
+_LEAST_SIGMAS = np.array([1.0, 1.0, 0.3])  # of a match, in metres and radians per metre of `sigma`
+_DRAWS, _MORE_DRAWS = 600, 3000
+_CONVINCING = 0.7  # a score at which no better pose is looked for
+_WIDE_HEADING, _WIDE_POSITION = 0.03, 0.1  # a prior's sigmas, from which more draws may help
+_FULL_SCAN = 60  # end points
+_NEW_VIEW = 0.7  # metres and radians together, after which a scan is wholly news
+_LEAST_NEWS = 0.002
+_LEAST_SHIFT = 0.03  # metres by which a scan may always move the pose
+_SEED_SIGMAS = np.array([[2.0], [2.0], [0.6]])  # in metres and radians per metre of the unit
+_LEAST_SEED_SCORE, _LEAST_RETURNS = 0.35, 0.4
+_MIRROR_LEAD = 0.25
+
+
+class ScanModel(SensorModel):
+    """Where the base is in the plane of the map."""
+
+    components = (("x", "m"), ("y", "m"), ("yaw", "rad"))
+    sees_heading = finds_position = errs_with_place = True
+
+    def prepare(self, reading: Scan, mount: Transform, prior: Prior) -> Evidence:
+        """Lay the scan over the map."""
+        overlay = _levelled(reading, mount, prior.pose, prior.twist or Twist())
+        if len(overlay.ends) < LEAST_POINTS:
+            return NoFix(Verdict(False, False, 0.0))
+        if prior.searching:
+            news = min(max(sum(prior.moved) / _NEW_VIEW, _LEAST_NEWS), 1.0)
+            return LikelihoodField(overlay, news, reading.is_alone)
+        return self._matched(overlay, prior, reading.is_alone)
+
+    def residuals(self, reading: Evidence, mount: Transform, poses: Poses, _: Any) -> Residuals:
+        """Compare what `prepare` made with each pose."""
+        return reading.residuals(np.array([*poses.position[:2], poses.yaw]).T)
+
+    def seed(self, reading: Scan, mount: Transform, poses: Poses, rng: np.random.Generator) -> Poses:
+        """Return a blob about each place where the scan fits, or raise Unusable if there is none."""
+        first = Transform(orientation=_first(poses.orientation))
+        places, scores = _places(reading, mount, first)
+        # The same scan then weighs the cloud, so this takes only a part of its evidence.
+        chances = np.exp(NATS / 3 * (scores - scores[0]))
+        count = len(poses.yaw)
+        picked = places[rng.choice(len(places), count, p=chances / chances.sum())]
+        x, y, yaw = picked.T + _SEED_SIGMAS * reading.field.unit * standard_normal(3, count, rng)
+        turned = multiply(about_z(yaw - poses.yaw), poses.orientation)
+        return Transform((x, y, poses.position[2]), turned)
+
+    def _matched(self, overlay: Overlay, prior: Prior, is_alone: bool) -> Evidence:
+        mean, spread = np.array([*prior.pose.position[:2], prior.pose.yaw]), prior.covariance[_PLANE]
+        is_wide = spread[2, 2] > _WIDE_HEADING**2 or spread.trace() > _WIDE_POSITION**2
+        for draws in (_DRAWS, _MORE_DRAWS):
+            found = match(overlay, mean, spread, draws, prior.rng)
+            verdict = judge(overlay, found.pose[None], is_alone)
+            if verdict.score > _CONVINCING or not (is_wide and (verdict.fits or verdict.contradicts)):
+                break
+        # A few points fit some wall or other, if one only looks far enough.
+        support = NATS * verdict.score * min(len(overlay.ends) / _FULL_SCAN, 1.0)
+        if not verdict.fits or support < found.surprise:
+            return NoFix(verdict)
+        least = _LEAST_SIGMAS * self.settings.sigma * overlay.field.unit / _USUAL_UNIT
+        covariance = match_covariance(overlay, found.pose) + found.rivals + np.diag(least**2)
+        if not is_alone:
+            covariance += _easing(found.pose - mean, spread, _LEAST_SHIFT + sum(prior.moved))
+        return Fix(found.pose, covariance, verdict)
+
+
+def _easing(shift: Floats, spread: Floats, most: float) -> Floats:
+    """Return the further covariance with which a fix moves the pose by `most` metres at a time.
+
+    So the pose does not jump when the lidar takes over from a rougher sensor.
+    """
+    return spread * max(math.hypot(*shift[:2]) / most - 1, 0.0)
+
+
+def _levelled(scan: Scan, mount: Transform, base: Transform, twist: Twist) -> Overlay:
+    """Return the beams as seen from above, from where the base was at the stamp."""
+    tilt = multiply(about_z(-base.yaw), base.orientation)
+    x, y, _ = rotate(tilt, mount.to_parent((*scan.points.T, 0.0)))
+    ends = (x + 1j * y) * np.exp(1j * twist.angular[2] * scan.delays)
+    ends += complex(*twist.linear[:2]) * scan.delays
+    return Overlay(scan.field, ends, complex(*rotate(tilt, mount.position)[:2])).spaced()
+
+
+def _places(scan: Scan, mount: Transform, base: Transform) -> tuple[Floats, Floats]:
+    """Search the whole map. With another sensor to start from, only a clear fit is taken."""
+    overlay = _levelled(scan, mount, base, Twist())
+    if len(overlay.ends) < LEAST_POINTS or not (scan.is_alone or scan.returns > _LEAST_RETURNS):
+        raise Unusable("sees too little", "too few beams have a return to find the robot by.")
+    places, scores = search(overlay)
+    best = scores.max(initial=0.0)
+    if best < _CONVINCING and scan.is_alone:
+        mirrored = _levelled(scan._replace(points=scan.points * [1, -1]), mount, base, Twist())
+        if search(mirrored).scores.max(initial=0.0) > max(best, _CONVINCING - 0.1) + _MIRROR_LEAD:
+            raise Unusable(
+                "mirrored",
+                "a scan fits the map only in a mirror. Check that /tf_static or its `rotation` has "
+                "a roll of 3.1416 if it hangs upside down, and none if it does not.",
+            )
+    if best < (_LEAST_SEED_SCORE if scan.is_alone else _CONVINCING):
+        raise Unusable(
+            "fits nowhere",
+            "a scan fits no place in the map. If the robot is inside it, check that it is the "
+            "right map, and its resolution.",
+        )
+    return places, scores
+
+
+def _first(parts: Any) -> Any:
+    return tuple(float(np.ravel(part)[0]) for part in parts)
