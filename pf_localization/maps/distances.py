@@ -65,13 +65,13 @@ class DistanceField:
         rise = c - a + across * twist
         return a + across * lower + up * rise, lower + up * twist, rise
 
-    def is_mapped(self, column: Floats, row: Floats) -> Indices:
-        """Return whether the map knows the cells that hold some points."""
+    def occupancy(self, column: Floats, row: Floats) -> Indices:
+        """Return the grid's values at some points. All outside it is unknown."""
         height, width = self.grid.cells.shape
         column, row = column - self.margin, row - self.margin
         inside = (column >= 0) & (column < width) & (row >= 0) & (row < height)
-        rows, columns = _clipped(row, height - 1), _clipped(column, width - 1)
-        return inside & (self.grid.cells[rows.astype(np.intp), columns.astype(np.intp)] != UNKNOWN)
+        index = row.astype(np.intp) * width + column.astype(np.intp)
+        return np.where(inside, self.grid.cells.take(index, mode="clip"), UNKNOWN)
 
 
 @lru_cache(maxsize=1)

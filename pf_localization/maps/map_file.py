@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pf_localization.maps.grid import FREE, OCCUPIED, UNKNOWN, WALL, Grid, layout_fault
+from pf_localization.maps.grid import FREE, MOST_CELLS, OCCUPIED, UNKNOWN, WALL, Grid, layout_fault
 from pf_localization.smc.arrays import Floats
 from pf_localization.support.errors import InputError, suggest
 from pf_localization.support.text import quote, read_text, require_readable
@@ -74,7 +74,8 @@ def _read_image(path: Path, where: str) -> tuple[NDArray[Any], int, NDArray[np.b
     except InputError:
         raise
     except Image.DecompressionBombError as error:
-        raise InputError(f"{where} has too many pixels. Crop it, or make them larger") from error
+        raise InputError(
+ f"{where} has too many pixels; the limit is {MOST_CELLS:,}. Crop it, or scale it down") from error
     except Image.UnidentifiedImageError as error:
         raise InputError(f"{where} is not a picture. Save it as PGM or PNG") from error
     except (OSError, ValueError, SyntaxError, EOFError) as error:

@@ -7,6 +7,7 @@ surfaces, and each is then tried against the map with a shift that is larger tha
 
 import numpy as np
 
+from pf_localization.maps.grid import UNKNOWN
 from pf_localization.sensors.scan.matching import refine
 from pf_localization.sensors.scan.overlay import FITS, Overlay
 from pf_localization.smc.arrays import Floats
@@ -14,9 +15,12 @@ from pf_localization.smc.arrays import Floats
 UNSEEN = 100.0  # metres of sigma in a direction of which a scan says nothing
 
 _SHIFT = 4.0  # in the field's unit
+_MAY_SLIDE = 0.08  # the share of the beams that resist a move, below which it may be free
 _VALLEY = 20.0  # in the field's unit: how far a corridor is followed to each side
 _CHANCE = 0.15  # beams' worth of misfit that a shift along ragged walls makes, per root of a beam
 _BEAM_SIGMA = 2.0  # in the field's unit; more than a lidar's, since beams are not independent
+_BEHIND = 8.0  # in the field's unit: where it is seen whether a beam comes through mapped space
+_WALL_THICKNESS = 0.25  # metres
 _NEIGHBOUR = 3  # end points away, to which a surface's direction is taken
 
 
@@ -27,13 +31,18 @@ def match_covariance(overlay: Overlay, pose: Floats) -> Floats:
     if fits.sum() <= 2 * _NEIGHBOUR:
         return UNSEEN**2 * np.eye(3)
     fitting = Overlay(overlay.field, overlay.ends[fits], overlay.origin)
-    directions, shift = _principal_moves(fitting.ends * np.exp(1j * pose[2])), _SHIFT * unit
-    directions[0] = _along_valley(fitting, pose, directions[0])
+    shares, directions = _principal_moves(fitting.ends * np.exp(1j * pose[2]))
+    if shares[0] < _MAY_SLIDE:
+        directions[0] = _along_valley(fitting, pose, directions[0])
+    shift = _SHIFT * unit
     shifted = fitting.distances(pose + shift * np.vstack([directions, -directions]))
     rises = (np.square(shifted).sum(axis=1) - np.square(distances[fits]).sum()) / shift**2
     beams = np.maximum(rises.reshape(2, 3).min(axis=0) - _CHANCE * np.sqrt(fits.sum()), 0.0)
     variances = 1 / (beams / (_BEAM_SIGMA * unit) ** 2 + 1 / UNSEEN**2)
-    return (directions.T * variances) @ directions
+    # A map that was made indoors does not show how thick its outer walls are.
+    from_behind = np.mean(fitting.short_of_ends(pose[None], _BEHIND) == UNKNOWN)
+    thickness = _WALL_THICKNESS * max(2 * from_behind - 1, 0.0)
+    return (directions.T * variances) @ directions + np.diag([thickness**2, thickness**2, 0.0])
 
 
 def _along_valley(overlay: Overlay, pose: Floats, direction: Floats) -> Floats:
@@ -48,8 +57,11 @@ def _along_valley(overlay: Overlay, pose: Floats, direction: Floats) -> Floats:
     return (ahead - behind) / (2 * share * _VALLEY * overlay.field.unit) if slides else direction
 
 
-def _principal_moves(ends: Floats) -> Floats:
-    """Return as rows three independent changes of pose, which each move the ends by about 1 m."""
+def _principal_moves(ends: Floats) -> tuple[Floats, Floats]:
+    """Return the share of the beams that resist each of three moves, and the moves as rows.
+
+    They are independent changes of pose, the freest first, which each shift the ends by about 1 m.
+    """
     ahead, behind = np.roll(ends, -_NEIGHBOUR) - ends, ends - np.roll(ends, _NEIGHBOUR)
     chords = np.where(np.abs(ahead) < np.abs(behind), ahead, behind)  # the other may span a gap
     normals = 1j * chords / (np.abs(chords) + 1e-9)
@@ -58,4 +70,5 @@ def _principal_moves(ends: Floats) -> Floats:
     turning = ((ends - centre).conj() * normals).imag / radius
     jacobian = np.array([normals.real, normals.imag, turning])
     about_centre = np.array([centre.imag, -centre.real, 1.0]) / radius
-    return np.linalg.eigh(jacobian @ jacobian.T)[1].T @ np.vstack([np.eye(3)[:2], about_centre])
+    shares, axes = np.linalg.eigh(jacobian @ jacobian.T / len(ends))
+    return shares, axes.T @ np.vstack([np.eye(3)[:2], about_centre])

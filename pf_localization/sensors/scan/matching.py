@@ -5,18 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pf_localization.maps.grid import WALL
 from pf_localization.sensors.scan.overlay import Overlay, closeness
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.estimates import wrap
 
 NATS = 40.0  # log likelihood of a scan that fits throughout over one that fits nowhere
 
-ROUGH_WIDTHS = (8.0, 6.0, 4.0, 3.0, 2.0, 2.0)  # of the loss in each step, in the field's unit
-FINE_WIDTHS = (2.0, 2.0, 2.0, 2.0)
+ROUGH_WIDTHS = (8.0, 6.0, 4.0, 3.0, 2.0)  # of the loss in each step, in the field's unit
+FINE_WIDTHS = (2.0, 2.0, 2.0)
 
 _DRAWN_WIDTH = 6.0
 _DRAWN_BEAMS, _REFINED_BEAMS = 32, 64
-_STARTS = 12
+_BURIED = 2.5  # a beam that is in a wall this long before its end was matched to the far face
+_DRAWS_PER_START = 60
 _DAMPING = 0.3  # beams' worth of resistance to a step, which holds a pose still along a corridor
 _LEAST_SIGMAS = np.array([0.05, 0.05, 0.02])  # of a prior
 _SLIP = 5.0  # times its sigma by which odometry may have been wrong
@@ -45,9 +47,11 @@ def match(
     widths = _SLIP ** rng.random((draws, 1))
     drawn = mean + widths * rng.standard_normal((draws, 3)) @ root.T
     scores = NATS * overlay.some(_DRAWN_BEAMS).likeness(drawn, _DRAWN_WIDTH) - surprise(drawn) / 2
-    starts = np.vstack([mean, drawn[np.argsort(-scores)[: _STARTS * max(draws // 1000, 1)]]])
-    poses = refine(overlay.some(_REFINED_BEAMS), starts, ROUGH_WIDTHS)
-    scores = NATS * sharp_likeness(overlay, poses) - surprise(poses)
+    starts = np.vstack([mean, drawn[np.argsort(-scores)[: draws // _DRAWS_PER_START]]])
+    few = overlay.some(_REFINED_BEAMS)
+    poses = refine(few, starts, ROUGH_WIDTHS)
+    buried = (few.short_of_ends(poses, _BURIED) >= WALL).mean(axis=1)
+    scores = NATS * (sharp_likeness(overlay, poses) - buried / 2) - surprise(poses)
     best = refine(overlay, poses[[scores.argmax()]], FINE_WIDTHS)
 
     apart, weights = offsets(poses, poses[scores.argmax()]), np.exp(scores - scores.max())

@@ -27,12 +27,12 @@ from pf_localization.support.errors import Unusable
 _PLANE = np.ix_([0, 1, 5], [0, 1, 5])
 _USUAL_UNIT = 0.05  # metres: the cells for which `sigma` is given
 _LEAST_SIGMAS = np.array([1.0, 1.0, 0.3])  # of a match, in metres and radians per metre of `sigma`
-_DRAWS, _MORE_DRAWS = 600, 3000
+_DRAWS = {False: (120, 500), True: (500, 3000)}  # from a narrow or wide prior: at first, and in doubt
 _CONVINCING = 0.7  # a score at which no better pose is looked for
-_WIDE_HEADING, _WIDE_POSITION = 0.03, 0.1  # a prior's sigmas, from which more draws may help
+_WIDE_HEADING, _WIDE_POSITION = 0.03, 0.1  # a prior's sigmas, from which it is wide
 _FULL_SCAN = 60  # end points
 _NEW_VIEW = 0.7  # metres and radians together, after which a scan is wholly news
-_LEAST_NEWS = 0.002
+_LEAST_NEWS = 0.3  # of a search's first scan; the nth has an nth of that
 _LEAST_SHIFT = 0.03  # metres by which a scan may always move the pose
 _SEED_SIGMAS = np.array([[2.0], [2.0], [0.6]])  # in metres and radians per metre of the unit
 _LEAST_SEED_SCORE, _LEAST_RETURNS = 0.35, 0.4
@@ -44,6 +44,7 @@ class ScanModel(SensorModel):
 
     components = (("x", "m"), ("y", "m"), ("yaw", "rad"))
     sees_heading = finds_position = errs_with_place = True
+    _searched = 0  # scans that have weighed the particles
 
     def prepare(self, reading: Scan, mount: Transform, prior: Prior) -> Evidence:
         """Lay the scan over the map."""
@@ -51,8 +52,7 @@ class ScanModel(SensorModel):
         if len(overlay.ends) < LEAST_POINTS:
             return NoFix(Verdict(False, False, 0.0))
         if prior.searching:
-            news = min(max(sum(prior.moved) / _NEW_VIEW, _LEAST_NEWS), 1.0)
-            return LikelihoodField(overlay, news, reading.is_alone)
+            return LikelihoodField(overlay, self._news(sum(prior.moved)), reading.is_alone)
         return self._matched(overlay, prior, reading.is_alone)
 
     def residuals(self, reading: Evidence, mount: Transform, poses: Poses, _: Any) -> Residuals:
@@ -64,20 +64,25 @@ class ScanModel(SensorModel):
         first = Transform(orientation=_first(poses.orientation))
         places, scores = _places(reading, mount, first)
         # The same scan then weighs the cloud, so this takes only a part of its evidence.
-        chances = np.exp(NATS / 3 * (scores - scores[0]))
+        chances = np.exp(NATS / 2 * (scores - scores[0]))
         count = len(poses.yaw)
         picked = places[rng.choice(len(places), count, p=chances / chances.sum())]
         x, y, yaw = picked.T + _SEED_SIGMAS * reading.field.unit * standard_normal(3, count, rng)
         turned = multiply(about_z(yaw - poses.yaw), poses.orientation)
         return Transform((x, y, poses.position[2]), turned)
 
+    def _news(self, moved: float) -> float:
+        """Return the share of a scan that counts. The same view, over and over, proves nothing."""
+        self._searched += 1
+        return min(max(moved / _NEW_VIEW, _LEAST_NEWS / self._searched), 1.0)
+
     def _matched(self, overlay: Overlay, prior: Prior, is_alone: bool) -> Evidence:
         mean, spread = np.array([*prior.pose.position[:2], prior.pose.yaw]), prior.covariance[_PLANE]
         is_wide = spread[2, 2] > _WIDE_HEADING**2 or spread.trace() > _WIDE_POSITION**2
-        for draws in (_DRAWS, _MORE_DRAWS):
+        for draws in _DRAWS[bool(is_wide)]:
             found = match(overlay, mean, spread, draws, prior.rng)
             verdict = judge(overlay, found.pose[None], is_alone)
-            if verdict.score > _CONVINCING or not (is_wide and (verdict.fits or verdict.contradicts)):
+            if verdict.score > _CONVINCING or not (verdict.fits or verdict.contradicts):
                 break
         # A few points fit some wall or other, if one only looks far enough.
         support = NATS * verdict.score * min(len(overlay.ends) / _FULL_SCAN, 1.0)
@@ -111,7 +116,7 @@ def _places(scan: Scan, mount: Transform, base: Transform) -> tuple[Floats, Floa
     """Search the whole map. With another sensor to start from, only a clear fit is taken."""
     overlay = _levelled(scan, mount, base, Twist())
     if len(overlay.ends) < LEAST_POINTS or not (scan.is_alone or scan.returns > _LEAST_RETURNS):
-        raise Unusable("sees too little", "too few beams have a return to find the robot by.")
+        raise Unusable("sees too little", "too few of its beams have a return, so it waits for a fuller view.")
     places, scores = search(overlay)
     best = scores.max(initial=0.0)
     if best < _CONVINCING and scan.is_alone:

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pf_localization.maps.distances import MILLIMETRE, DistanceField
-from pf_localization.smc.arrays import Floats
+from pf_localization.maps.grid import UNKNOWN
+from pf_localization.smc.arrays import Floats, Indices
 
 FITS = 3.0  # an end point this near a wall lies on it
 
@@ -72,13 +73,19 @@ class Overlay:
         ]
         return np.concatenate(means).astype(float)
 
+    def short_of_ends(self, poses: Floats, length: float) -> Indices:
+        """Return the grid's (K, n) values at some length before the end of each beam."""
+        rays = self.ends - self.origin
+        points = self.ends - length * self.field.unit * rays / (np.abs(rays) + 1e-9)
+        return self.field.occupancy(*self._cells(poses, points))
+
     def tally(self, poses: Floats) -> Tally:
         """Follow some of the beams through the map."""
         field, few = self.field, self.some(_TRACED_BEAMS)
         cells = self._cells(poses, few.ends)
         fitting = field.nearest(*cells) * MILLIMETRE < FITS * field.unit
         crossing = few._crosses_wall(poses) & ~fitting
-        unmapped = ~(field.is_mapped(*cells) | fitting | crossing)
+        unmapped = (field.occupancy(*cells) == UNKNOWN) & ~(fitting | crossing)
         return Tally(fitting.mean(axis=1), crossing.mean(axis=1), unmapped.mean(axis=1))
 
     def _crosses_wall(self, poses: Floats) -> Floats:

@@ -25,7 +25,7 @@ _CELL = 5.0  # in the field's unit
 _MOST_CELLS = 1_000_000  # a larger map gets coarser cells
 _BEAMS, _ON_WALL, _IN_THE_OPEN = 36, 5, 2  # a pose's score, at most 36 * (5 + 2), fits a byte
 _HEADINGS = (60, 180)
-_CANDIDATES, _FINALISTS = 2000, 200
+_CANDIDATES, _FINALISTS = 4000, 500
 
 
 class Places(NamedTuple):
