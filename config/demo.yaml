@@ -15,6 +15,9 @@
         topic: uwb
         sigma: 0.1                   # m
         offset: [0.0, 0.0, 0.0]      # m, in base_link
+      lidar:
+        type: scan                   # The hall's map comes from the topic `map`.
+        topic: lidar
     beacons:
       gate: [18.0, 8.0, 2.5]
       shed: [17.0, -9.0, 2.0]

@@ -18,7 +18,7 @@ from pf_localization.support.atomic import atomic_write, require_writable
 from pf_localization.support.errors import InputError
 
 BAG, PARAMETERS = "demo_bag", "demo_params.yaml"
-_BAG_BYTES_PER_MESSAGE = 900
+_BAG_BYTES_PER_MESSAGE = 1100
 
 
 def run_demo(out: Path) -> None:
@@ -27,9 +27,9 @@ def run_demo(out: Path) -> None:
     events = list(sim.simulate(scenario))
     require_writable(out, expected_bytes(len(events), False) + len(events) * _BAG_BYTES_PER_MESSAGE)
     print(
-        f"A simulated robot drives for {scenario.duration:.0f} s on slipping wheels, with a GPS "
-        "that has outliers and a dropout,\nand UWB ranges at one end of its yard. "
-        "The filter is told neither its start nor its faults.",
+        f"A simulated robot drives for {scenario.duration:.0f} s on slipping wheels, through a "
+        "yard and a hall.\nIt has a GPS with outliers outside, UWB ranges at one end of the yard, "
+        "and a lidar with a map of the hall.\nThe filter is told neither its start nor its faults.",
         flush=True,
     )
     _record(out / BAG, events)
@@ -37,7 +37,7 @@ def run_demo(out: Path) -> None:
         tree = {"/**": {"ros__parameters": sim.parameters(scenario)}}
         yaml.safe_dump(tree, file, sort_keys=False, default_flow_style=None)
     replay = replay_bag(out / BAG, read_request([out / PARAMETERS], truth=sim.TRUTH_TOPIC))
-    write_outputs(out, replay)
+    [verdict] = write_outputs(out, replay)
 
     [run] = replay.runs
     assert run.score is not None
@@ -48,6 +48,7 @@ def run_demo(out: Path) -> None:
         ("odometry alone", _odometry_errors(scenario, events)),
     ):
         print(f"  {name:<16}{np.sqrt(np.square(errors).mean()):6.2f} m{np.median(errors):8.2f} m")
+    print("", *verdict.lines(), sep="\n")
     print(f"\nReport: {out / file_names(run)['report']}")
 
 

@@ -15,7 +15,7 @@ from pf_localization.smc.arrays import Floats
 UNSEEN = 100.0  # metres of sigma in a direction of which a scan says nothing
 
 _SHIFT = 4.0  # in the field's unit
-_MAY_SLIDE = 0.08  # the share of the beams that resist a move, below which it may be free
+_MAY_SLIDE = 3.0  # beams that resist a move, below which it may be free
 _VALLEY = 20.0  # in the field's unit: how far a corridor is followed to each side
 _CHANCE = 0.15  # beams' worth of misfit that a shift along ragged walls makes, per root of a beam
 _BEAM_SIGMA = 2.0  # in the field's unit; more than a lidar's, since beams are not independent
@@ -26,23 +26,30 @@ _NEIGHBOUR = 3  # end points away, to which a surface's direction is taken
 
 def match_covariance(overlay: Overlay, pose: Floats) -> Floats:
     """Return the (3, 3) covariance of a matched pose, from the beams that fit there."""
-    unit, distances = overlay.field.unit, overlay.distances(pose[None])[0]
-    fits = distances < FITS * unit
+    unit = overlay.field.unit
+    fits = overlay.distances(pose[None])[0] < FITS * unit
     if fits.sum() <= 2 * _NEIGHBOUR:
         return UNSEEN**2 * np.eye(3)
     fitting = Overlay(overlay.field, overlay.ends[fits], overlay.origin)
-    shares, directions = _principal_moves(fitting.ends * np.exp(1j * pose[2]))
-    if shares[0] < _MAY_SLIDE:
+    directions = _principal_moves(fitting.ends * np.exp(1j * pose[2]))
+    beams = _resisting_beams(fitting, pose, directions)
+    if beams[0] < _MAY_SLIDE:
         directions[0] = _along_valley(fitting, pose, directions[0])
-    shift = _SHIFT * unit
-    shifted = fitting.distances(pose + shift * np.vstack([directions, -directions]))
-    rises = (np.square(shifted).sum(axis=1) - np.square(distances[fits]).sum()) / shift**2
-    beams = np.maximum(rises.reshape(2, 3).min(axis=0) - _CHANCE * np.sqrt(fits.sum()), 0.0)
+        beams = _resisting_beams(fitting, pose, directions)
     variances = 1 / (beams / (_BEAM_SIGMA * unit) ** 2 + 1 / UNSEEN**2)
     # A map that was made indoors does not show how thick its outer walls are.
     from_behind = np.mean(fitting.short_of_ends(pose[None], _BEHIND) == UNKNOWN)
     thickness = _WALL_THICKNESS * max(2 * from_behind - 1, 0.0)
     return (directions.T * variances) @ directions + np.diag([thickness**2, thickness**2, 0.0])
+
+
+def _resisting_beams(overlay: Overlay, pose: Floats, directions: Floats) -> Floats:
+    """Return how many beams a shift takes off their walls, to the easier side of each direction."""
+    shift = _SHIFT * overlay.field.unit
+    poses = pose + shift * np.vstack([np.zeros(3), directions, -directions])
+    squares = np.square(overlay.distances(poses)).sum(axis=1) / shift**2
+    rises = squares[1:].reshape(2, 3).min(axis=0) - squares[0]
+    return np.maximum(rises - _CHANCE * np.sqrt(len(overlay.ends)), 0.0)
 
 
 def _along_valley(overlay: Overlay, pose: Floats, direction: Floats) -> Floats:
@@ -57,11 +64,8 @@ def _along_valley(overlay: Overlay, pose: Floats, direction: Floats) -> Floats:
     return (ahead - behind) / (2 * share * _VALLEY * overlay.field.unit) if slides else direction
 
 
-def _principal_moves(ends: Floats) -> tuple[Floats, Floats]:
-    """Return the share of the beams that resist each of three moves, and the moves as rows.
-
-    They are independent changes of pose, the freest first, which each shift the ends by about 1 m.
-    """
+def _principal_moves(ends: Floats) -> Floats:
+    """Return as rows three independent changes of pose, the freest first, of about 1 m each."""
     ahead, behind = np.roll(ends, -_NEIGHBOUR) - ends, ends - np.roll(ends, _NEIGHBOUR)
     chords = np.where(np.abs(ahead) < np.abs(behind), ahead, behind)  # the other may span a gap
     normals = 1j * chords / (np.abs(chords) + 1e-9)
@@ -70,5 +74,4 @@ def _principal_moves(ends: Floats) -> tuple[Floats, Floats]:
     turning = ((ends - centre).conj() * normals).imag / radius
     jacobian = np.array([normals.real, normals.imag, turning])
     about_centre = np.array([centre.imag, -centre.real, 1.0]) / radius
-    shares, axes = np.linalg.eigh(jacobian @ jacobian.T / len(ends))
-    return shares, axes.T @ np.vstack([np.eye(3)[:2], about_centre])
+    return np.linalg.eigh(jacobian @ jacobian.T)[1].T @ np.vstack([np.eye(3)[:2], about_centre])
