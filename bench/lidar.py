@@ -88,7 +88,9 @@ class Recording:
             if true is not None and estimates:
                 error = np.subtract(estimates[-1].pose.position[:2], true)
                 square = error @ np.linalg.solve(estimates[-1].covariance[:2, :2], error)
-                rows.append((scans, np.hypot(*error), square, pipeline.localizer.state == "tracking"))
+                rows.append(
+                    (scans, np.hypot(*error), square, pipeline.localizer.state == "tracking")
+                )
         return Errors(*map(np.array, zip(*rows, strict=True)), seconds)
 
 
@@ -161,7 +163,9 @@ def main() -> None:
     parser.add_argument("--tries", type=int, default=10)
     arguments = parser.parse_args()
     folders = [arguments.data / name for name in arguments.names]
-    if not (folders := folders or sorted(path.parent for path in arguments.data.glob("*/site.yaml"))):
+    if not (
+        folders := folders or sorted(path.parent for path in arguments.data.glob("*/site.yaml"))
+    ):
         sys.exit(f"{arguments.data} holds no recordings: point --data at them")
     seconds, megabytes = large_map_cost(folders[0], 4000)
     print(f"A map of 4,000 x 4,000 cells loads in {seconds:.1f} s and {megabytes:.0f} MB.\n")
@@ -172,7 +176,9 @@ def main() -> None:
         run = recording.replay(recording.messages, knows_start=True)
         rmse, inside = np.sqrt(np.mean(run.metres**2)), np.mean(run.squares < _INSIDE_95)
         cost = 1e3 * run.cpu_seconds / len(recording.scans)
-        tracked.append((name, f"{rmse:.3f}", f"{run.metres.max():.2f}", f"{inside:.0%}", f"{cost:.1f}"))
+        tracked.append(
+            (name, f"{rmse:.3f}", f"{run.metres.max():.2f}", f"{inside:.0%}", f"{cost:.1f}")
+        )
         runs = searches(recording, arguments.tries)
         misled = sum(np.sum(run.tracking & (run.metres > 1) & (run.squares > 25)) for run in runs)
         found.append((name, *_counts([run.found_after() for run in runs]), str(misled)))

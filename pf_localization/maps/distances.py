@@ -73,6 +73,10 @@ class DistanceField:
         index = row.astype(np.intp) * width + column.astype(np.intp)
         return np.where(inside, self.grid.cells.take(index, mode="clip"), UNKNOWN)
 
+    def is_mapped(self, column: Floats, row: Floats) -> Indices:
+        """Return whether the map knows the cells that hold some points."""
+        return self.occupancy(column, row) != UNKNOWN
+
 
 @lru_cache(maxsize=1)
 def field_of(grid: Grid) -> DistanceField:

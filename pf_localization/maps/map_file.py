@@ -75,7 +75,8 @@ def _read_image(path: Path, where: str) -> tuple[NDArray[Any], int, NDArray[np.b
         raise
     except Image.DecompressionBombError as error:
         raise InputError(
- f"{where} has too many pixels; the limit is {MOST_CELLS:,}. Crop it, or scale it down") from error
+            f"{where} has too many pixels; the limit is {MOST_CELLS:,}. Crop it, or scale it down"
+        ) from error
     except Image.UnidentifiedImageError as error:
         raise InputError(f"{where} is not a picture. Save it as PGM or PNG") from error
     except (OSError, ValueError, SyntaxError, EOFError) as error:

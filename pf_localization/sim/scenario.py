@@ -92,7 +92,13 @@ DEMO = Scenario(
     building=HALL,
     odometry=Odometry(scale=1.04, turn_scale=0.98, drift=0.003, slips=0.02),
     sensors=(
-        Gnss("gps", offset=(0.3, 0.0, 0.6), bias=0.4, outliers=0.04, dropouts=((48.0, 77.5), (146.5, 176.0))),
+        Gnss(
+            "gps",
+            offset=(0.3, 0.0, 0.6),
+            bias=0.4,
+            outliers=0.04,
+            dropouts=((48.0, 77.5), (146.5, 176.0)),
+        ),
         Ranges("uwb", rate=6.0, reach=16.0, scale=1.03, blocked=0.1, dropouts=((0.0, 8.0),)),
         Lidar("lidar", offset=(0.2, 0.0, 0.3), rate=3.0, beams=240, outliers=0.01),
     ),

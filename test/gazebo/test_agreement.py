@@ -24,9 +24,9 @@ from helpers.gazebo import (
 )
 from pf_localization.maps.grid import grid_from_message
 from pf_localization.maps.map_file import read_map_file
-from pf_localization.sim.messages import header
 from pf_localization.pipeline.pipeline import Pipeline
 from pf_localization.sim.geometry import Pose
+from pf_localization.sim.messages import header
 
 GPS, GYRO, SCAN, UWB = (LOCALIZER.sensors[name] for name in ("gps", "gyro", "lidar", "uwb"))
 # The pairs that ros_gz_bridge can convert, of those that matter here.

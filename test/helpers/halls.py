@@ -14,7 +14,12 @@ from pf_localization.sim.messages import header
 
 FLOOR = (-7.0, -4.0, 7.0, 4.0)
 BARE = sim.Building(outer_walls(FLOOR), FLOOR)  # the same after half a turn
-FURNITURE = ((-7.0, 2.8, -4.0, 4.0), (1.0, -4.0, 1.3, -2.6), (2.3, -0.2, 2.7, 0.2), (5.5, 1, 7, 1.2))
+FURNITURE = (
+    (-7.0, 2.8, -4.0, 4.0),
+    (1.0, -4.0, 1.3, -2.6),
+    (2.3, -0.2, 2.7, 0.2),
+    (5.5, 1, 7, 1.2),
+)
 ROOM = replace(BARE, walls=BARE.walls + FURNITURE, grid_yaw=0.3)
 _LONG = (-30.0, -1.0, 30.0, 1.1)
 CORRIDOR = sim.Building(outer_walls(_LONG, 0.05), _LONG, grid_yaw=0.1)

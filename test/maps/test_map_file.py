@@ -51,7 +51,9 @@ def test_modes_thresholds_and_negate(read, changes, cells):
 @pytest.mark.parametrize("mode", ["L", "LA", "P", "RGB", "RGBA", "16 bits"])
 def test_every_kind_of_png_by_an_absolute_path(read, tmp_path, mode):
     wide = Image.fromarray(SHADES.astype(np.uint16) * 257)
-    (wide if mode == "16 bits" else Image.fromarray(SHADES).convert(mode)).save(tmp_path / "a b.png")
+    (wide if mode == "16 bits" else Image.fromarray(SHADES).convert(mode)).save(
+        tmp_path / "a b.png"
+    )
     assert read(image=tmp_path / "a b.png").cells.tolist() == TRINARY
 
 

@@ -174,7 +174,11 @@ def test_parameters_give_away_no_error_of_the_robot():
     flawless = replace(
         sim.DEMO,
         odometry=PERFECT,
-        sensors=(replace(sim.DEMO.sensors[0], bias=0), replace(sim.DEMO.sensors[1], scale=1), replace(sim.DEMO.sensors[2], outliers=0)),
+        sensors=(
+            replace(sim.DEMO.sensors[0], bias=0),
+            replace(sim.DEMO.sensors[1], scale=1),
+            replace(sim.DEMO.sensors[2], outliers=0),
+        ),
     )
     assert sim.parameters(flawless) == sim.parameters(sim.DEMO)
     assert "initial_pose.x" not in sim.parameters(sim.DEMO)

@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from pf_localization.sensors.model import Residuals
+from pf_localization.sensors.model import Judged, Residuals
 from pf_localization.sensors.scan.matching import NATS, ROUGH_WIDTHS, offsets, refine
 from pf_localization.sensors.scan.overlay import Overlay
 from pf_localization.sensors.scan.verdict import Verdict, judge
@@ -51,7 +51,7 @@ class Fix:
     def residuals(self, poses: Floats) -> Residuals:
         """Return the pose's independent differences from each particle."""
         peak = -np.log(math.sqrt(math.tau) * self._sigmas).sum()  # which the filter will add
-        return Residuals(
+        return Judged(
             (-self._rows @ offsets(poses, self._pose).T)[None],
             self._sigmas[None],
             log_weights=np.full(len(poses), NATS * self._verdict.score - peak),
@@ -78,7 +78,7 @@ class LikelihoodField:
 
 
 def _weights_only(log_weights: Floats, verdict: Verdict) -> Residuals:
-    return Residuals(
+    return Judged(
         np.zeros((1, 3, len(log_weights))),
         np.full((1, 3), np.inf),
         log_weights=log_weights + NATS * verdict.score,

@@ -27,7 +27,10 @@ from pf_localization.support.errors import Unusable
 _PLANE = np.ix_([0, 1, 5], [0, 1, 5])
 _USUAL_UNIT = 0.05  # metres: the cells for which `sigma` is given
 _LEAST_SIGMAS = np.array([1.0, 1.0, 0.3])  # of a match, in metres and radians per metre of `sigma`
-_DRAWS = {False: (120, 500), True: (500, 3000)}  # from a narrow or wide prior: at first, and in doubt
+_DRAWS = {
+    False: (120, 500),
+    True: (500, 3000),
+}  # from a narrow or wide prior: at first, and in doubt
 _CONVINCING = 0.7  # a score at which no better pose is looked for
 _WIDE_HEADING, _WIDE_POSITION = 0.03, 0.1  # a prior's sigmas, from which it is wide
 _FULL_SCAN = 60  # end points
@@ -59,8 +62,10 @@ class ScanModel(SensorModel):
         """Compare what `prepare` made with each pose."""
         return reading.residuals(np.array([*poses.position[:2], poses.yaw]).T)
 
-    def seed(self, reading: Scan, mount: Transform, poses: Poses, rng: np.random.Generator) -> Poses:
-        """Return a blob about each place where the scan fits, or raise Unusable if there is none."""
+    def seed(
+        self, reading: Scan, mount: Transform, poses: Poses, rng: np.random.Generator
+    ) -> Poses:
+        """Return a blob about each place where the scan fits. Raises Unusable if there is none."""
         first = Transform(orientation=_first(poses.orientation))
         places, scores = _places(reading, mount, first)
         # The same scan then weighs the cloud, so this takes only a part of its evidence.
@@ -77,7 +82,10 @@ class ScanModel(SensorModel):
         return min(max(moved / _NEW_VIEW, _LEAST_NEWS / self._searched), 1.0)
 
     def _matched(self, overlay: Overlay, prior: Prior, is_alone: bool) -> Evidence:
-        mean, spread = np.array([*prior.pose.position[:2], prior.pose.yaw]), prior.covariance[_PLANE]
+        mean, spread = (
+            np.array([*prior.pose.position[:2], prior.pose.yaw]),
+            prior.covariance[_PLANE],
+        )
         is_wide = spread[2, 2] > _WIDE_HEADING**2 or spread.trace() > _WIDE_POSITION**2
         for draws in _DRAWS[bool(is_wide)]:
             found = match(overlay, mean, spread, draws, prior.rng)
@@ -106,7 +114,7 @@ def _easing(shift: Floats, spread: Floats, most: float) -> Floats:
 def _levelled(scan: Scan, mount: Transform, base: Transform, twist: Twist) -> Overlay:
     """Return the beams as seen from above, from where the base was at the stamp."""
     tilt = multiply(about_z(-base.yaw), base.orientation)
-    x, y, _ = rotate(tilt, mount.to_parent((*scan.points.T, 0.0)))
+    x, y, _ = rotate(tilt, mount.to_parent((scan.points[:, 0], scan.points[:, 1], 0.0)))
     ends = (x + 1j * y) * np.exp(1j * twist.angular[2] * scan.delays)
     ends += complex(*twist.linear[:2]) * scan.delays
     return Overlay(scan.field, ends, complex(*rotate(tilt, mount.position)[:2])).spaced()
@@ -116,7 +124,9 @@ def _places(scan: Scan, mount: Transform, base: Transform) -> tuple[Floats, Floa
     """Search the whole map. With another sensor to start from, only a clear fit is taken."""
     overlay = _levelled(scan, mount, base, Twist())
     if len(overlay.ends) < LEAST_POINTS or not (scan.is_alone or scan.returns > _LEAST_RETURNS):
-        raise Unusable("sees too little", "too few of its beams have a return, so it waits for a fuller view.")
+        raise Unusable(
+            "sees too little", "too few of its beams have a return, so it waits for a fuller view."
+        )
     places, scores = search(overlay)
     best = scores.max(initial=0.0)
     if best < _CONVINCING and scan.is_alone:

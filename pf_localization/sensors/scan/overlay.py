@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pf_localization.maps.distances import MILLIMETRE, DistanceField
-from pf_localization.maps.grid import UNKNOWN
 from pf_localization.smc.arrays import Floats, Indices
 
 FITS = 3.0  # an end point this near a wall lies on it
@@ -85,7 +84,7 @@ class Overlay:
         cells = self._cells(poses, few.ends)
         fitting = field.nearest(*cells) * MILLIMETRE < FITS * field.unit
         crossing = few._crosses_wall(poses) & ~fitting
-        unmapped = (field.occupancy(*cells) == UNKNOWN) & ~(fitting | crossing)
+        unmapped = ~(field.is_mapped(*cells) | fitting | crossing)
         return Tally(fitting.mean(axis=1), crossing.mean(axis=1), unmapped.mean(axis=1))
 
     def _crosses_wall(self, poses: Floats) -> Floats:

@@ -9,8 +9,8 @@ import pytest
 from helpers.halls import BARE, CORRIDOR, LIDAR, ROOM, Straight, indoors
 from helpers.simulation import localize
 from pf_localization import sim
-from pf_localization.pipeline.pipeline import Pipeline
 from pf_localization.config.loading import settings_from
+from pf_localization.pipeline.pipeline import Pipeline
 
 FEW = {"max_particles": 4000}
 

@@ -38,7 +38,9 @@ def test_only_ranges_within_the_limits_are_returns():
 
 
 def test_zero_and_the_limit_are_no_returns_though_the_limits_are_loose_or_inexact():
-    assert len(conversion().reading(scan([0, math.inf, 1], range_min=0, range_max=math.inf))[0]) == 1
+    assert (
+        len(conversion().reading(scan([0, math.inf, 1], range_min=0, range_max=math.inf))[0]) == 1
+    )
     assert len(conversion().reading(scan([5.6, 1], range_max=5.6)).points) == 1
 
 
