@@ -15,7 +15,8 @@ _MOST_BYTES = 10_000
 
 def map_beside(survey: Survey) -> Path | None:
     """Return the only map_server file in or beside a bag that has scans but no map."""
-    if survey.of_type(MAP_TYPE) or not survey.of_type(SCAN_TYPE):
+    has_map = any(topic.endswith("/map") for topic in survey.of_type(MAP_TYPE))
+    if has_map or not survey.of_type(SCAN_TYPE):
         return None
     bag = survey.bag.path.absolute()
     files = (file for folder in (bag, bag.parent) for file in folder.glob("*.y*ml"))

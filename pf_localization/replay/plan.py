@@ -228,9 +228,10 @@ class _Planner:
             _plain(one) for topic in static for one in reversed(self.survey.first(topic))
         ]
         problems: dict[str, str] = {}
-        for name, topic, typenames in Pipeline(settings).inputs:
+        # A large map takes seconds to load, and plays no part in the routes.
+        for name, topic, typenames in Pipeline(replace(settings, map_file="")).inputs:
             topic = self._found(resolve(topic, plan.namespace))
-            if name == STATIC_FRAMES:
+            if name == STATIC_FRAMES or (name == MAP and settings.map_file):
                 continue
             if name == MAP:
                 problems |= self._route_map(topic, settings)

@@ -84,6 +84,20 @@ def test_a_camera_of_unknown_mount_is_offered_a_rotation(capsys, tmp_path):
     assert re.search(r"# rotation: .*looks ahead: \[-1.5708, 0.0, -1.5708\]", text)
 
 
+def test_a_lidar_is_switched_on_once_a_map_lies_beside_the_bag(capsys, tmp_path, load):
+    lidar = sim.Lidar("scan", offset=(0.2, 0.0, 0.3), rate=2.0, beams=30)
+    scenario = replace(SHORT, duration=2.0, building=sim.HALL, sensors=(lidar,))
+    bag = record(tmp_path / "bag", scenario, rename={"map": "costmap"})
+    assert not load(run(capsys, "init", bag).out).sensors
+    (tmp_path / "hall.yaml").write_text("image: hall.pgm\nresolution: 0.05\n")
+    settings = load(run(capsys, "init", bag).out)
+    assert settings.map_file == str(tmp_path / "hall.yaml")
+    assert (settings.sensors["scan"].type, settings.sensors["scan"].offset) == (
+        "scan",
+        lidar.offset,
+    )
+
+
 def test_beacon_ids_are_listed_and_stay_text(capsys, tmp_path, load):
     names = ["007", "on", "a: [b] #c", "x\nseed: 5", "1e3", "Tür"]
     beacons = {name: (float(number), 5.0, 0.0) for number, name in enumerate(names)}

@@ -126,7 +126,6 @@ def test_an_input_gets_the_type_for_what_was_fused_of_it(write, convert, more, k
     assert (": other " in text.partition("Not carried over")[2]) == (kind is None)
 
 
-@pytest.mark.skipif("scan" not in BUILT_IN, reason="pending")
 def test_amcl_brings_its_lidar_map_and_start(write, convert, tmp_path):
     (tmp_path / "hall.yaml").touch()
     start = {"set_initial_pose": True, "initial_pose": {"x": 1.0, "yaw": 2.0}}
@@ -146,7 +145,6 @@ def test_amcl_brings_its_lidar_map_and_start(write, convert, tmp_path):
     assert "alpha1: one motion model" in text
 
 
-@pytest.mark.skipif("scan" not in BUILT_IN, reason="pending")
 def test_beside_amcl_neither_its_pose_nor_east_is_used(write, convert):
     fused = GLOBAL | fuse("pose0", "amcl_pose", "x y yaw")
     files = write(DUAL | {"ekf_global": fused}), write({"amcl": AMCL}, "nav2.yaml")

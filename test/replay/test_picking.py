@@ -13,10 +13,13 @@ from pf_localization.bags.writing import write_bag
 from pf_localization.config.sensor_types import BUILT_IN
 from pf_localization.replay.plan import make_plan
 from pf_localization.replay.request import Request
+from pf_localization.sim.building import outer_walls
 
 WHEELS = sim.Scenario(duration=2.0, sensors=(sim.Gnss("fix"),))
 NO_WHEELS = replace(WHEELS, odometry=None)
-INDOORS = replace(WHEELS, building=sim.HALL, sensors=(sim.Lidar("scan", rate=2.0, beams=90),))
+FLOOR = (-4.0, -3.0, 6.0, 5.0)
+ROOM = sim.Building(outer_walls(FLOOR), FLOOR)
+INDOORS = replace(WHEELS, building=ROOM, sensors=(sim.Lidar("scan", rate=2.0, beams=90),))
 
 
 @pytest.fixture
@@ -96,7 +99,6 @@ def test_poses_about_the_robot_are_landmarks_and_those_in_the_map_are_not(plan_o
     assert sensors_of(plan) == {"/poles": "landmark"}
 
 
-@pytest.mark.skipif("scan" not in BUILT_IN, reason="pending")
 def test_a_lidar_with_a_map_displaces_amcl_and_its_own_copy(plan_of):
     scenario = replace(
         INDOORS, sensors=(*INDOORS.sensors, sim.PoseFix("amcl_pose"), sim.Gnss("fix"))
@@ -106,7 +108,6 @@ def test_a_lidar_with_a_map_displaces_amcl_and_its_own_copy(plan_of):
     assert {"/amcl_pose", "/fix", "/scan_filtered"} < plan.passed_over.keys()
 
 
-@pytest.mark.skipif("scan" not in BUILT_IN, reason="pending")
 def test_a_map_counts_from_the_start_and_a_missing_one_is_named(tmp_path, capsys):
     events = list(sim.simulate(INDOORS))
     late = [e._replace(stamp=events[-1].stamp) for e in events if e.topic == "map"]
