@@ -51,11 +51,9 @@ class _Fitting:
         self._check_motion(namespace or "/")
         if "map_file" not in draft.values() and (file := map_beside(survey)):
             draft.settings["map_file"] = Entry(str(file), "Found beside the bag: check it.")
-        request = Request(draft.values(), namespace=namespace)
-        self.plan = plan = make_plan(survey, request, needs_input=False)
-        self.settings = plan.settings()
-        self.odometry = next((t for t, inputs in plan.routes.items() if ODOMETRY in inputs), None)
-        self._kinds = {one.topic: one.type for one in self.settings.sensors.values()} | plan.offered
+        self._make_plan(namespace)
+        if self._drop_unknown_base():
+            self._make_plan(namespace)
         self.sightings = Sightings(survey, self.settings.base_frame)
         self.vendors = list(vendor_guesses(survey))
 
@@ -82,6 +80,23 @@ class _Fitting:
         for topic, reason in self.plan.passed_over.items():
             if topic not in topics:
                 draft.notes.append(f"Left out {topic}, which {reason}.")
+
+    def _make_plan(self, namespace: str | None) -> None:
+        request = Request(self.draft.values(), namespace=namespace)
+        self.plan = plan = make_plan(self.survey, request, needs_input=False)
+        self.settings = plan.settings()
+        self.odometry = next((t for t, inputs in plan.routes.items() if ODOMETRY in inputs), None)
+        self._kinds = {one.topic: one.type for one in self.settings.sensors.values()} | plan.offered
+
+    def _drop_unknown_base(self) -> bool:
+        """Leave the base frame to the odometry, if the bag knows nothing of the draft's."""
+        base, child = self.settings.base_frame, self.odometry and self.survey.child(self.odometry)
+        if child in (None, "", base) or base in self.survey.frame_names:
+            return False
+        if self.draft.settings.pop("base_frame", None) is None:
+            return False
+        self.draft.warnings.append(f"the bag has no frame '{base}', so base_frame is '{child}'.")
+        return True
 
     def _check_motion(self, namespace: str) -> None:
         settings = self.draft.settings

@@ -173,9 +173,9 @@ def test_a_bag_supplies_remapped_topics_and_mounts(write, convert, capsys, tmp_p
     gps = sim.Gnss("ublox/fix", offset=(0.3, 0.0, 0.6), sigma=0.1)
     scenario = replace(SHORT, duration=6.0, sensors=(gps, sim.Imu("imu", rotation=(1.5, 0, -1))))
     bag = record(tmp_path / "bag", scenario, rename={"odom": "wheels"})
-    frames = {"base_link_frame": "base_link"}
-    settings, _ = convert(write({"ekf": GLOBAL | frames | fuse("imu1", "gone", "vyaw")}), bag)
+    settings, _ = convert(write({"ekf": GLOBAL | fuse("imu1", "gone", "vyaw")}), bag)
     assert sensors_of(settings) == {"/ublox/fix": "gnss", "/imu": "imu"}
+    assert settings.base_frame == "base_link"
     assert settings.sensors["gps"].offset == (0.3, 0.0, 0.6)
     result = run(capsys, "replay", bag, "--params", tmp_path / "robot.yaml", "--out", tmp_path)
     assert result.summary["inputs"]["gps"]["used"] > 3
