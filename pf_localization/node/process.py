@@ -46,8 +46,9 @@ def _spin(arguments: list[str], create: Callable[[], Any], stop: _StopRequest) -
     try:
         import rclpy
         import tf2_msgs  # noqa: F401
-        from rclpy.executors import SingleThreadedExecutor
         from rclpy.signals import SignalHandlerOptions
+
+        from pf_localization.node.spinning import Spinner
     except ModuleNotFoundError as error:
         raise InputError(_NO_ROS.format(error.name)) from error
 
@@ -58,12 +59,11 @@ def _spin(arguments: list[str], create: Callable[[], Any], stop: _StopRequest) -
         raise InputError(f"ROS could not start: {error}") from error
     try:
         node = create()
-        executor = SingleThreadedExecutor()
-        executor.add_node(node)
+        spinner = Spinner(node)
         try:
-            with _waking_on_signal(node.create_guard_condition(lambda: None).trigger):
+            with _waking_on_signal(spinner.wake):
                 while not stop.requested:
-                    executor.spin_once()
+                    spinner.spin_once()
         finally:
             node.destroy_node()
     finally:
