@@ -16,7 +16,7 @@ from pf_localization.node.interfaces import message_class
 SCENARIO = sim.Scenario(
     duration=40.0, odometry=WHEELS, sensors=(sim.PositionFix("fix", claims=0.0),)
 )
-PARAMETERS = sim.parameters(SCENARIO) | {"max_particles": 2000}
+PARAMETERS = sim.parameters(SCENARIO) | {"particles": 1000, "max_particles": 2000}
 MANAGED = PARAMETERS | {"autostart": False}
 
 
