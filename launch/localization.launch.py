@@ -15,8 +15,6 @@ from pf_localization.support.errors import InputError
 CONFIG = Path(get_package_share_directory("pf_localization"), "config")
 RVIZ_TOPICS = [
     "initialpose",
-    "map",
-    "scan",
     *(f"pf_localization/{name}" for name in ("markers", "particles", "path", "pose")),
 ]
 

@@ -96,6 +96,11 @@ def transform(stamp: int, frame: str, child: str, pose: ArrayLike) -> bytes:
     return _Writer().words("I", 1).header(stamp, frame).text(child).doubles(pose).done()
 
 
+def is_same_link(data: bytes, packed: bytes) -> bool:
+    """Whether a TFMessage is one transform between the same frames as one from `transform`."""
+    return data[:8] == packed[:8] and data[16:].startswith(packed[16:-56].rstrip(b"\0") + b"\0")
+
+
 def pose_array(stamp: int, frame: str, poses: np.ndarray) -> bytes:
     """Pack a PoseArray from (N, 7) poses, or with their weights, (N, 8), a ParticleCloud."""
     return _Writer().header(stamp, frame).words("I", len(poses)).doubles(poses).done()

@@ -69,7 +69,7 @@ class Subscriber:
                 f"parameter '{key}' must be a topic name of letters, digits, '_' and '/', "
                 f"not {source.topic!r:.80}."
             ) from error
-        entities.callback(self._unsubscribe)
+        entities.callback(self.unsubscribe)
         self.knows_type = len(source.message_types) == 1
         if self.knows_type or self.name == ODOMETRY:  # The usual type, until the graph tells.
             self._subscribe(source.message_types[0])
@@ -188,7 +188,7 @@ class Subscriber:
 
     def _subscribe(self, typename: str) -> None:
         kind, topic, wake = message_class(typename), self._source.topic, self._wake
-        self._unsubscribe()
+        self.unsubscribe()
         try:
             self._subscription = self._node.create_subscription(
                 kind,
@@ -203,7 +203,8 @@ class Subscriber:
             raise InputError(f"cannot subscribe to {self.topic} as {typename}: {error}") from error
         self.kind, self._typename, self.problem = kind, typename, ""
 
-    def _unsubscribe(self) -> None:
+    def unsubscribe(self) -> None:
+        """Stop listening."""
         if self._subscription is not None:
             self._node.destroy_subscription(self._subscription)
             self._subscription, self.kind, self._typename = None, None, ""

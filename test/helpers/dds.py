@@ -216,12 +216,12 @@ class Probe:
             future = self._pingers[node].call_async(ListParameters.Request(prefixes=["none"]))
             wait_for(future.done, f"an answer from {node}", period=0.001)
 
-    def latch(self, transforms):
-        """Put simulated transforms on /tf_static, from a publisher of their own."""
-        message = sim.convert(transforms, message_class)
-        publisher = self.node.create_publisher(type(message), "/tf_static", LATCHED)
+    def latch(self, simulated, topic="/tf_static"):
+        """Put a simulated message on a latched topic, from a publisher of its own."""
+        message = sim.convert(simulated, message_class)
+        publisher = self.node.create_publisher(type(message), topic, LATCHED)
         publisher.publish(message)
-        wait_for(publisher.get_subscription_count, "a subscriber to /tf_static")
+        wait_for(publisher.get_subscription_count, f"a subscriber to {topic}")
         assert publisher.wait_for_all_acked(Duration(seconds=PATIENCE))
 
     def play(self, events, answers=None):
@@ -231,8 +231,8 @@ class Probe:
         """
         queue, publishers = [], {}
         for _, topic, typename, message in events:
-            if topic == "/tf_static":
-                self.latch(message)
+            if topic in sim.LATCHED_TOPICS:
+                self.latch(message, "/" + topic.lstrip("/"))
             elif topic != sim.TRUTH_TOPIC:
                 if topic not in publishers:
                     name = "/" + topic.lstrip("/")

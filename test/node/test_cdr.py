@@ -52,6 +52,13 @@ def test_transform(frame):
     assert (*xyz(one.transform.translation), *xyz(rotation), rotation.w) == POSE
 
 
+def test_our_own_link_is_known_without_decoding(frame):
+    ours = cdr.transform(0, frame, "odom", cdr.IDENTITY)
+    assert cdr.is_same_link(cdr.transform(STAMP, frame, "odom", POSE), ours)
+    for parent, child in ((frame, "odom2"), ("odom", "base_link")):
+        assert not cdr.is_same_link(cdr.transform(STAMP, parent, child, POSE), ours)
+
+
 @pytest.mark.parametrize("count", [0, 3])
 def test_pose_array_and_path(frame, count):
     poses = np.asfortranarray(np.random.default_rng(0).normal(size=(count, 7)))

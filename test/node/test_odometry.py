@@ -11,7 +11,7 @@ from nav_msgs.msg import Odometry
 from tf2_msgs.msg import TFMessage
 
 from helpers.dds import NODE, WHEELS, error_of, planar, seconds, wait_for, wait_for_end
-from helpers.odometry import as_tf, as_twist, as_twist_with_covariance
+from helpers.odometry import FORMS, as_tf, as_twist, as_twist_with_covariance
 from helpers.robot import AT_ORIGIN, odometry, pose
 from pf_localization import sim
 from pf_localization.node.interfaces import message_class
@@ -56,8 +56,8 @@ def test_odometry_from_tf(ros):
     assert_tf_composes_to(poses[-1], tf)
 
 
-def test_map_to_odom_fits_the_transform_of_a_driver_whose_twist_is_followed(ros):
-    """The driver's odom frame lies elsewhere than the sum of its twists does."""
+@pytest.mark.parametrize("form", [as_twist, FORMS["full"]], ids=["twist", "full"])
+def test_map_to_odom_fits_the_transform_of_another_filter(ros, form):
     ros.start(PARAMETERS)
     tf, events = ros.listen("/tf", TFMessage), []
     for event in sim.simulate(SCENARIO):
@@ -65,14 +65,23 @@ def test_map_to_odom_fits_the_transform_of_a_driver_whose_twist_is_followed(ros)
             t = event.stamp - SCENARIO.epoch
             theirs = odometry(event.stamp, pose(40, -7, 2) @ sim.true_pose(SCENARIO, t))
             events.append(recast(event._replace(message=theirs), as_tf, "tf"))
-        events.append(recast(event, as_twist))
-    first = next(event for event in events if event.topic == "odom")
-    ros.play([first])  # which makes the node listen to /tf
-    wait_for(lambda: ros.node.count_subscribers("/tf") == 2)
+        events.append(recast(event, form))
     ros.publisher("/tf", TFMessage, 100)
-    poses = ros.drive(SCENARIO, (event for event in events if event is not first))
+    poses = ros.drive(SCENARIO, events)
     assert error_of(poses[-1], SCENARIO) < 0.4
     assert_tf_composes_to(poses[-1], tf)
+
+
+def test_tf_is_no_longer_read_once_it_has_proved_to_be_the_odometry(ros):
+    ros.start(PARAMETERS)
+    ros.publisher("/tf", TFMessage, 100)
+    events = [
+        each
+        for event in sim.simulate(SCENARIO)
+        for each in ([event, recast(event, as_tf, "tf")] if event.topic == "odom" else [event])
+    ]
+    ros.drive(SCENARIO, events)
+    wait_for(lambda: not ros.node.count_subscribers("/tf"), "the subscription to end")
 
 
 def test_a_twist_without_any_odom_transform_points_to_publish_odom_tf(ros):
