@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from pf_localization.geometry.transforms import Transform
 
-_LITTLE_ENDIAN = b"\x00\x01\x00\x00"
+LITTLE_ENDIAN = b"\x00\x01\x00\x00"
 IDENTITY = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0)
 
 
@@ -64,7 +64,7 @@ class _Writer:
         return self.words("iI", *divmod(stamp, 1_000_000_000)).text(frame)
 
     def done(self) -> bytes:
-        return _LITTLE_ENDIAN + self._body
+        return LITTLE_ENDIAN + self._body
 
 
 def flat(pose: Transform) -> tuple[float, ...]:

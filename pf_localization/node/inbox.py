@@ -10,10 +10,9 @@ from collections.abc import Callable
 from operator import itemgetter
 from typing import Any
 
-from rclpy.serialization import deserialize_message
-
 from pf_localization.config.settings import INITIAL_POSE, ODOMETRY, STATIC_FRAMES
 from pf_localization.estimator.records import Estimate
+from pf_localization.node.decoding import decoded
 from pf_localization.node.entities import Entities
 from pf_localization.node.inputs import DEPTH, Subscriber
 from pf_localization.pipeline.pipeline import Pipeline
@@ -31,11 +30,6 @@ _FLOOD = Unusable(
 _THINNED = Unusable(
     "overload",
     "messages come faster than the node can take them, so some are skipped. Their motion counts.",
-)
-_UNREADABLE = Unusable(
-    "unreadable",
-    "a message could not be decoded. Its publisher may be from another ROS distro, or have "
-    "another version of the type.",
 )
 
 
@@ -108,10 +102,10 @@ class Inbox:
 
     def _feed(self, subscriber: Subscriber, data: bytes, arrival: int) -> None:
         try:
-            message = deserialize_message(data, subscriber.kind)
-        except (RuntimeError, ValueError, SystemError, MemoryError):
+            message = decoded(data, subscriber.kind, needs_covariance=subscriber.name != ODOMETRY)
+        except Unusable as fault:
             self._pipeline.health.inputs[subscriber.name].received += 1
-            self._pipeline.health.drop(subscriber.name, _UNREADABLE)
+            self._pipeline.health.drop(subscriber.name, fault)
             return
         self.feed(subscriber.name, message, arrival)
 

@@ -8,7 +8,6 @@ import math
 from collections import deque
 from contextlib import suppress
 
-from rclpy.serialization import deserialize_message
 from tf2_msgs.msg import TFMessage
 
 from pf_localization.config.settings import ODOMETRY
@@ -16,6 +15,7 @@ from pf_localization.estimator.records import Estimate
 from pf_localization.geometry.transforms import Transform
 from pf_localization.motion.records import Odometry
 from pf_localization.node import cdr
+from pf_localization.node.decoding import decoded
 from pf_localization.node.entities import Entities
 from pf_localization.node.inputs import Subscriber
 from pf_localization.pipeline.pipeline import Input, Pipeline
@@ -66,9 +66,8 @@ class OdomFrame:
         name = self._pipeline.settings.odom_frame.encode()
         for _, data in listener.take():
             if name in data and not cdr.is_same_link(data, self._ours):
-                with suppress(Unusable, RuntimeError, ValueError, SystemError, MemoryError):
-                    message = deserialize_message(data, TFMessage)
-                    self._heard += self._pipeline.odometry.on_tf(message)
+                with suppress(Unusable):
+                    self._heard += self._pipeline.odometry.on_tf(decoded(data, TFMessage))
 
     def _is_own(self, known: Odometry) -> bool:
         own = next((one for one in reversed(self._own) if one.stamp <= known.stamp), None)

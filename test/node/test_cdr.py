@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry, Path
-from rclpy.serialization import deserialize_message
+from rclpy.serialization import deserialize_message, serialize_message
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
 
 from pf_localization.node import cdr
+from pf_localization.node.decoding import decoded
+from pf_localization.support.errors import Unusable
 
 STAMP = 1_700_000_000_123_456_789
 POSE = (5e6 + 0.001, -2.0, 3.0, 0.1, 0.2, 0.3, 0.4)
@@ -43,6 +45,19 @@ def test_odometry(frame):
     assert seven(message.pose.pose) == POSE
     assert (*xyz(message.twist.twist.linear), *xyz(message.twist.twist.angular)) == (*range(6),)
     assert (message.pose.covariance[35], message.twist.covariance[35]) == (35, -35)
+
+
+def test_odometry_is_unpacked_from_rclpys_bytes_or_refused(frame):
+    for parent, child in (("odom", frame), (frame, "base")):
+        data = cdr.odometry(STAMP, parent, child, POSE, COVARIANCE, range(6), COVARIANCE)
+        data = serialize_message(deserialize_message(data, Odometry))
+        message = decoded(data, Odometry, needs_covariance=False)
+        assert (head(message), message.child_frame_id) == ((STAMP, parent), child)
+        assert seven(message.pose.pose) == POSE
+        assert (*xyz(message.twist.twist.linear), *xyz(message.twist.twist.angular)) == (*range(6),)
+    for broken in (data[:10], data[:-8], data[:12] + b"\xff" * 800):
+        with pytest.raises(Unusable):
+            decoded(broken, Odometry, needs_covariance=False)
 
 
 def test_transform(frame):
