@@ -10,7 +10,6 @@ import sys
 import tempfile
 from pathlib import Path
 
-import numpy as np
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
@@ -18,22 +17,16 @@ from pf_localization import cli
 
 PICTURE = Path(__file__).resolve().parents[1] / "docs" / "demo.png"
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
+MOMENT = "57"  # seconds after the start: the robot has just driven into the hall
 
 
-def telling_moment(trajectory: Path) -> float:
-    """Return the seconds after the start at which the cloud is widest, the first search aside."""
-    rows = np.genfromtxt(trajectory, delimiter=",", names=True)
-    later = rows[len(rows) // 5 :]
-    return float(later["t"][np.argmax(later["var_x"] + later["var_y"])] - rows["t"][0]) - 1.0
-
-
-def screenshot(report: Path, seconds: float, browser: str) -> bytes:
+def screenshot(report: Path, browser: str) -> bytes:
     """Return the first screen of a report, as a PNG."""
     with sync_playwright() as driver:
         page = driver.chromium.launch(executable_path=browser).new_page()
         page.set_viewport_size({"width": 1440, "height": 960})
         page.goto(report.as_uri())
-        page.locator("#slider").fill(str(round(seconds)))
+        page.locator("#slider").fill(MOMENT)
         page.evaluate("document.activeElement.blur(), new Promise(requestAnimationFrame)")
         return page.screenshot()
 
@@ -48,8 +41,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         if code := cli.main(["demo", "--out", folder]):
             return code
-        seconds = telling_moment(Path(folder, "trajectory.csv"))
-        png = screenshot(Path(folder, "report.html"), seconds, browser)
+        png = screenshot(Path(folder, "report.html"), browser)
     Image.open(io.BytesIO(png)).save(out, optimize=True)
     print(f"Picture: {out}")
     return 0

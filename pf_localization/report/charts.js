@@ -58,7 +58,7 @@ class Chart extends LayeredCanvas {
       } else if (series.style === "crosses") {
         paint(pen, { stroke: ink }, () => points.forEach((point) => cross(pen, ...point, 2.2)));
       } else {
-        const style = { stroke: ink, width: dense ? 1 : 1.3, alpha: 0.85 };
+        const style = { stroke: ink, width: dense ? 1 : 1.3, alpha: series.filled && dense ? 0.45 : 0.85 };
         paint(pen, style, () => points.forEach((point) => pen.lineTo(...point)));
       }
     }

@@ -5,9 +5,9 @@ const BUTTONS_HEIGHT = 36; // pixels at the top of the map
 
 // The tracks differ in more than colour. The truth is a band, which no line on it can hide.
 const TRACKS = {
-  estimate: { width: 1.5 },
-  smoothed: { width: 1.3, dash: [6, 5] },
-  truth: { width: 6, alpha: 0.4 },
+  estimate: { width: 2 },
+  smoothed: { width: 2, dash: [5, 6] },
+  truth: { width: 7, alpha: 0.4 },
   odometry: { width: 1.2, dash: [2, 3] },
 };
 
@@ -113,7 +113,6 @@ class MapView extends LayeredCanvas {
   get particleRadius() { return 1.5; }
 
   drawGrid(pen) {
-    drawOccupancy(this, pen);
     const step = roundStep(70 / this.scale);
     const [dx, dy] = [this.halfWidth / this.scale, this.halfHeight / this.scale];
     const stroke = colour("grid");
@@ -127,6 +126,7 @@ class MapView extends LayeredCanvas {
       paint(pen, { stroke }, () => segment(pen, 0, y, this.width, y));
       if (y < this.height - 20) label(pen, `${tidy(value, 11)} m`, 4, y - 7, "left");
     }
+    drawOccupancy(this, pen);
   }
 
   drawTruth(pen, from, to) {
@@ -225,8 +225,7 @@ class CloseUp extends MapView {
     const distances = moment.particles.map(away).sort((a, b) => a - b);
     const truth = moment.true_x === null ? 0 : away({ x: moment.true_x, y: moment.true_y });
     const cloud = distances[Math.floor(0.9 * distances.length)] ?? 0;
-    const least = this.scene.lidars.length ? 2 : 0.02; // enough to see the nearest walls
-    const reach = 1.25 * Math.max(cloud, truth, ellipseOf(moment).major, least);
+    const reach = 1.25 * Math.max(cloud, truth, ellipseOf(moment).major, 0.02);
     if (!(reach < this.reach && reach > this.reach / 2.5)) this.reach = 1.3 * reach;
     this.look([moment.x, moment.y], Math.min(this.width, this.height) / (2 * this.reach));
     super.draw(moment);

@@ -70,11 +70,23 @@ function setPlaying(playing) {
 
 function buildFindings(id, findings) {
   for (const { level, text, t } of findings) {
-    const item = element("li", { className: level }, text);
+    const inCode = (part, i) => (i % 2 ? element("code", {}, part) : part);
+    const item = element("li", { className: level }, ...text.split(/`([^`]+)`/).map(inCode));
     const onclick = () => seek(t);
     if (t !== null) item.append(element("button", { onclick }, `Show ${clockText(t)}`));
     byId(id).append(item);
   }
+}
+
+/** Of the findings that are no warnings, the style shows only the first until asked. */
+function connectMore() {
+  const [list, button] = [byId("findings"), byId("more")];
+  const count = [...list.children].filter((item) => !item.offsetHeight).length;
+  Object.assign(button, { hidden: !count, textContent: `${count} more` });
+  button.onclick = () => {
+    list.classList.add("all");
+    button.hidden = true;
+  };
 }
 
 function buildSections() {
@@ -188,6 +200,7 @@ byId("verdict").classList.add(data.verdict.level);
 byId("grounds").textContent = data.verdict.grounds;
 buildFindings("steps", data.steps);
 buildFindings("findings", data.findings);
+connectMore();
 buildSections();
 buildLayers(scene, hidden, redrawAll);
 buildSpells();

@@ -27,10 +27,9 @@ Trust = Literal["good", "unchecked", "caution", "bad"]
 
 _FEWEST_READINGS = 10
 _LEAST_TRACKED = 0.8  # of the time
-_LEAST_AIDED = 0.5  # of the time
+_HALF = 0.5  # of the time, for which a run must be tracked, aided by sensors, or checked
 _LONG_SILENCE = 30.0  # seconds without a position from any sensor
-_LEAST_CHECKED = 0.5  # of the time has a true position nearby
-_TRUTH_REACH = 5.0  # seconds for which a true position speaks
+_TRUTH_GAP = (20.0, 0.1)  # seconds, or a share of the run, that go unchecked
 _HONEST, _DISHONEST = 0.8, 0.5  # shares of the truth inside the 95% bound
 _FAR = 3.0  # times the 95% bound
 _MOST_SEARCHES = 2
@@ -80,7 +79,7 @@ def verdict(run: Run) -> Verdict:
     found, facts = _all_findings(run), _facts(run)
     problems = [one for one in found if one.level == "warning"]
     steps = [one for one in problems if _ADVICE.search(one.text)]
-    error = figure(run.score.rmse, "m") if run.score and facts.checked >= _LEAST_CHECKED else ""
+    error = figure(run.score.rmse, "m") if run.score and facts.checked >= _HALF else ""
     if trouble := next(_troubles(run, facts), None):
         level, headline, advice = trouble
         steps = [*steps[: MOST_STEPS - 1], advice]
@@ -100,7 +99,7 @@ def verdict(run: Run) -> Verdict:
         ]
     else:
         level, headline = "good", f"Localized to {error} RMS, within the claimed uncertainty."
-    if trouble is None:  # In a troubled run, what was calibrated may only be making up for it.
+    if not (trouble or problems):  # Else what was calibrated may only be making up for a fault.
         steps += [one for one in found if one.level == "note" and _ADVICE.search(one.text)]
     return Verdict(level, headline, list(_grounds(run, facts)), steps[:MOST_STEPS], found)
 
@@ -119,13 +118,17 @@ def _troubles(run: Run, facts: _Facts) -> Iterator[tuple[Trust, str, Finding]]:
     """Yield what is wrong with the run as a whole, worst first, each with its advice."""
     last, inside = run.moments[-1].state, run.score.inside_95 if run.score else 1.0
     unused = _do("See under Inputs in the report how many readings came, and why any were dropped.")
-    search = _do("Set `initial_pose`, or record more driving with the sensors in view.")
+    was_lost = run.recoveries > 0 or facts.first_loss is not None
+    hint = "" if run.settings.initial_pose else ", or set `initial_pose`"
+    search = _do(f"Record more driving with the sensors in view{hint}.")
     loss = _do(
         "Unless the robot was carried, an input is at fault: see in the report which residuals "
         "grow before the pose is lost.",
         facts.first_loss,
     )
-    if facts.searches > _MOST_SEARCHES:
+    if was_lost:
+        search = loss
+    elif facts.searches > _MOST_SEARCHES:
         search = _do(
             "The filter settles and loses its hold again. Check the odometry's and the gyro's "
             "units and signs, and each sensor's sigma."
@@ -145,13 +148,15 @@ def _troubles(run: Run, facts: _Facts) -> Iterator[tuple[Trust, str, Finding]]:
         yield "bad", "Not localized: the run ends before the filter settles on one pose.", search
     if inside < _DISHONEST:
         yield "bad", "Do not trust this run: the pose is further off than the filter claims.", tune
-    if run.recoveries or facts.first_loss is not None:
+    if was_lost and facts.tracked < _HALF:
+        yield "bad", "Do not trust this run: the robot was lost for most of it.", loss
+    if was_lost:
         yield "caution", "Trust only parts of this run: the robot was lost on the way.", loss
     if facts.tracked < _LEAST_TRACKED:
         yield "caution", "Trust only parts of this run: the pose was long in doubt.", search
     if facts.readings < _FEWEST_READINGS:
         yield "caution", "Too few readings were used to judge this run.", unused
-    if facts.aided < _LEAST_AIDED:
+    if facts.aided < _HALF:
         yield "caution", "Most of this run is dead reckoning, with no usable reading.", unused
     if inside < _HONEST:
         yield "caution", "The filter is too sure of its position.", tune
@@ -203,6 +208,7 @@ def _facts(run: Run) -> _Facts:
         bounds = np.interp(run.score.t, run.rows["t"], position_bound(run.rows))
         ratios = run.score.errors / np.maximum(bounds, 1e-9)
         far_off, worst = float(np.mean(ratios > _FAR)), float(run.score.t[ratios.argmax()]) - start
+    truth_gap = min(_TRUTH_GAP[0], _TRUTH_GAP[1] * run.duration)
     return _Facts(
         tracked=float(np.average(states == "tracking", weights=seconds)),
         first_loss=next((moment.t - start for moment in moments if moment.state == "lost"), None),
@@ -211,7 +217,7 @@ def _facts(run: Run) -> _Facts:
         far_off=far_off,
         worst=worst,
         aided=_covered(np.array(used) - start, run.duration, _LONG_SILENCE),
-        checked=_covered(run.score.t - start, run.duration, _TRUTH_REACH) if run.score else 0.0,
+        checked=_covered(run.score.t - start, run.duration, truth_gap) if run.score else 0.0,
         heading_inside=1.0 if headings is None else float(headings.inside.mean()),
     )
 

@@ -88,8 +88,8 @@ def pixels(page, canvas, colour, tolerance=12, opacity=50):
 def test_the_page_opens_with_the_verdict_and_has_the_findings_and_every_chart(show, run):
     page, judged = show(run), verdict(run)
     expect(page.locator("h2").first).to_have_text(judged.headline)
-    expect(page.locator("#steps li")).to_contain_text([one.text for one in judged.steps])
-    expect(page.locator("#findings li")).to_contain_text([one.text for one in judged.others])
+    texts = [one.text.replace("`", "") for one in (*judged.steps, *judged.others)]
+    expect(page.locator("#steps li, #findings li")).to_contain_text(texts)
     for width in (1400, 400):
         page.set_viewport_size({"width": width, "height": 800})
         expect(page.locator("#verdict")).to_be_in_viewport(ratio=1)
@@ -99,6 +99,15 @@ def test_the_page_opens_with_the_verdict_and_has_the_findings_and_every_chart(sh
         assert words in titles
     expect(page.locator("body")).to_contain_text("Smoothed")
     expect(page.locator("figure").first).to_contain_text("smoothed")
+
+
+def test_notes_fold_away_but_no_warning_does(show):
+    run = with_truth(made_up(sensors=1))
+    run.warnings = [f"fault {number}" for number in range(9)]
+    page = show(run)
+    expect(page.locator("#steps li:visible, #findings li:visible")).to_have_text(run.warnings)
+    page.locator("#more").click()
+    expect(page.locator("#findings li.note").last).to_be_visible()
 
 
 def test_each_layer_is_drawn_until_it_is_turned_off(show, run):

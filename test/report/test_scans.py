@@ -3,12 +3,14 @@
 import base64
 import io
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from PIL import Image
 
-from helpers.runs import made_up, with_fits
+from helpers.runs import made_up, replayed, with_fits
+from pf_localization import sim
 from pf_localization.config.settings import MotionSettings
 from pf_localization.estimator.records import Estimate
 from pf_localization.geometry.transforms import IDENTITY, Transform, about_z, from_euler
@@ -38,7 +40,7 @@ def test_a_late_sweep_of_an_upside_down_lidar_on_a_turning_robot_lands_where_it_
     points = [
         base(0.8 + dt).then(mount).to_child(p)[:2] for p, dt in zip(hits, delays, strict=True)
     ]
-    scan = Scan(np.array(points), delays, DistanceField(Grid(cells, 0.05, (0, 0, 0))), True)
+    scan = Scan(np.array(points), delays, 1.0, DistanceField(Grid(cells, 0.05, (0, 0, 0))), True)
     track, log = Track(MotionSettings(), 2 * SECOND), ScanLog()
     for step in range(51):
         track.extend(step * SECOND // 50, base(0).towards(base(step / 50)), SECOND // 50)
@@ -92,3 +94,22 @@ def test_a_map_of_noise_fits_the_budget(monkeypatch):
     monkeypatch.setattr(occupancy, "MOST_BYTES", 5000)
     cells = np.random.default_rng(0).choice(np.int8([-1, 0, 100]), (400, 400))
     assert len(occupancy.picture(Grid(cells, 0.05, (0, 0, 0)))["png"]) < 7000
+
+
+@pytest.mark.slow
+def test_crates_that_hide_the_walls_are_reported_where_they_stand():
+    crates = ((-18.5, 3.6, -13.5, 4.0), (-16.9, 4.0, -16.5, 8.4), (-16.9, 8.0, -13.5, 8.4))
+    scenario = sim.Scenario(
+        route=sim.Route(radius=2.5, centre=(-13.5, 6.0), speed=0.5),
+        duration=20.0,
+        building=replace(sim.HALL, clutter=crates, people=()),
+        sensors=(sim.Lidar("lidar", rate=5.0),),
+    )
+    (run,) = replayed(scenario).runs
+    worst = next(scan_findings(run))
+    assert worst.level == "warning"
+    assert sim.true_pose(scenario, worst.t).position[0] < -14
+    scans = [moment.scans["lidar"] for moment in run.moments[5:] if moment.state == "tracking"]
+    x, y = np.vstack([scan.points[scan.kinds == OFF_WALL] for scan in scans]).T
+    near = [(w - 0.2 < x) & (x < e + 0.2) & (s - 0.2 < y) & (y < n + 0.2) for w, s, e, n in crates]
+    assert np.any(near, axis=0).mean() > 0.95

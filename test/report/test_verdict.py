@@ -66,6 +66,7 @@ def test_truth_for_a_few_seconds_vouches_for_nothing():
         (measuring_nothing, "bad", "drifts"),
         (lambda: in_state(sound(), "lost", 99), "bad", "lost"),
         (lambda: in_state(sound(), "searching", 99), "bad", "settles"),
+        (lambda: in_state(sound(), "lost", 10, 90), "bad", "for most of it"),
         (lambda: in_state(sound(), "lost", 50, 51), "caution", "lost on the way"),
         (lambda: in_state(sound(), "searching", 0, 30), "caution", "long in doubt"),
         (lambda: sound(samples=5), "caution", "Too few"),
@@ -77,6 +78,12 @@ def test_a_perfect_score_does_not_excuse_a_troubled_run(make, level, words):
         assert judged.level == level
         assert words in judged.headline
         assert 1 <= len(judged.steps) <= 3
+
+
+def test_a_start_pose_is_suggested_only_where_it_could_help():
+    run = in_state(sound(), "searching", 0)
+    assert "initial_pose" in verdict(run).steps[-1].text
+    assert "initial_pose" not in verdict(in_state(run, "lost", 40, 50)).steps[-1].text
 
 
 def test_a_truth_outside_the_claim_is_never_passed():
