@@ -21,6 +21,7 @@ from launch_ros.actions import Node
 
 from pf_localization.config.loading import settings_from
 from pf_localization.config.parameter_file import read_parameter_files
+from pf_localization.support.errors import InputError
 
 SHARE = Path(get_package_share_directory("pf_localization"))
 OUTPUTS = ("fix", "markers", "odometry", "particles", "path", "pose")
@@ -42,16 +43,23 @@ def has_clock(bag):
         return False  # The player will say what is wrong, if anything is.
 
 
-def playback(context):
-    bag, params_file = (
-        Path(LaunchConfiguration(name).perform(context)).expanduser()
-        for name in ("bag", "params_file")
-    )
-    if not bag.exists():
+def path_of(argument, context):
+    return Path(LaunchConfiguration(argument).perform(context)).expanduser()
+
+
+def require_bag(context):
+    """Before the node starts: a launch that fails after that leaves it running."""
+    if not (bag := path_of("bag", context)).exists():
         raise FileNotFoundError(f"bag: there is no file or folder {bag}")
+
+
+def playback(context):
+    bag, params_file = path_of("bag", context), path_of("params_file", context)
     namespace = "/" + LaunchConfiguration("namespace").perform(context).strip("/")
-    parameters = read_parameter_files([params_file], namespace=namespace)
-    settings = settings_from(parameters.values, parameters.origins)
+    try:
+        settings = settings_from(read_parameter_files([params_file], namespace=namespace).values)
+    except InputError:
+        return []  # The node will say what is wrong.
     ours = [settings.odom_frame if settings.motion.has_odometry else settings.base_frame]
     ours = ours * settings.publish_tf + [settings.base_frame] * settings.publish_odom_tf
     home = namespace.rstrip("/")
@@ -85,6 +93,7 @@ def generate_launch_description():
     return LaunchDescription(
         [
             DeclareLaunchArgument("bag", description="The ROS 2 bag to play"),
+            OpaqueFunction(function=require_bag),
             IncludeLaunchDescription(
                 PythonLaunchDescriptionSource(str(SHARE / "launch" / "localization.launch.py")),
                 launch_arguments=[("use_sim_time", "true")],
