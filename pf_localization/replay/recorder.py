@@ -85,7 +85,7 @@ class _Stretch:
         self._variances: list[float] = []
         self._moments: list[Moment] = []
         self._stride = stride  # rows between moments, at least
-        self._interval = 0.1  # seconds between moments, at least
+        self._interval = 0.25  # seconds between moments, at least
         self._next_moment = -math.inf
         self._unsettled: list[Moment] = []
         self._state, self._state_since = "", 0.0

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from pf_localization.bags.writing import latched
 from pf_localization.geometry.transforms import Transform, about_z
 from pf_localization.maps.grid import Grid
 from pf_localization.replay.run import ROW_FIELDS, Run
@@ -19,6 +18,8 @@ POSE, PARTICLES, TF, MAP = "/pf_localization/pose", "/pf_localization/particles"
 
 def write_mcap(path: Path, run: Run) -> None:
     """Write a run that was recorded with its `film`."""
+    from pf_localization.bags.writing import latched  # It loads the simulator, which takes time.
+
     rosbag2 = import_extra("rosbags.rosbag2", "bags")
     typesys = import_extra("rosbags.typesys", "bags")
     store = typesys.get_typestore(typesys.Stores.ROS2_JAZZY)
