@@ -12,6 +12,21 @@ from scripts.interfaces import build
 
 _PLACE, _POINT = "geographic_msgs/GeoPoint ll_point\n", "geometry_msgs/Point map_point\n"
 _SET_POSE = "geometry_msgs/PoseWithCovarianceStamped pose\n---\n"
+_GPS_STATUS = (
+    "std_msgs/Header header\nuint16 satellites_used\nint32[] satellite_used_prn\n"
+    "uint16 satellites_visible\n"
+    + "".join(f"int32[] satellite_visible_{name}\n" for name in ("prn", "z", "azimuth", "snr"))
+    + "int16 status\nuint16 motion_source\nuint16 orientation_source\nuint16 position_source\n"
+)
+_GPS_NUMBERS = (
+    "latitude longitude altitude track speed climb pitch roll dip time gdop pdop hdop vdop tdop "
+    "err err_horz err_vert err_track err_speed err_climb err_time err_pitch err_roll err_dip"
+)
+_GPS_FIX = (
+    "std_msgs/Header header\nGPSStatus status\n"
+    + "".join(f"float64 {name}\n" for name in _GPS_NUMBERS.split())
+    + "float64[9] position_covariance\nuint8 position_covariance_type\n"
+)
 
 # The definitions of each package, and what they depend on.
 PACKAGES = {
@@ -39,6 +54,7 @@ PACKAGES = {
         },
         ["geometry_msgs", "std_msgs"],
     ),
+    "gps_msgs": ({"msg/GPSStatus.msg": _GPS_STATUS, "msg/GPSFix.msg": _GPS_FIX}, ["std_msgs"]),
     "bond": (
         {
             "msg/Status.msg": "std_msgs/Header header\nstring id\nstring instance_id\nbool active\n"

@@ -42,12 +42,14 @@ class Inbox:
         self._pipeline, self._deliver = pipeline, deliver
         self._clock = entities.node.get_clock()
         has_odometry = pipeline.settings.motion.has_odometry
+        topics = [source.topic.lstrip("/") for source in pipeline.inputs]
         self.subscribers = [
             Subscriber(
                 source,
                 entities,
                 pipeline.health,
                 self.drain if source.name in (ODOMETRY, INITIAL_POSE) or not has_odometry else None,
+                has_own_topic=topics.count(source.topic.lstrip("/")) == 1,
             )
             for source in pipeline.inputs
         ]

@@ -22,6 +22,7 @@ DEPTH = 1000  # messages that the middleware keeps for each topic
 _STREAM = QoSProfile(depth=DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
 _OCCASIONAL = {STATIC_FRAMES: STATIC_TF, MAP: LATCHED, INITIAL_POSE: QoSProfile(depth=10)}
 _LEAST = {"reliability": "best_effort", "durability": "volatile"}
+_USUAL = ("sensor_msgs/msg/NavSatFix",)
 _SILENCE = 3.0  # s, or five of the input's periods if that is longer
 
 
@@ -41,6 +42,8 @@ class _Unattended(CallbackGroup):
 class Subscriber:
     """Messages stay serialized until they are taken. Without `wake`, they wait to be taken.
 
+    Where several types fit, the graph tells which. Until then, one that `has_own_topic` listens for
+    a type that is all but certain, so that no message is lost.
     Raises InputError for a topic name or a named message type that cannot work.
     """
 
@@ -50,6 +53,7 @@ class Subscriber:
         entities: Entities,
         health: Health,
         wake: Callable[[Subscriber, bytes], None] | None,
+        has_own_topic: bool = False,
     ) -> None:
         self.name = source.name
         self.kind: Any = None
@@ -71,7 +75,8 @@ class Subscriber:
             ) from error
         entities.callback(self.unsubscribe)
         self.knows_type = len(source.message_types) == 1
-        if self.knows_type or self.name == ODOMETRY:  # The usual type, until the graph tells.
+        is_usual = self.name == ODOMETRY or source.message_types[:1] == _USUAL
+        if self.knows_type or (is_usual and has_own_topic):
             self._subscribe(source.message_types[0])
 
     @property
