@@ -203,24 +203,15 @@ class _Fitting:
         typename = self.survey.topics[topic].typename
         if typename == TF_TYPE:
             settings.pop("publish_odom_tf", None)
-        elif not self._has_odom_transform():
-            if typename in TWIST_TYPES or self.facts[topic].has_only_twist:
+        elif typename in TWIST_TYPES or self.facts[topic].has_only_twist:
+            if not self._has_odom_transform():
                 remark = "The bag has no odom_frame -> base_frame."
                 settings.setdefault("publish_odom_tf", Entry(True, remark))
-        elif "publish_odom_tf" not in settings and (fused := self._fused_odometry()):
-            self.draft.warnings.append(
-                f"{fused} suggests that another filter publishes odom_frame -> base_frame. Stop it "
-                "and set publish_odom_tf: true, or keep it and set motion.topic to /tf."
-            )
 
     def _has_odom_transform(self) -> bool:
         topics = (t for t in self.survey.of_type(TF_TYPE) if names.leaf(t) == "tf")
         links = (link for topic in topics for link in self.survey.links(topic))
         return any(parent == self.settings.odom_frame for parent, _ in links)
-
-    def _fused_odometry(self) -> str | None:
-        fused = (t for t in self.plan.passed_over if names.words(t) & names.FUSED)
-        return next((t for t in fused if self.survey.frame(t) == self.settings.odom_frame), None)
 
     def _datum(self) -> None:
         topics = [one.topic for one in self.draft.in_use("gnss")]

@@ -51,7 +51,7 @@ def carry_over(draft: Draft, section: Section, neighbours: Mapping[str, Section]
         settings["seed"] = Entry(seed)
     if not any(key.startswith("motion.") for key in settings):
         topic = neighbours.get("bt_navigator", Section("")).take("odom_topic", "") or "odom"
-        remark = "What odom_frame -> base_frame is made of; or /tf, as amcl read it."
+        remark = "Check the name. Or /tf, as amcl read it."
         settings["motion.topic"] = Entry(topic, remark)
     _start(draft, section)
     _map(draft, section, neighbours.get("map_server", Section("")))

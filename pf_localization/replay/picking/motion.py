@@ -23,7 +23,7 @@ class Source(NamedTuple):
 def pick_motion(candidates: Candidates, settings: Settings) -> Source | None:
     """Return the rawest odometry. Raises InputError if the bag has that of several robots.
 
-    A transform comes before a twist, since map -> odom has to fit the odom -> base that is there.
+    A transform comes before a twist: it is surely odometry, and a lost message costs it nothing.
     """
     survey, map_frame = candidates.survey, settings.map_frame
     poses = [
