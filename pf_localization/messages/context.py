@@ -31,14 +31,6 @@ class Context:
                 f"sit at its origin. Publish that transform, or set sensors.{name}.offset and "
                 "rotation.",
             )
-        elif found is None and sensor.rotation is None and sensor.type == "landmark":
-            self.health.note(
-                name,
-                "no rotation",
-                f"/tf_static does not join '{frame:.100}' to '{base}', so its x axis is taken to "
-                f"point ahead. Set sensors.{name}.rotation: [0, 0, 0] if it does, or "
-                "[-1.5708, 0, -1.5708] for the optical frame of a camera that looks ahead.",
-            )
         position, orientation = found or IDENTITY
         if sensor.rotation is not None:
             orientation = from_angles(*sensor.rotation)

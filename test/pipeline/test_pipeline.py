@@ -223,10 +223,3 @@ def test_new_noise_settings_take_effect_without_losing_the_pose():
     assert robot.drive(0.1).sigmas[0] > 0.7
     assert robot.localizer.estimator.outcomes["position"].sigmas.tolist() == [[9, 9]]
     assert robot.error < 0.2
-
-
-@pytest.mark.parametrize(("given", "warns"), [({}, True), ({"rotation": [0.0, 0.0, 0.0]}, False)])
-def test_a_camera_with_an_offset_alone_is_asked_for_its_rotation(given, warns):
-    robot = Robot(WITH_BEACONS, sensor("landmark", offset=[0.1, 0.0, 0.5], **given))
-    robot.feed("landmark", sighted(robot.t, robot.truth, frame="camera"))
-    assert any("optical frame" in text for text in robot.warnings) == warns
