@@ -33,8 +33,9 @@ _LONGEST_STEP = (0.5, 1.0, 0.3)  # seconds, metres and radians before the cloud 
 _SHORTEST_STEP = 0.09  # seconds in motion, before it follows for a measurement
 _PARKED_STEP = 0.1  # metres or radians that a parked robot's odometry may jitter
 _PARKED_AGING = 0.02  # how fast errors that come with the place change while parked
-_DRAW_EVERY = (1.0, 5.0)  # seconds in motion: after a measurement, and without one
-_LINEAR_HEADING = 0.1  # radians of standard deviation, up to which a draw may wait
+_DRAW_EVERY = 1.0  # seconds in motion
+_DRAWN_SHARE = 0.3  # of the position's variance. More would add Monte Carlo error, and no insight.
+_LINEAR_HEADING = 0.2  # radians of standard deviation that may stay undrawn
 _FORGET_EVERY = 5.0  # seconds in motion
 _REVIEW_EVERY = 50  # changes to the cloud
 _KNOWN_HEADING = 0.4  # radians of standard deviation
@@ -147,7 +148,6 @@ class Belief:
             resampling=settings.filter.resampling,
         )
         self._forgot = self._drew = anchor.moving_seconds
-        self._has_measured = False
         self._twist = Twist()  # at the last measurement
         self._measured_at: dict[str, TrackPoint] = {}
         self._changes = 0
@@ -177,7 +177,6 @@ class Belief:
         outcome = self._weighing(measurement, track).apply(
             measurement, self._settings.filter.tempering
         )
-        self._has_measured = True
         self._changed()
         return outcome
 
@@ -284,12 +283,10 @@ class Belief:
 
     def _move(self, step: Step, point: TrackPoint) -> None:
         cloud, motion, now = self.filter, self.models.motion, point.moving_seconds
-        is_wide = (
-            motion.heading and cloud.shared[motion.heading, motion.heading] > _LINEAR_HEADING**2
-        )
-        if is_wide or now - self._drew >= _DRAW_EVERY[not self._has_measured]:
-            cloud.draw()
-            self._drew, self._has_measured, self._spread = now, False, None
+        if now - self._drew >= _DRAW_EVERY:
+            if (share := self._share_to_draw()) > 0:
+                cloud.draw(share)
+            self._drew, self._spread = now, None
         self._resample_if_due()
         if (seconds := now - self._forgot) > _FORGET_EVERY:
             kept, added, means = self.models.layout.forgetting(seconds)
@@ -311,8 +308,19 @@ class Belief:
             listener.moved(self, Move(*before, transition.jacobian))
         if self.searching:
             particles = cloud.particles
-            cloud.draw(partial(motion.steer, particles=particles, reference=particles[best]))
+            cloud.draw(1.0, partial(motion.steer, particles=particles, reference=particles[best]))
             self._drew = now
+
+    def _share_to_draw(self) -> float:
+        """Return how much of the shared pose variance the particles should take over."""
+        cloud, heading = self.filter, self.models.motion.heading
+        total = self.summary().covariance
+        undrawn = cloud.shared[0, 0] + cloud.shared[1, 1] + 1e-300
+        share = 1 - (1 - _DRAWN_SHARE) * (total[0, 0] + total[1, 1]) / undrawn
+        if heading is not None:
+            share = max(share, 1 - _LINEAR_HEADING**2 / (cloud.shared[heading, heading] + 1e-300))
+        self._summary = None
+        return float(share)
 
     def _weighing(self, measurement: Measurement, track: Track) -> Weighing:
         stamp, name, reading, mount = measurement

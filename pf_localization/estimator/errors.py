@@ -30,7 +30,7 @@ _BEACON_LEVELS = (
 
 _USUAL_SQUARE = 2.0  # of a slow error, over its variance, beyond which it changes faster
 _OUTAGE = 5.0  # seconds, and times the last interval
-_REACQUISITION_FACTOR, _REACQUISITION_TIME = 20.0, 15.0
+_REACQUISITION_FACTOR, _REACQUISITION_TIME = 50.0, 30.0
 
 
 class SensorErrors:

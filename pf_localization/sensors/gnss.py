@@ -26,7 +26,7 @@ from pf_localization.sensors.position import (
 from pf_localization.support.errors import Unusable
 
 _NO_FIX = -1
-_SLOW_PARTS = (0.9, 1.0), (0.1, 50.0)
+_SLOW_PARTS = (0.7, 1.0), (0.3, 60.0)
 _HIGHEST = 1e5  # metres of altitude
 
 
@@ -45,7 +45,7 @@ class GnssSettings(PositionSettings):
         high=4,
         live=True,
     )
-    bias_time: float = bias_time_setting(25.0)
+    bias_time: float = bias_time_setting(12.0)
     latency_sigma: float = latency_setting(0.2)
 
 

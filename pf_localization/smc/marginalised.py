@@ -110,20 +110,22 @@ class MarginalisedFilter(ParticleFilter):
         if (short := least - self.particles[:, column] @ self.weights) > 0:
             self.particles += self.shared[column] * (short / (self.shared[column, column] + 1e-300))
 
-    def draw(self, steer: Callable[[Floats], None] | None = None) -> None:
-        """Draw the sampled columns from the shared covariance, and condition the others on them.
+    def draw(self, share: float = 1.0, steer: Callable[[Floats], None] | None = None) -> None:
+        """Draw a `share` of the sampled columns' shared variance, and condition the others on it.
 
         `steer` may change the (d, N) moves in place, where the covariance is in local axes.
         """
         sampled = self._sampled
         loadings = self.shared[:, :sampled] @ whitener(self.shared[:sampled, :sampled]).T
+        loadings *= share**0.5
         draws = standard_normal(loadings.shape[1], len(self.particles), self._rng)
         moves = loadings @ (draws - (draws @ self.weights)[:, None])
         if steer is not None:
             steer(moves)
         self.particles.T[:] += moves
         self.shared -= loadings @ loadings.T
-        self.shared[:sampled] = self.shared[:, :sampled] = 0.0
+        if share == 1:
+            self.shared[:sampled] = self.shared[:, :sampled] = 0.0
         self._wrap_angles()
 
     def renew(self, count: int) -> None:
