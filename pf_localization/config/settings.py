@@ -291,6 +291,7 @@ class Settings:
     recovery: RecoverySettings = setting(RecoverySettings(), "Finding a lost robot again.")
     sensors: Mapping[str, SensorSettings] = field(default_factory=dict)
     beacons: Mapping[str, Vector] = field(default_factory=dict)
+    beacon_orientations: Mapping[str, Vector] = field(default_factory=dict)  # roll, pitch and yaw
 
     @property
     def search_particles(self) -> int:

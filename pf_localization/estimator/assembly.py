@@ -18,18 +18,22 @@ ModelClasses = Mapping[str, type[SensorModel]]
 
 
 class Assembly:
-    """The models of one cloud. They read the first `modelled` columns; slow errors follow."""
+    """The models of one cloud.
+
+    The motion's columns come first. The calibration ends at `calibrated`, the clones of relative
+    sensors at `modelled`, and the slow errors, which no model reads, come last.
+    """
 
     def __init__(self, settings: Settings, classes: ModelClasses) -> None:
-        site = Site(settings.beacons, settings.motion.is_3d)
+        site = Site(settings.beacons, settings.motion.is_3d, settings.beacon_orientations)
         self.layout = layout = Layout(settings.self_calibration)
 
         def sensor_models(layout: Layout) -> dict[str, SensorModel]:
             return {n: classes[n](n, s, site, layout) for n, s in settings.sensors.items()}
 
         # The motion's columns come first, but depend on the sensors: ask those on scrap paper.
-        heading_is_seen = any(model.sees_heading for model in sensor_models(Layout()).values())
-        self.motion = _motion_model(settings, layout, heading_is_seen)
+        self.sees_heading = any(model.sees_heading for model in sensor_models(Layout()).values())
+        self.motion = _motion_model(settings, layout, self.sees_heading)
         self.motion_columns = layout.size
         self.sensors = sensor_models(layout)
         timed = settings.motion.has_odometry  # A latency is against the odometry's clock.
@@ -37,6 +41,13 @@ class Assembly:
             name: layout.calibration(f"{name}.latency", 0.0, timed * sensor.latency_sigma, "s")
             for name, sensor in settings.sensors.items()
         }
+        self.calibrated = layout.size
+        self.angles = list(self.motion.angles)
+        for model in self.sensors.values():
+            if model.is_relative:
+                model.clone = slice(layout.columns(4), layout.size)
+                self.angles.append(layout.size - 1)
+        self.clone_columns = range(self.calibrated, layout.size)
         self.modelled = layout.size
         self.errors = {name: SensorErrors(model, layout) for name, model in self.sensors.items()}
         if layout.size * settings.search_particles > MOST_NUMBERS:

@@ -5,21 +5,23 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Mapping, Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from pf_localization.config.settings import Settings
+from pf_localization.estimator import calibration
 from pf_localization.estimator.assembly import Assembly
-from pf_localization.estimator.records import Cloud, Estimate
+from pf_localization.estimator.comparison import Comparison, time_taken
+from pf_localization.estimator.faults import Faults
+from pf_localization.estimator.records import Cloud, Estimate, Summary
 from pf_localization.estimator.weighing import Outcome, Weighing
 from pf_localization.geometry.poses import Poses
 from pf_localization.geometry.transforms import Transform
 from pf_localization.motion.records import Step, Twist
 from pf_localization.motion.track import Track, TrackPoint
 from pf_localization.sensors.conversion import Measurement
-from pf_localization.sensors.model import Residuals
 from pf_localization.smc import Regulariser, estimates, kld
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.layout import Learned
@@ -32,7 +34,6 @@ from pf_localization.support import SECOND
 _LONGEST_STEP = (0.5, 1.0, 0.3)  # seconds, metres and radians before the cloud must follow
 _SHORTEST_STEP = 0.09  # seconds in motion, before it follows for a measurement
 _PARKED_STEP = 0.1  # metres or radians that a parked robot's odometry may jitter
-_PARKED_AGING = 0.02  # how fast errors that come with the place change while parked
 _DRAW_EVERY = 1.0  # seconds in motion
 _DRAWN_SHARE = 0.3  # of the position's variance. More would add Monte Carlo error, and no insight.
 _LINEAR_HEADING = 0.2  # radians of standard deviation that may stay undrawn
@@ -40,10 +41,8 @@ _FORGET_EVERY = 5.0  # seconds in motion
 _REVIEW_EVERY = 50  # changes to the cloud
 _KNOWN_HEADING = 0.4  # radians of standard deviation
 _SEARCH_FACTOR = 8  # times `particles`, at least, while searching
-_WALK = 1.0  # m/s, where there is no odometry to say
 _KLD_ANGLE = math.radians(10)
 _RESTING_GYRO_SIGMA = 0.002  # rad/s
-_LONGEST_LEAD = 0.1  # seconds: a latency beyond twice this is the sensor's own
 
 
 class Listener:
@@ -70,49 +69,6 @@ class Move(NamedTuple):
     jacobian: Floats
 
 
-class Summary(NamedTuple):
-    """The cloud at its anchor."""
-
-    pose: Transform
-    covariance: Floats
-    state: Floats  # (d,): the mean of the heaviest mode
-
-
-class _Prior:
-    """A belief as a sensor model may ask about it, one `step` on. Most never do."""
-
-    def __init__(
-        self, belief: Belief, step: Step, track: Track, points: tuple[TrackPoint | None, TrackPoint]
-    ) -> None:
-        self._belief, self._step, self._track, self._points = belief, step, track, points
-        self.searching, self.rng = belief.searching, belief.rng
-
-    @property
-    def moved(self) -> tuple[float, float]:
-        last, point = self._points
-        if last is None:
-            return math.inf, math.inf
-        step = last.step_to(point)
-        return step.delta.extent() if self._has_odometry else (abs(step.seconds) * _WALK, 0.0)
-
-    @property
-    def twist(self) -> Twist | None:
-        return self._track.twist(self._points[1].stamp) if self._has_odometry else None
-
-    @property
-    def _has_odometry(self) -> bool:
-        return self._belief.models.motion.settings.has_odometry
-
-    @cached_property
-    def pose(self) -> Transform:
-        pose, _, state = self._belief.summary()
-        return self._belief.models.motion.carry_on(pose, state, self._step)
-
-    @cached_property
-    def covariance(self) -> Floats:
-        return self._belief.summary().covariance
-
-
 class Belief:
     """A marginalised particle filter that rests at `anchor` on the track, and moves when it must.
 
@@ -126,7 +82,7 @@ class Belief:
         models: Assembly,
         poses: Poses,
         anchor: TrackPoint,
-        calibration: Mapping[str, Learned],
+        known: Mapping[str, Learned],
         rng: np.random.Generator,
         seeded_by: str | None = None,
     ) -> None:
@@ -135,7 +91,7 @@ class Belief:
         self.searching = True
         self._settings, self.rng, self._seeded_by = settings, rng, seeded_by
         motion, layout = models.motion, models.layout
-        means, variances = layout.prior(calibration)
+        means, variances = layout.prior(known)
         particles = np.tile(means[:, None], len(poses.position[0])).T
         motion.place(particles, variances, poses)
         self.filter = MarginalisedFilter(
@@ -144,9 +100,10 @@ class Belief:
             NoiseLevels(layout.levels, layout.size),
             Regulariser(settings.filter.bandwidth, motion.shape, motion.sampled),
             rng,
-            angles=motion.angles,
+            angles=models.angles,
             resampling=settings.filter.resampling,
         )
+        self.faults = Faults(models, self.filter)
         self._forgot = self._drew = anchor.moving_seconds
         self._twist = Twist()  # at the last measurement
         self._measured_at: dict[str, TrackPoint] = {}
@@ -174,15 +131,22 @@ class Belief:
 
     def weigh(self, measurement: Measurement, track: Track) -> Outcome:
         """Learn from a measurement, at its own stamp."""
-        outcome = self._weighing(measurement, track).apply(
-            measurement, self._settings.filter.tempering
-        )
+        comparison, weighing = self._weighing(measurement, track)
+        outcome = weighing.apply(measurement, self._settings.filter.tempering)
         self._changed()
+        if weighing.step is not None:
+            now, name = measurement.stamp / SECOND, measurement.source
+            self.faults.observe(weighing.step, now, name, outcome.sources, outcome.sigmas)
+        if outcome.model.is_relative:
+            comparison.clone(self.filter, self._reference()[: self.models.modelled])
         return outcome
 
     def predict(self, measurement: Measurement, track: Track) -> float:
         """Move on to a measurement and return its log density, without learning from it."""
-        return self._weighing(measurement, track).log_evidence()
+        comparison, weighing = self._weighing(measurement, track)
+        evidence = weighing.log_evidence()
+        comparison.clone(self.filter, self._reference()[: self.models.modelled])
+        return evidence
 
     def weigh_resting_gyro(self, rate: float) -> None:
         """Learn from what the gyro reads while the robot is parked: its bias."""
@@ -210,7 +174,7 @@ class Belief:
                 if (peaks := len(found)) > 1:
                     peak = np.zeros_like(weights)
                     peak[found[0]] = weights[found[0]] / weights[found[0]].sum()
-            state = estimates.mean(particles, peak, motion.angles)
+            state = estimates.mean(particles, peak, self.models.angles)
             pose, covariance = motion.summary(particles, weights, state, cloud.shared)
             no_heading = motion.heading is not None and covariance[5, 5] > _KNOWN_HEADING**2
             was_searching, self.searching = self.searching, peaks > 1 or bool(no_heading)
@@ -224,7 +188,7 @@ class Belief:
         """Follow the track to its end, and return the estimate there with its covariance."""
         step = self.follow(track.end)
         pose, covariance, state = self.summary()
-        lead, doubt = self._lead(state)
+        lead, doubt = calibration.lead(self.models, state)
         if lead > 0:
             step = self.anchor.step_to(track.near(track.end.stamp - round(lead * SECOND)))
         if doubt:
@@ -251,19 +215,8 @@ class Belief:
         return Cloud(columns[:, :3], columns[:, 3:], self.filter.weights)
 
     def learned(self) -> dict[str, Learned]:
-        """Return the calibration. A `_noise` is a sensor's error as a multiple of its claim."""
-        cloud, models = self.filter, self.models
-        particles = cloud.particles[:, : models.modelled]
-        means = cloud.weights @ particles
-        variances = cloud.weights @ (particles - means) ** 2 + cloud.shared.diagonal()[: len(means)]
-        found = models.layout.learned(means, variances)
-        logs, sigmas = np.log(cloud.levels.factors) / 2, cloud.levels.sigmas() / 2
-        for name, level in models.motion.levels.items():
-            if level != FIXED:
-                found[name] = Learned(logs.item(level), sigmas.item(level))
-        for sensor, errors in models.errors.items():
-            found |= {f"{sensor}.{k}": v for k, v in errors.learned(cloud.levels).items()}
-        return found
+        """Return the calibration, and where displaced beacons seem to be."""
+        return calibration.learned(self.models, self.filter) | self.faults.learned()
 
     def fork(self) -> Belief:
         """Return a copy that goes its own way, with its own random numbers and no listeners."""
@@ -296,7 +249,7 @@ class Belief:
             self._forgot = now
         if motion.non_negative is not None:
             cloud.keep_above(motion.non_negative, 0.0)
-        size = self.models.modelled
+        size = self.models.calibrated
         before = (cloud.particles[:, :size].copy(), cloud.shared.copy()) if self.listeners else None
         best = int(cloud.weights.argmax())
         transition = motion.move(cloud.particles, self._reference(), step)
@@ -320,34 +273,18 @@ class Belief:
         if heading is not None:
             share = max(share, 1 - _LINEAR_HEADING**2 / (cloud.shared[heading, heading] + 1e-300))
         self._summary = None
-        return float(share)
+        return 0.0 if self.faults.active else float(share)  # a fault's end is a Kalman step
 
-    def _weighing(self, measurement: Measurement, track: Track) -> Weighing:
-        stamp, name, reading, mount = measurement
-        models, latency = self.models, self.models.latencies[name]
-        model, twist, taken = models.sensors[name], None, stamp
-        if latency.column is not None:
-            taken -= round(SECOND * float(self.filter.weights @ latency.of(self.filter.particles)))
-        point = track.at(taken)
-        step = self.follow(point, to_measure=True)
+    def _weighing(self, measurement: Measurement, track: Track) -> tuple[Comparison, Weighing]:
+        models, name = self.models, measurement.source
+        point = track.at(time_taken(measurement, models, self.filter))
+        place = self._measured_at.get(name), point, self.follow(point, to_measure=True)
+        self._measured_at[name] = point
         self._resample_if_due()
-        if latency.column is not None:
-            twist = self._twist = track.twist(point.stamp)
-        last, self._measured_at[name] = self._measured_at.get(name), point
-        reading = model.prepare(reading, mount, _Prior(self, step, track, (last, point)))
-
-        def compare(states: Floats) -> Residuals:
-            shift = twist and (twist, (stamp - point.stamp) / SECOND - latency.of(states))
-            return model.residuals(reading, mount, models.motion.poses(states, step, shift), states)
-
-        age = stamp / SECOND
-        if model.errs_with_place:
-            age = _PARKED_AGING * age + (1 - _PARKED_AGING) * point.moving_seconds
-        unsure = []
-        if self.searching:
-            unsure = [*range(models.motion_columns), *filter(None, [latency.column])]
-        reference = self._reference()[: models.modelled]
-        return Weighing(self.filter, models.errors[name], compare, reference, age, unsure)
+        seen = Comparison(measurement, models, track, place, self.summary, self.searching, self.rng)
+        self._twist = seen.steady_twist or self._twist
+        reference, errors = self._reference()[: models.modelled], models.errors[name]
+        return seen, Weighing(self.filter, errors, seen.residuals, reference, seen.age, seen.unsure)
 
     def _settle(self, state: Floats) -> None:
         """End a search. It took the first sensor's stamps as true: the pose shares their doubt."""
@@ -357,26 +294,9 @@ class Belief:
             jacobian = np.eye(size)
             rates = self.models.motion.rates(state, self._twist)
             jacobian[: len(rates), column] = rates
-            cloud.move(Transition(jacobian, np.zeros((1, size, size)), [FIXED]))
+            cloud.move(Transition(jacobian))
         cloud.levels.restart(cloud.covariance())
-
-    def _lead(self, state: Floats) -> tuple[float, float]:
-        """Return the seconds by which the odometry runs ahead of the robot, and their sigma.
-
-        A latency is a difference of two clocks. A receiver's is its own; beside a local sensor,
-        the odometry is as likely to be the one that is off.
-        """
-        models, share = self.models, self._settings.motion.lead_share
-        latencies = [
-            latency.of(state)
-            for name, latency in models.latencies.items()
-            if latency.column and (share is not None or models.sensors[name].errs_with_place)
-        ]
-        latency = sum(latencies) / max(len(latencies), 1)
-        if share is not None:
-            return share * latency, 0.0
-        lead = min(max(latency / 2, -_LONGEST_LEAD), _LONGEST_LEAD)
-        return lead, abs(lead)
+        self.faults.restart()
 
     def _changed(self) -> None:
         self._summary = None

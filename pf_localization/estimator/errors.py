@@ -16,7 +16,7 @@ from pf_localization.smc.marginalised import MarginalisedFilter
 from pf_localization.smc.noise_levels import FIXED, Level, NoiseLevels
 
 # The map's x and y share a level, or noise along the path could pass for wheel slip.
-_SHARED_LEVELS = {"y": "x", "pitch": "roll"}
+_SHARED_LEVELS = {"y": "x", "pitch": "roll", "vy": "vx"}
 # A filter that follows a sensor always finds it accurate, so the claimed slow error is a floor.
 # Beacons check each other, and may go somewhat below it.
 _FIX_LEVELS = (
@@ -28,6 +28,8 @@ _BEACON_LEVELS = (
     Level("slow", 2.0, -1.0, 5.0),
 )
 
+_FIRST_WHITE = 0.4  # of the claimed variance
+_MOST_VOLATILITY = 50.0  # times the usual variance
 _USUAL_SQUARE = 2.0  # of a slow error, over its variance, beyond which it changes faster
 _OUTAGE = 5.0  # seconds, and times the last interval
 _REACQUISITION_FACTOR, _REACQUISITION_TIME = 50.0, 30.0
@@ -41,6 +43,9 @@ class SensorErrors:
         names = [_SHARED_LEVELS.get(name, name) for name, _ in model.components]
         has_slow = model.settings.bias_share > 0
         white, slow = _BEACON_LEVELS if model.errs_with_place else _FIX_LEVELS
+        if not model.errs_with_place:  # Until a fix has shown that it is smooth, assume it is not.
+            first = math.log(max(_FIRST_WHITE / (1 - model.settings.bias_share), 1.0))
+            white = white._replace(mean=first)
         numbers = {
             name: (layout.level(white), layout.level(slow) if has_slow else FIXED)
             for name in dict.fromkeys(names)
@@ -115,7 +120,8 @@ class SensorErrors:
             self._reacquiring = _REACQUISITION_FACTOR
         self._interval = gap or self._interval
         square, self._last_square = min(misfit, self._last_square), misfit  # once is an outlier
-        return self._reacquiring * usual + max(square - _USUAL_SQUARE * usual, 0.0)
+        excess = min(max(square / usual - _USUAL_SQUARE, 0.0), _MOST_VOLATILITY)
+        return (self._reacquiring + excess) * usual
 
     def _assign(self, sources: Sequence[str]) -> tuple[list[int], list[int]]:
         """Return the slots of the sources, and those of them that were another's until now."""

@@ -2,17 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from pf_localization.config.settings import Settings
 from pf_localization.estimator.belief import Belief, Listener
+from pf_localization.estimator.mirror import MirrorTest
 from pf_localization.estimator.records import Estimate, PoseGuess
 from pf_localization.estimator.recovery import Recovery
 from pf_localization.estimator.startup import Starter
 from pf_localization.estimator.weighing import Outcome
-from pf_localization.geometry.transforms import Transform, normalised
+from pf_localization.geometry.transforms import Transform, normalised, subtract
 from pf_localization.motion.records import Odometry, Twist
 from pf_localization.motion.track import Track, TrackPoint
 from pf_localization.sensors.conversion import Measurement
 from pf_localization.smc.arrays import Floats
+from pf_localization.smc.estimates import wrap
 from pf_localization.smc.layout import Learned
 
 
@@ -29,6 +33,7 @@ class Estimator:
         self.outcomes: dict[str, Outcome] = {}  # the latest of each sensor
         self._starter, self._listeners = starter, listeners
         self._recovery = Recovery(self._belief_from, trusted=False)
+        self._mirror: MirrorTest | None = None
         self._reckoned: tuple[Transform, TrackPoint] | None = None
 
     @property
@@ -63,6 +68,9 @@ class Estimator:
             listener.weighed(outcome)
         if winner is not None:
             self._adopt(winner, trusted=True)
+        elif self._mirror and (twin := self._mirror.judge(outcome, self.track)):
+            self._starter.is_mirrored = twin.models.motion.is_mirrored
+            self._adopt(twin, trusted=True)
         return outcome, winner is not None
 
     def estimate(self, stamp: int, segment: int) -> Estimate | None:
@@ -72,7 +80,11 @@ class Estimator:
             return None
         if (challenger := self._recovery.challenger) is not None:
             challenger.follow(self.track.end)
+        if self._mirror is not None:
+            self._mirror.follow(self.track)
         pose, covariance = belief.pose_now(self.track)
+        if challenger is not None and (share := self._recovery.doubt) > 0:
+            covariance = covariance + share * _apart(pose, challenger.pose_now(self.track)[0])
         state = belief.summary().state
         if not belief.models.finds_position and not self.outcomes:
             pose = self._dead_reckoned(belief, pose, state)
@@ -102,6 +114,7 @@ class Estimator:
     def _adopt(self, belief: Belief, trusted: bool) -> None:
         self.belief, belief.listeners = belief, self._listeners
         self._recovery, self._reckoned = Recovery(self._belief_from, trusted), None
+        self._mirror = MirrorTest(belief) if belief.models.finds_position else None
 
     def _belief_from(self, measurement: Measurement) -> Belief:
         return self._starter.explaining(measurement, self.track, self.odometry)
@@ -116,3 +129,10 @@ class Estimator:
             position, orientation = pose.then(step.delta)
         self._reckoned = Transform(position, normalised(orientation)), self.track.end
         return self._reckoned[0]
+
+
+def _apart(pose: Transform, other: Transform) -> Floats:
+    """Return the (6, 6) second moment of one pose about another."""
+    offset = np.array([*subtract(other.position, pose.position), 0, 0, wrap(other.yaw - pose.yaw)])
+    moment: Floats = offset[:, None] * offset
+    return moment

@@ -41,3 +41,11 @@ class Cloud(NamedTuple):
     positions: Floats  # (N, 3)
     orientations: Floats  # (N, 4): x, y, z, w
     weights: Floats  # (N,), summing to 1
+
+
+class Summary(NamedTuple):
+    """A cloud where it rests."""
+
+    pose: Transform
+    covariance: Floats
+    state: Floats  # (d,): the mean of the heaviest mode

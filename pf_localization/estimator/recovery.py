@@ -85,6 +85,11 @@ class Recovery:
         return losing or min(self._trouble.recent(), default=0.0) > _LOST
 
     @property
+    def doubt(self) -> float:
+        """The probability, up to a half, that the challenger is the one that is right."""
+        return 0.5 if self._trial is not None and self._is_ahead(self._trial) else 0.0
+
+    @property
     def challenger(self) -> Belief | None:
         """The belief that is on trial."""
         return self._trial.challenger if self._trial else None

@@ -21,6 +21,7 @@ class Starter:
 
     def __init__(self, settings: Settings, classes: ModelClasses) -> None:
         self.settings = settings
+        self.is_mirrored = False  # whether the sensed turns have been found to have the wrong sign
         self._classes = classes
         self._rng = np.random.Generator(np.random.SFC64(settings.seed))
 
@@ -37,7 +38,7 @@ class Starter:
         odometry: Odometry | None,
     ) -> Belief:
         """Return a belief about a guess of where the robot is now."""
-        settings, models = self.settings, Assembly(self.settings, self._classes)
+        settings, models = self.settings, self._models()
         count = settings.search_particles if models.finds_position else settings.particles
         attitude = self._attitude(track, track.end, odometry)
         poses = seeding.around(guess, count, settings.motion.is_3d, attitude, self._rng)
@@ -48,11 +49,16 @@ class Starter:
     ) -> Belief:
         """Return a belief that covers every pose at which a measurement could have been taken."""
         stamp, name, reading, mount = measurement
-        models, point = Assembly(self.settings, self._classes), track.at(stamp)
+        models, point = self._models(), track.at(stamp)
         count, attitude = self.settings.search_particles, self._attitude(track, point, odometry)
         anywhere = seeding.any_heading(count, self.height, attitude, self._rng)
         poses = models.sensors[name].seed(reading, mount, anywhere, self._rng)
         return Belief(self.settings, models, poses, point, {}, self._rng, seeded_by=name)
+
+    def _models(self) -> Assembly:
+        models = Assembly(self.settings, self._classes)
+        models.motion.is_mirrored = self.is_mirrored
+        return models
 
     def _attitude(
         self, track: Track, point: TrackPoint, odometry: Odometry | None

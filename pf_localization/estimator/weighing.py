@@ -12,6 +12,7 @@ from pf_localization.geometry.transforms import Transform, Vector
 from pf_localization.sensors.conversion import Measurement
 from pf_localization.sensors.model import Judged, Residuals, SensorModel
 from pf_localization.smc.arrays import Floats
+from pf_localization.smc.glr import KalmanStep
 from pf_localization.smc.marginalised import MarginalisedFilter, slopes, with_probes
 from pf_localization.support.errors import Unusable
 
@@ -51,6 +52,7 @@ class Weighing:
         age: float,
         unsure: Sequence[int],
     ) -> None:
+        self.step: KalmanStep | None = None  # that `apply` took, while tracking
         self._cloud, self._errors, self._compare = cloud, errors, compare
         self._searching, self._size = bool(unsure), len(reference)
         count, size = len(cloud.particles), len(reference)
@@ -108,6 +110,8 @@ class Weighing:
             outliers = self._rejected
         elif model.settings.likelihood == "gaussian":
             outliers[:] = False
+        if isinstance(self._residuals, Judged) and self._residuals.unexplained is not None:
+            outliers = outliers | self._residuals.unexplained
         residuals = self._mean * np.where(self._measured, sigmas, 0.0)
         return Outcome(measurement, model, sources, residuals, sigmas, outliers, evidence)
 
@@ -155,4 +159,6 @@ class Weighing:
         white, levels = self._white.ravel(), (self._errors.levels()[0] * self._measured).ravel()
         given = total - np.diag(white) if self._searching else None
         inflation = self._likelihood.inflation(trust)
-        self._cloud.levels.observe(self._jacobian, mean, white, levels, inflation, given)
+        self.step = self._cloud.levels.observe(
+            self._jacobian, mean, white, levels, inflation, given
+        )

@@ -29,6 +29,7 @@ class MotionModel(ABC):
     shape: int
     angles: tuple[int, ...]
     heading: int | None
+    is_mirrored = False  # whether the sensed turns have the wrong sign
     non_negative: int | None = None  # a column with that bound
 
     def __init__(

@@ -12,7 +12,7 @@ from pf_localization.geometry.transforms import Transform, Vector, about_z, rota
 from pf_localization.motion.base import MotionModel
 from pf_localization.motion.records import Step, Twist
 from pf_localization.smc.arrays import Floats
-from pf_localization.smc.layout import Layout
+from pf_localization.smc.layout import Fault, Layout
 from pf_localization.smc.marginalised import Transition, slopes, with_probes
 from pf_localization.smc.noise_levels import FIXED, Level
 
@@ -21,6 +21,9 @@ _HOLD_SIGMA = 0.25  # at a `heading_hold_sigma` of 1
 _HOLD_DISTANCE = 30.0  # metres, over which the error of a fully held heading fades
 _CORRECTION_DISTANCE = 3000.0  # metres, after which an old correction counts as the way things are
 _CRAB_SIGMA = 0.03  # radians by which a sensor that sees the heading is usually mounted askew
+_SLIP, _LEAST_SLIP, _SLIP_LIMITS = 0.5, 0.2, (-0.1, 1.5)  # shares of the motion that is not real
+_SLIP_TURN_NOISE = 0.3  # rad/√rad, at full slip
+_MISSED_TURN = 0.7  # radians
 _LEVELS = ("translation_noise_log", "sideways_noise_log", "rotation_noise_log", "veering_noise_log")
 _UNIT = np.eye(3)
 _AT_REST = 1e-6 * np.eye(6)  # of a velocity: consumers take a variance of zero for none
@@ -49,6 +52,9 @@ class OdometryMotion(MotionModel):
             "heading_hold", 0, _HOLD_SIGMA * settings.heading_hold_sigma
         )
         self._correction = None if self._hold.column is None else layout.columns(1)
+        self._slip = layout.fault("slipping", _SLIP, _LEAST_SLIP, _SLIP_LIMITS)
+        if heading_is_seen and not gyros and layout.learning:  # the wheels may miss a whole turn
+            layout.faults.append(Fault("", self.heading, _MISSED_TURN, 0.0))
         self.non_negative = self._hold.column  # less than no hold would be unstable
         self._size = layout.size
         for name in _LEVELS:
@@ -63,6 +69,10 @@ class OdometryMotion(MotionModel):
         self._advance(states, step, translation, self._held(states, extra_turn, extent[0]))
         particles[:, :size] = states[:count]
         noises = self._noises(step, states[count, : self.heading] - start, *extent)
+        if self._slip.column is not None:  # wheels that slip do so unevenly
+            noises[-1, self.heading, self.heading] += (
+                self._slip.of(reference) ** 2 * abs(step.wheel_turn) * _SLIP_TURN_NOISE**2
+            )
         return Transition(slopes(states.T, count), noises, [*self.levels.values(), FIXED])
 
     def carry_on(self, pose: Transform, state: Floats, step: Step) -> Transform:
@@ -72,7 +82,7 @@ class OdometryMotion(MotionModel):
     def twist(self, state: Floats, spread: Floats, sensed: Twist) -> tuple[Twist, Floats]:
         """Return the calibrated velocity, and the covariance of its mean over one second."""
         linear = rotate(about_z(self._crab.of(state)), sensed.linear)
-        linear = scaled(linear, _inverse(self._scale.of(state)))
+        linear = scaled(linear, (1 - self._slip.of(state)) * _inverse(self._scale.of(state)))
         (roll, pitch, yaw), noise = sensed.angular, self.settings
         speed, variances = math.hypot(*linear), spread.diagonal()
         turning = noise.rotation_noise**2 * abs(yaw)
@@ -82,6 +92,7 @@ class OdometryMotion(MotionModel):
             turning = _GYRO_TURN_NOISE**2 * turning + self._gyro_variance(Step(gyro_seconds=1.0))
         else:
             yaw = yaw * _inverse(self._turn_scale.of(state)) - self._drift.of(state) * bool(speed)
+        yaw *= 1 - 2 * self.is_mirrored
         along = noise.translation_noise**2 * speed
         if self._scale.column is not None:
             along += self._scale.of(variances) * speed**2
@@ -105,14 +116,17 @@ class OdometryMotion(MotionModel):
 
     def _corrected(self, state: Floats, step: Step) -> tuple[Vector, Any]:
         """Return the true translation, and the turn to add, for one state or for N particles."""
-        extra_turn = step.wheel_turn * (_inverse(self._turn_scale.of(state)) - 1)
+        grip = 1 - self._slip.of(state)
+        extra_turn = step.wheel_turn * (grip * _inverse(self._turn_scale.of(state)) - 1)
         extra_turn -= self._drift.of(state) * step.wheel_seconds
         if step.gyro_seconds:
             extra_turn -= self.gyro_bias.of(state) * step.gyro_seconds
+        if self.is_mirrored:
+            extra_turn = -extra_turn - 2 * step.delta.yaw
         translation = step.delta.position
         if self._crab.column is not None:
             translation = rotate(about_z(self._crab.of(state)), translation)
-        return scaled(translation, _inverse(self._scale.of(state))), extra_turn
+        return scaled(translation, grip * _inverse(self._scale.of(state))), extra_turn
 
     def _noises(self, step: Step, moved: Floats, distance: float, turn: float) -> Floats:
         """Return the covariance of each level, and the fixed one, of a step that `moved` so."""

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from pf_localization.config.settings import ODOMETRY
-from pf_localization.geometry.transforms import IDENTITY, ORIGIN, Transform, Vector
+from pf_localization.geometry.transforms import IDENTITY, ORIGIN, Quaternion, Transform, Vector
 
 
 class Step(NamedTuple):
@@ -40,3 +40,11 @@ class TurnRate(NamedTuple):
     stamp: int
     source: str
     rate: float
+
+
+class Tilt(NamedTuple):
+    """The roll and pitch of the base."""
+
+    stamp: int
+    source: str
+    orientation: Quaternion

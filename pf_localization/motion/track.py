@@ -7,20 +7,23 @@ puts a measurement at its own stamp without rewinding the filter.
 from __future__ import annotations
 
 from bisect import bisect_left
+from collections import deque
 from typing import NamedTuple
 
 from pf_localization.config.settings import MotionSettings
 from pf_localization.geometry import transforms as geometry
 from pf_localization.geometry.transforms import IDENTITY, Transform, about_z, scaled
 from pf_localization.motion.gyro import Gyros
+from pf_localization.motion.gyro_check import GyroCheck
 from pf_localization.motion.jumps import JumpGuard
-from pf_localization.motion.records import Step, Twist
+from pf_localization.motion.records import Step, Tilt, Twist
 from pf_localization.motion.standstill import Standstill
 from pf_localization.support import SECOND
 
-_TWIST_TIME = SECOND // 10
+_TWIST_TIME, _STEADY_TIME = SECOND // 10, SECOND * 2 // 5
 _RESTING_TIME = 2.0  # seconds of a parked gyro that make one reading of its bias
 _LONGEST_GAP = 10.0  # seconds; beyond this, the clock was set rather than the robot driven
+_MOST_TILTS = 64
 _MOST_POINTS = 100_000
 
 
@@ -58,6 +61,8 @@ class Track:
         self._stamps: list[int] = []
         self._guard = JumpGuard(settings.max_speed)
         self._standstill = Standstill()
+        self._gyro_check = GyroCheck()
+        self._tilts: deque[Tilt] = deque(maxlen=_MOST_TILTS)
         self._resting = (0.0, 0.0)  # the gyro's turn while parked, and the time for it
 
     @property
@@ -69,6 +74,22 @@ class Track:
     def has_gyro(self) -> bool:
         """Whether a gyro gave the newest turn."""
         return len(self._points) > 1 and self.end.gyro_seconds > self._points[-2].gyro_seconds
+
+    @property
+    def gyro_fault(self) -> str | None:
+        """Why the gyros are passed over, if they are."""
+        return self._gyro_check.fault
+
+    def add_tilt(self, tilt: Tilt) -> None:
+        """Take an IMU's word for the roll and pitch."""
+        self._tilts.append(tilt)
+
+    def tilt(self, stamp: int) -> Transform | None:
+        """Return the roll and pitch of the base about a stamp, if they are known."""
+        nearest = min(self._tilts, key=lambda tilt: abs(tilt.stamp - stamp), default=None)
+        if nearest is None or abs(nearest.stamp - stamp) > SECOND:
+            return None
+        return Transform(orientation=nearest.orientation)
 
     def extend(
         self, stamp: int, odometry: Transform | None, period: int, unseen: float = 0.0
@@ -113,10 +134,12 @@ class Track:
 
     def twist(self, stamp: int) -> Twist:
         """Return the velocity just before a stamp."""
-        step = self.at(stamp - _TWIST_TIME).step_to(self.at(stamp))
-        rate = 1 / step.seconds if step.seconds else 0.0
-        turn = geometry.to_rotation_vector(step.delta.orientation)
-        return Twist(scaled(step.delta.position, rate), scaled(turn, rate))
+        return _twist_of(self.at(stamp - _TWIST_TIME).step_to(self.at(stamp)))
+
+    def steady_twist(self, stamp: int) -> Twist:
+        """Return the velocity about a stamp, so smooth that noise does not pass for a change."""
+        end = self.near(stamp + _STEADY_TIME // 2)
+        return _twist_of(self.near(end.stamp - _STEADY_TIME).step_to(end))
 
     def resting_rate(self) -> float | None:
         """Return the gyro's mean reading, once for every few seconds that the robot is parked."""
@@ -132,6 +155,9 @@ class Track:
             seconds = min(seconds, _LONGEST_GAP)
         wheels = geometry.to_rotation_vector(delta.orientation)[2]
         gyro = self.gyros.turn(last.stamp, stamp)
+        if gyro is not None and self._settings.has_odometry:
+            self._gyro_check.observe(gyro, wheels, seconds)
+            gyro = None if self._gyro_check.fault else gyro
         translation, steady_turn = self._standstill.observe(delta.position, wheels, gyro, seconds)
         parked = self._standstill.parked and self._settings.has_odometry
         wheel_turn = wheel_seconds = gyro_seconds = extra_turn = 0.0
@@ -170,3 +196,10 @@ class Track:
             del self._points[:stale], self._stamps[:stale]
         self._points.append(point)
         self._stamps.append(point.stamp)
+
+
+def _twist_of(step: Step) -> Twist:
+    rate = 1 / step.seconds if step.seconds else 0.0
+    turn = geometry.to_rotation_vector(step.delta.orientation)
+    along_arc = geometry.rotate(about_z(-turn[2] / 2), step.delta.position)
+    return Twist(scaled(along_arc, rate), scaled(turn, rate))

@@ -9,10 +9,13 @@ from pf_localization.estimator.belief import Belief, Listener
 from pf_localization.estimator.estimator import Estimator
 from pf_localization.estimator.records import Cloud, Estimate, PoseGuess
 from pf_localization.estimator.startup import Starter
-from pf_localization.motion.records import Odometry, TurnRate
+from pf_localization.estimator.weighing import Outcome
+from pf_localization.motion.records import Odometry, Tilt, TurnRate
 from pf_localization.motion.track import Track
 from pf_localization.pipeline.backlog import Backlog
 from pf_localization.pipeline.clock import AT_RESET, Clock
+from pf_localization.pipeline.repeats import Repeats
+from pf_localization.pipeline.watch import Watch
 from pf_localization.sensors.conversion import Measurement, Record
 from pf_localization.smc.layout import Learned
 from pf_localization.support import SECOND
@@ -20,6 +23,7 @@ from pf_localization.support.errors import BACKWARD, Unusable
 from pf_localization.support.health import Health
 
 _MICROSECOND = 1000  # the finest step between the stamps of two estimates
+_SEARCH_PAUSE = 2 * SECOND  # after a sensor has found no place to start from, as that may be dear
 _LONGEST_SILENCE = 30 * SECOND  # without odometry, the robot could be anywhere by then
 
 _NO_POSE = Unusable("no pose yet", "measurements are not used until another sensor finds the pose.")
@@ -51,6 +55,7 @@ class Localizer:
         self._models = Assembly(settings, classes)
         self._clock = Clock(settings.max_delay, health)
         self._backlog = Backlog(health, len(settings.sensors), cpu_share)
+        self._watch = Watch(settings, health)
         self._start_afresh()
 
     def add(self, record: Record, arrival: int = 0) -> list[Estimate]:
@@ -58,7 +63,9 @@ class Localizer:
         has_odometry = self.settings.motion.has_odometry
         drives = isinstance(record, Odometry if has_odometry else Measurement)
         record = self._clock.stamped(record, arrival, drives=drives)
-        if isinstance(record, TurnRate):
+        if isinstance(record, Tilt):
+            self.track.add_tilt(record)
+        elif isinstance(record, TurnRate):
             self._add_turn_rate(record)
         elif isinstance(record, Odometry) or drives:
             records, jumped_back = self._clock.drive(record, arrival)
@@ -123,6 +130,8 @@ class Localizer:
     def _start_afresh(self) -> None:
         self.estimate = self._guess = None
         self.track = Track(self.settings.motion, self._clock.max_delay)
+        self._repeats = Repeats()
+        self._refused: dict[str, tuple[int, Unusable]] = {}  # a first cloud, by sensor
         self.estimator = Estimator(self._starter, self.track, self.listeners)
         if self.settings.initial_pose is not None:
             self._guess = seeding.configured(self.settings.initial_pose), {}
@@ -167,6 +176,7 @@ class Localizer:
             self._weigh(measurement)
         if self.belief is not None and (rate := self.track.resting_rate()) is not None:
             self.belief.weigh_resting_gyro(rate)
+        self._watch.look(self.belief, self.track)
         if self.estimate is not None and now < self.estimate.stamp + _MICROSECOND:
             return None
         return self._estimate(now)
@@ -174,23 +184,27 @@ class Localizer:
     def _add_odometry(self, odometry: Odometry) -> None:
         self.estimator.odometry = odometry
         self.health.inputs[ODOMETRY].used += 1
+        gyro_fault = self.track.gyro_fault
         if not self.track.extend(
             odometry.stamp, odometry.pose, self._clock.period, odometry.unseen
         ):
             advice = "it jumped, as when its driver restarts. The pose in the map stays."
             self.health.note(ODOMETRY, "jump", advice)
+        if self.track.gyro_fault and not gyro_fault:  # it has turned the cloud anywhere by now
+            self.forget_pose()
         if self.belief is None and self._guess is None and not self._models.finds_position:
             advice = "there is no position sensor, so the pose is dead reckoning and will drift."
             self.health.warn(ODOMETRY, "dead reckoning", advice)
-            exact = seeding.configured(InitialPose(yaw=0.0, sigma=1e-3, angle_sigma=1e-3))
+            yaw = None if self._models.sees_heading else 0.0
+            exact = seeding.configured(InitialPose(yaw=yaw, sigma=1e-3, angle_sigma=1e-3))
             self._guess = exact._replace(pose=odometry.pose), {}
 
     def _weigh(self, measurement: Measurement) -> None:
         name = measurement.source
         try:
-            if self.belief is None and not self._models.sensors[name].finds_position:
-                raise _NO_POSE.with_traceback(None)  # or it would keep every one
-            outcome, has_recovered = self.estimator.weigh(measurement)
+            if (prepared := self._prepared(measurement)) is None:
+                return
+            outcome, has_recovered = self._weighed(prepared)
         except Unusable as fault:
             self.health.drop(name, fault)
             return
@@ -201,6 +215,31 @@ class Localizer:
         if has_recovered:
             self.recoveries += 1
             self.health.note(name, "recovered", "the pose was lost, and has been found again.")
+
+    def _prepared(self, measurement: Measurement) -> Measurement | None:
+        """Return the measurement on its leaning mount, or None if it only repeats an old one."""
+        stamp, name, reading, mount = measurement
+        model = self._models.sensors[name]
+        if (mark := model.fingerprint(reading)) is not None and self.settings.motion.has_odometry:
+            turns = model.sees_heading and not model.finds_position
+            if self._repeats.is_stale(name, mark, self.track.near(stamp), turns):
+                return None
+        if model.leans and (tilt := self.track.tilt(stamp)) is not None:
+            return measurement._replace(mount=tilt.then(mount))
+        return measurement
+
+    def _weighed(self, measurement: Measurement) -> tuple[Outcome, bool]:
+        if self.belief is not None:
+            return self.estimator.weigh(measurement)
+        stamp, name = measurement[:2]
+        since, fault = self._refused.get(name, (-_SEARCH_PAUSE, _NO_POSE))
+        if not self._models.sensors[name].finds_position or 0 <= stamp - since < _SEARCH_PAUSE:
+            raise fault.with_traceback(None)  # or it would keep every one
+        try:
+            return self.estimator.weigh(measurement)
+        except Unusable as fault:
+            self._refused[name] = stamp, fault
+            raise
 
     def _start_from_guess(self) -> None:
         if self._guess is not None:

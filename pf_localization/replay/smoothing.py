@@ -36,7 +36,7 @@ class _Chain:
     def smoothed(self) -> Floats:
         """Return the columns of `ROW` but for the stamp."""
         models, cloud = self.belief.models, self.belief.filter
-        size, angles = models.modelled, models.motion.angles
+        size, angles = models.calibrated, models.motion.angles
         last = self.belief.summary().state[:size]
         spread = estimates.covariance(cloud.particles[:, :size], cloud.weights, last, angles)
         spread += cloud.shared[:size, :size]
@@ -74,7 +74,7 @@ class Smoother(Listener):
         """Fit the backward kernel of this move."""
         if self._chain is None or self._chain.belief is not belief:
             return  # it has no rows yet
-        size, cloud, angles = belief.models.modelled, belief.filter, belief.models.motion.angles
+        size, cloud, angles = belief.models.calibrated, belief.filter, belief.models.motion.angles
         jacobian, before = np.eye(size), move.shared[:size, :size]
         jacobian[: len(move.jacobian), : len(move.jacobian)] = move.jacobian
         across = jacobian @ before
@@ -87,7 +87,7 @@ class Smoother(Listener):
     def estimated(self, belief: Belief, estimate: Estimate) -> None:
         """Note where the row lies from the cloud's place of rest."""
         if self._chain is None or self._chain.belief is not belief:
-            self._chain = _Chain(belief, belief.filter.best()[: belief.models.modelled])
+            self._chain = _Chain(belief, belief.filter.best()[: belief.models.calibrated])
             self._chains[estimate.segment].append(self._chain)
         position, orientation = belief.summary().pose.towards(estimate.pose)
         self._chain.rows.extend((len(self._chain.kernels), *position, *orientation))

@@ -181,15 +181,20 @@ class BeaconModel(SensorModel):
     def __init__(self, name: str, settings: Any, site: Site, layout: Layout) -> None:
         super().__init__(name, settings, site, layout)
         self.sources = min(len(site.beacons), MOST_AT_ONCE)
+        self.displaced: dict[str, Vector] = {}  # where beacons have turned out to be
         used = "range" in settings.needed_fields()
         self._scale = layout.calibration(f"{name}.range_scale", 1.0, used * settings.scale_sigma)
         self._offset = layout.calibration(
             f"{name}.range_offset", 0.0, used * settings.offset_sigma, "m"
         )
 
+    def place_of(self, beacon: str) -> Vector:
+        """Return where a beacon is taken to be."""
+        return self.displaced.get(beacon) or self.site.beacons[beacon]
+
     def _positions(self, sightings: Sequence[Sighting]) -> Vector:
         """Return x, y and z of the G beacons as (G, 1) arrays."""
-        x, y, z = np.array([self.site.beacons[seen.beacon] for seen in sightings]).T[:, :, None]
+        x, y, z = np.array([self.place_of(seen.beacon) for seen in sightings]).T[:, :, None]
         return x, y, z
 
     def _as_measured(self, distances: Floats, particles: Floats) -> Floats:

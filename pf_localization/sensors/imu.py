@@ -1,58 +1,43 @@
-"""`type: imu`: an IMU's yaw rate, and on request its heading."""
+"""`type: imu`: an IMU's yaw rate and tilt, and on request its heading."""
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from pf_localization.config.declaration import setting
 from pf_localization.config.settings import (
     GyroNoise,
-    SensorSettings,
     bias_share_setting,
     noise_setting,
     prior_setting,
     sigma_setting,
 )
-from pf_localization.geometry.poses import Poses
-from pf_localization.geometry.transforms import Quaternion, Transform, about_z, conjugate, multiply
-from pf_localization.messages.context import Context
-from pf_localization.messages.reading import frame_of, quaternion_of, vector_of
-from pf_localization.motion.records import TurnRate
-from pf_localization.sensors.conversion import Conversion, Measurement, Record, SensorType
-from pf_localization.sensors.model import Residuals, SensorModel
-from pf_localization.smc.arrays import Floats
-from pf_localization.smc.estimates import wrap
+from pf_localization.geometry.transforms import Transform, about_z, conjugate, multiply, yaw_of
+from pf_localization.messages.reading import frame_of, vector_of
+from pf_localization.motion.records import Tilt, TurnRate
+from pf_localization.sensors.conversion import Record, SensorType
+from pf_localization.sensors.heading import ABSENT, HeadingConversion, HeadingModel, HeadingSettings
 from pf_localization.support import SECOND
 from pf_localization.support.errors import Unusable
 
-_ABSENT = -1.0  # in the first slot of a covariance
 _FASTEST_TURN = 40.0  # rad/s, beyond the range of a gyro
-_HEADING_PERIOD = SECOND // 5  # a compass errs slowly, so more readings would add only work
-_NED_IN_ENU = (math.sqrt(0.5), math.sqrt(0.5), 0.0, 0.0)
-_Z_DOWN_IN_Z_UP = (1.0, 0.0, 0.0, 0.0)
+_TILT_PERIOD = SECOND // 11
+_STEEPEST = math.radians(40)  # beyond which it is the mount that is wrong
 
 
 @dataclass(frozen=True, kw_only=True)
-class ImuSettings(SensorSettings):
+class ImuSettings(HeadingSettings):
     """A gyro, and on request a compass."""
 
     use_yaw_rate: bool = setting(True, "Take turns from the gyro instead of the wheels.")
     rate_noise: float = noise_setting(0.003, "The gyro's heading error after 1 s.", "rad/√s")
     rate_bias_sigma: float = prior_setting(0.01, "the gyro's zero", "rad/s")
     use_heading: bool = setting(False, "Take its orientation as the heading in the map.")
+    use_tilt: bool = setting(True, "In 2-D, lean the other sensors' mounts by its roll and pitch.")
     sigma: float = sigma_setting(0.1, "The heading's error, where the message gives none.", "rad")
     bias_share: float = bias_share_setting(0.8)
-    convention: str = setting(
-        "enu",
-        "The frame of its orientation: `enu` (0 is east) or `ned` (0 is north, clockwise).",
-        choices=("enu", "ned"),
-    )
-    heading_offset: float = setting(
-        0.0, "Added anticlockwise to the heading, as for declination.", unit="rad", low=-7, high=7
-    )
 
     def conflict(self) -> tuple[str, str] | None:
         """Refuse an IMU of which nothing is used."""
@@ -65,40 +50,11 @@ class ImuSettings(SensorSettings):
         return GyroNoise(self.rate_noise, self.rate_bias_sigma) if self.use_yaw_rate else None
 
 
-class Heading(NamedTuple):
-    """The sensor's orientation in the map, of which only the turn about the vertical counts."""
-
-    orientation: Quaternion
-    sigma: float
-
-
-class HeadingModel(SensorModel):
-    """The turn about the map's z axis from each particle to the reading, at any attitude."""
-
-    components = (("heading", "rad"),)
-
-    @property
-    def sees_heading(self) -> bool:  # type: ignore[override]
-        """Only on request: a gyro alone has no north."""
-        return bool(self.settings.use_heading)
-
-    def residuals(
-        self, reading: Heading, mount: Transform, poses: Poses, particles: Floats
-    ) -> Residuals:
-        """Return the wrapped differences."""
-        base = multiply(reading.orientation, conjugate(mount.orientation))
-        _, _, z, w = multiply(base, conjugate(poses.orientation))
-        return Residuals(wrap(2 * np.arctan2(z, w))[None, None], np.array([[reading.sigma]]))
-
-
-class ImuConversion(Conversion):
-    """Both come out in the base's axes, however the IMU is mounted."""
+class ImuConversion(HeadingConversion):
+    """All comes out in the base's axes, however the IMU is mounted."""
 
     message_types = ("sensor_msgs/msg/Imu",)
-
-    def __init__(self, name: str, context: Context) -> None:
-        super().__init__(name, context)
-        self._last_heading = 0
+    _last_tilt = 0
 
     def records(self, message: Any) -> Iterator[Record]:
         """Yield each part that is asked for. One that is bad does not cost the other."""
@@ -109,30 +65,26 @@ class ImuConversion(Conversion):
                 yield TurnRate(stamp, self.name, _yaw_rate(message, mount))
             except Unusable as fault:
                 self.context.health.drop(self.name, fault)
-        if settings.use_heading and not (
-            stamp and 0 <= stamp - self._last_heading < _HEADING_PERIOD
-        ):
-            heading = self._heading(message, mount)
-            self._last_heading = stamp
-            yield Measurement(stamp, self.name, heading, mount)
+        if settings.use_tilt and stamp and not 0 <= stamp - self._last_tilt < _TILT_PERIOD:
+            self._last_tilt = stamp
+            with suppress(Unusable):  # many give no orientation
+                yield from self._tilts(message, stamp, mount)
+        if settings.use_heading:
+            yield from self._headings(message, stamp, mount)
 
-    def _heading(self, message: Any, mount: Transform) -> Heading:
-        if message.orientation_covariance[0] == _ABSENT:
-            raise Unusable("no orientation", "it gives no orientation. Set use_heading to false.")
-        settings, orientation = self.settings, quaternion_of(message.orientation)
-        if settings.convention == "ned":
-            orientation = multiply(_NED_IN_ENU, orientation)
-            # A NED device has z down. Its mount may say so; if the robot would be upside down, not.
-            up = Transform(orientation=orientation).rotate(mount.inverse().rotate((0, 0, 1)))
-            if up[2] < 0:
-                orientation = multiply(orientation, _Z_DOWN_IN_Z_UP)
-        variance = message.orientation_covariance[8]
-        sigma = math.sqrt(variance) if 1e-12 < variance < math.inf else settings.sigma
-        return Heading(multiply(about_z(settings.heading_offset), orientation), min(sigma, 1e3))
+    def _tilts(self, message: Any, stamp: int, mount: Transform) -> Iterator[Tilt]:
+        if self.context.settings.motion.model == "spatial":
+            return
+        measured = self._in_enu(message, mount)
+        base = multiply(measured, conjugate(mount.orientation))
+        tilt = multiply(about_z(-yaw_of(base)), base)
+        is_filled_in = measured[:3] != (0.0, 0.0, 0.0)
+        if is_filled_in and math.hypot(*tilt[:2]) < math.sin(_STEEPEST / 2):
+            yield Tilt(stamp, self.name, tilt)
 
 
 def _yaw_rate(message: Any, mount: Transform) -> float:
-    if message.angular_velocity_covariance[0] == _ABSENT:
+    if message.angular_velocity_covariance[0] == ABSENT:
         raise Unusable("no turn rate", "it gives no angular velocity, so the wheels' turn is used.")
     rate: float = mount.rotate(vector_of(message.angular_velocity, "turn rate"))[2]
     if abs(rate) > _FASTEST_TURN:

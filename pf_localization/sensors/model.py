@@ -1,7 +1,7 @@
 """What a sensor model is. Noise, outliers and slow errors are common to all: see `errors.py`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -20,6 +20,7 @@ class Site(NamedTuple):
 
     beacons: Mapping[str, Vector]
     is_3d: bool
+    orientations: Mapping[str, Vector] = {}  # roll, pitch and yaw, of the beacons that have them
 
 
 class Residuals(NamedTuple):
@@ -35,10 +36,12 @@ class Judged(Residuals):
 
     `log_weights` is a further (N,) log likelihood, which no residual holds. `rejected` has (G,)
     booleans that replace the filter's own test for outliers: the other sources are believed.
+    Sources that are `unexplained` count as outliers, beside those that the filter finds.
     """
 
     log_weights: Floats | None
     rejected: Floats | None
+    unexplained: Floats | None
 
     def __new__(
         cls,
@@ -47,10 +50,11 @@ class Judged(Residuals):
         sources: Sequence[str] = ("",),
         log_weights: Floats | None = None,
         rejected: Floats | None = None,
+        unexplained: Floats | None = None,
     ) -> "Judged":
         """Keep the extras beside the tuple, whose length is public."""
         self = super().__new__(cls, values, sigmas, sources)
-        self.log_weights, self.rejected = log_weights, rejected
+        self.log_weights, self.rejected, self.unexplained = log_weights, rejected, unexplained
         return self
 
 
@@ -93,6 +97,9 @@ class SensorModel(ABC):
         errs_with_place: Whether its errors come from where the robot is, as a beacon's do, and
             so rest while it is parked. Otherwise they come with time.
         draws_rings: Whether a wild reading still fits some poses of any wide cloud.
+        leans: Whether, in 2-D, its mount is to lean with the tilt that an IMU gives.
+        is_relative: Whether it measures motion since its last reading. It then gets a `clone`:
+            the columns of its position and the base's yaw at that time.
     """
 
     components: tuple[tuple[str, str], ...]
@@ -101,6 +108,9 @@ class SensorModel(ABC):
     finds_position = False
     errs_with_place = False
     draws_rings = False
+    leans = True
+    is_relative = False
+    clone: slice | None = None
 
     def __init__(self, name: str, settings: Any, site: Site, layout: Layout) -> None:
         self.settings = settings
@@ -125,6 +135,10 @@ class SensorModel(ABC):
         `poses` stand at the origin and head in every direction.
         """
         raise NotImplementedError(f"{type(self).__name__} sets finds_position, but has no seed()")
+
+    def fingerprint(self, reading: Any) -> Hashable:
+        """Return what must change as the robot moves, unless the sensor has frozen; or None."""
+        return None
 
     def excess(self) -> tuple[float, float]:
         """Return the share of readings whose first component is too large, and the mean excess."""

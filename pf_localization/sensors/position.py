@@ -1,6 +1,6 @@
 """`type: position`: fixes in the map. The types `pose` and `gnss` build on it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -34,6 +34,7 @@ class Fix(NamedTuple):
 
     pose: Transform
     covariance: Floats  # of the `fix_axes`: positive definite, and infinite where not measured
+    course: tuple[Vector, float] | None = None  # a velocity in the map, with its sigma
 
 
 def fix_axes(is_3d: bool, with_orientation: bool) -> list[int]:
@@ -145,6 +146,10 @@ class PositionModel(SensorModel):
         x, y, z = subtract(reading.pose.position, geometry.rotate(orientation, mount.position))
         height = z + draws[2] if self.site.is_3d else poses.position[2]
         return Transform((x + draws[0], y + draws[1], height), orientation)
+
+    def fingerprint(self, reading: Fix) -> Hashable:
+        """Return the position."""
+        return reading.pose.position
 
     def marks(self, reading: Fix, mount: Transform, pose: Transform) -> list[Vector]:
         """Return the fix itself."""

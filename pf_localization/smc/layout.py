@@ -40,6 +40,19 @@ class Calibration(NamedTuple):
         return state[:, self.column] if state.ndim == 2 else state.item(self.column)
 
 
+class Fault(NamedTuple):
+    """A column that is zero until it is shown to have jumped, by at least `least`.
+
+    One without a name is only a rival: while it explains the data as well, no other is blamed.
+    """
+
+    name: str
+    column: int
+    sigma: float
+    least: float
+    limits: tuple[float, float] = (-np.inf, np.inf)
+
+
 class Layout:
     """Hands out columns and noise levels to the models."""
 
@@ -48,6 +61,7 @@ class Layout:
         self.size = 0
         self.calibrations: list[Calibration] = []
         self.levels: list[Level] = []
+        self.faults: list[Fault] = []
 
     def columns(self, count: int) -> int:
         """Reserve `count` columns and return the first."""
@@ -63,6 +77,15 @@ class Layout:
         if column is not None:
             self.calibrations.append(calibration)
         return calibration
+
+    def fault(
+        self, name: str, sigma: float, least: float, limits: tuple[float, float] = (-np.inf, np.inf)
+    ) -> Calibration:
+        """Add an unknown that is zero while all is well, and may jump by about `sigma`."""
+        column = self.columns(1) if self.learning and sigma > 0 else None
+        if column is not None:
+            self.faults.append(Fault(name, column, sigma, least, limits))
+        return Calibration(name, 0.0, sigma, "", np.inf, column)
 
     def level(self, level: Level) -> int:
         """Add a noise level and return its number, which is `FIXED` if it is not learned."""

@@ -14,6 +14,7 @@ import numpy as np
 from pf_localization.smc import estimates
 from pf_localization.smc.arrays import Floats, Indices
 from pf_localization.smc.filter import ParticleFilter
+from pf_localization.smc.glr import Signatures
 from pf_localization.smc.modes import cells
 from pf_localization.smc.noise import standard_normal
 from pf_localization.smc.noise_levels import NoiseLevels
@@ -21,13 +22,15 @@ from pf_localization.smc.regularisation import Regulariser, whitener
 
 PROBE = 1e-5  # the step of a finite difference, in any column's unit
 
+_NO_NOISE = np.zeros((0, 1, 1))
+
 
 class Transition(NamedTuple):
     """A move of the first s columns, linearised."""
 
     jacobian: Floats  # (s, s)
-    noises: Floats  # (n, s, s): covariances, each to be scaled by its level
-    levels: Sequence[int]
+    noises: Floats = _NO_NOISE  # (n, s, s): covariances, each to be scaled by its level
+    levels: Sequence[int] = ()
 
 
 def with_probes(particles: Floats, reference: Floats) -> Floats:
@@ -64,6 +67,7 @@ class MarginalisedFilter(ParticleFilter):
         super().__init__(particles, rng, ess_threshold=0.0, regulariser=regulariser, **options)
         self.shared = np.diag(variances)
         self.levels = levels
+        self.tests: list[Signatures] = []  # which follow its moves
         self._shape, self._sampled = regulariser.shape, regulariser.sampled
 
     def covariance(self) -> Floats:
@@ -75,11 +79,13 @@ class MarginalisedFilter(ParticleFilter):
         """Bring the covariance up to a move that the particles have made."""
         jacobian, noises, levels = transition
         size, shared = len(jacobian), self.shared
-        noises = noises * self.levels.factors[levels][:, None, None]
+        noises = noises * self.levels.factors[list(levels)][:, None, None]
         shared[:size] = jacobian @ shared[:size]
         shared[:, :size] = shared[:, :size] @ jacobian.T
         shared[:size, :size] += noises.sum(axis=0)
         self.levels.move(jacobian, noises, levels)
+        for test in self.tests:
+            test.move(jacobian)
         self._wrap_angles()
 
     def relax(self, kept: Floats, scaled: Floats, given: Floats, levels: Indices) -> None:
@@ -89,6 +95,8 @@ class MarginalisedFilter(ParticleFilter):
         self.shared *= kept[:, None] * kept
         self.shared.reshape(-1)[:: len(kept) + 1] += scaled + given
         self.levels.relax(kept, scaled, given, levels)
+        for test in self.tests:
+            test.errors *= kept
 
     def correct(self, jacobian: Floats, covariance: Floats, innovations: Floats) -> None:
         """Take the Kalman step for (m, N) innovations of an (m, m) covariance."""
@@ -97,6 +105,21 @@ class MarginalisedFilter(ParticleFilter):
         self.particles.T[:] += gain @ innovations
         shared = self.shared - gain @ cross
         self.shared = 0.5 * (shared + shared.T)
+
+    def mend(self, shift: Floats, covariance: Floats) -> None:
+        """Move every particle by a (d,) shift, which is uncertain by a (d, d) covariance."""
+        self.particles += shift
+        self.shared += covariance
+        self.levels.add(covariance)
+        self._wrap_angles()
+
+    def pin(self, column: int) -> None:
+        """Condition on a column being exactly zero."""
+        jacobian = np.eye(1, len(self.shared), column)
+        variance = self.shared[column, column] + 1e-12
+        self.correct(jacobian, np.array([[variance]]), -self.particles.T[[column]])
+        self.particles[:, column] = self.shared[column] = self.shared[:, column] = 0.0
+        self.levels.restart(self.covariance())
 
     def slip_for(self, jacobian: Floats, innovation: Floats) -> Floats:
         """Return the (d,) move of the sampled columns that explains an innovation, and allow it."""

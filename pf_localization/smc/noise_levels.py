@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pf_localization.smc.arrays import Floats, Indices
+from pf_localization.smc.glr import KalmanStep
 
 FIXED = 0  # the level of all noise that is not learned
 
@@ -21,12 +22,13 @@ _MOST_INFORMATION = 2000.0  # so that a fast sensor can still follow a change
 
 
 class Level(NamedTuple):
-    """The prior of the logarithm of a factor on a variance: N(0, sigma²), within limits."""
+    """The prior of the logarithm of a factor on a variance: N(mean, sigma²), within limits."""
 
     name: str
     sigma: float
     least: float = -5.0
     most: float = 8.0
+    mean: float = 0.0
 
 
 class NoiseLevels:
@@ -34,8 +36,8 @@ class NoiseLevels:
 
     def __init__(self, levels: Sequence[Level], size: int) -> None:
         count = len(levels)
-        self.factors = np.ones(count + 1)
-        self._logs = np.zeros(count)
+        self._logs = self._means = np.array([level.mean for level in levels])
+        self.factors = np.append(1.0, np.exp(self._logs))
         self._limits = np.array([(level.least, level.most) for level in levels]).reshape(-1, 2).T
         self._prior = np.diag([level.sigma**-2 for level in levels]).reshape(count, count)
         self._information = self._prior.copy()
@@ -51,6 +53,10 @@ class NoiseLevels:
         """Begin a new budget, in which all of `covariance` is given."""
         self._budget[:], self._shifts[:] = 0.0, 0.0
         self._budget[FIXED] = covariance
+
+    def add(self, covariance: Floats) -> None:
+        """Book a further covariance that no level scales."""
+        self._budget[FIXED] += covariance
 
     def move(self, jacobian: Floats, noises: Floats, levels: Sequence[int]) -> None:
         """Follow a move of the first s columns, which adds (n, s, s) noises of those levels."""
@@ -74,7 +80,7 @@ class NoiseLevels:
         """Let old evidence fade, and the levels return towards the prior's with it."""
         share = -np.expm1(-seconds / _MEMORY)
         self._information += share * (self._prior - self._information)
-        self._step(-share * self._prior @ self._logs)
+        self._step(-share * self._prior @ (self._logs - self._means))
 
     def observe(
         self,
@@ -84,11 +90,11 @@ class NoiseLevels:
         levels: Indices,
         inflation: Floats,
         given: Floats | None = None,
-    ) -> None:
+    ) -> KalmanStep | None:
         """Learn from an (m,) innovation, whose (m,) `white` variances have `levels`.
 
         `inflation` holds (m, m) factors on its covariance, which discount outliers. With a `given`
-        covariance of all but the white noise, the budget is passed by.
+        covariance of all but the white noise, the budget is passed by, and no step returned.
         """
         count, rows = len(self._budget), len(white)
         if given is None:
@@ -98,12 +104,14 @@ class NoiseLevels:
             parts = np.zeros((count, rows, rows))
             parts[FIXED] = given
         parts.reshape(count, -1)[:, :: rows + 1] += (self._numbers == levels) * white
+        covariance = parts.sum(axis=0)
         parts *= inflation
-        inverse = np.linalg.inv(parts.sum(axis=0))
+        inverse = np.linalg.inv(covariance * inflation)
         weighted, shares = inverse @ innovation, inverse @ parts
         pulls = parts @ weighted
         score = 0.5 * (pulls @ weighted - shares.trace(axis1=1, axis2=2))
         information = 0.5 * shares.reshape(count, -1) @ shares.swapaxes(1, 2).reshape(count, -1).T
+        step = None
         if given is None:
             moves = self._shifts @ jacobian.T
             score += moves @ weighted
@@ -113,8 +121,10 @@ class NoiseLevels:
             change = (cross - 0.5 * gain @ parts) @ gain.T
             self._budget -= change
             self._budget -= change.swapaxes(1, 2)
+            step = KalmanStep(jacobian, gain, innovation, covariance, inverse)
         self._information += information[1:, 1:]
         self._step(score[1:])
+        return step
 
     def _step(self, score: Floats) -> None:
         """Take a step of Fisher scoring."""
