@@ -1,6 +1,14 @@
 """What is said of a fault of the robot, by cause: in the log, the diagnostics and the report."""
 
+from collections.abc import Mapping
+
+from pf_localization.diagnosis.wording import figure
+from pf_localization.geometry.transforms import Vector
+from pf_localization.smc.layout import Learned
+
 ADVICE = {
+    "beacon displaced": "a beacon is not where the site says, unlike the others (corrected). "
+    "Survey it again, and check its id.",
     "slipping": "the wheels report motion that the other sensors do not see: they slip, or the "
     "robot is stuck. The other sensors are followed meanwhile.",
     "disturbed": "its heading has jumped away from the other sensors', as a compass does near "
@@ -16,9 +24,15 @@ ADVICE = {
 }
 
 
-def displaced(beacon: str, surveyed: tuple[float, ...], x: float, y: float) -> str:
-    """Word where a beacon seems to be."""
-    return (
-        f"Beacon {beacon} seems to be at ({x:.1f}, {y:.1f}), not at ({surveyed[0]:.1f}, "
-        f"{surveyed[1]:.1f}), unlike the others (corrected). Survey it again, and check its id."
-    )
+def displaced(surveyed: Mapping[str, Vector], found: Mapping[str, Learned], sensor: str) -> str:
+    """Word where a sensor's displaced beacons seem to be, given the calibration."""
+    sentences = []
+    for name, (x, sigma, _) in found.items():
+        if name.startswith(f"{sensor}.") and name.endswith(".beacon_x"):
+            beacon = name.removeprefix(f"{sensor}.").removesuffix(".beacon_x")
+            y, (old_x, old_y, _) = found[f"{sensor}.{beacon}.beacon_y"].value, surveyed[beacon]
+            sentences.append(
+                f"Beacon {beacon} seems to be at ({x:.1f}, {y:.1f}), give or take "
+                f"{figure(2 * sigma, 'm', digits=1)}, and not at ({old_x:.1f}, {old_y:.1f})."
+            )
+    return " ".join(sentences)

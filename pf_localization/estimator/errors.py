@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pf_localization.sensors.beacons import BeaconModel
 from pf_localization.sensors.model import SensorModel
 from pf_localization.smc.arrays import Floats, Indices
 from pf_localization.smc.layout import Layout, Learned
@@ -126,11 +127,15 @@ class SensorErrors:
     def _assign(self, sources: Sequence[str]) -> tuple[list[int], list[int]]:
         """Return the slots of the sources, and those of them that were another's until now."""
         known, fresh = self._slots, []
-        for name in sources:
+        for name in filter(self._is_named, sources):
             if (slot := known.pop(name, None)) is None:
                 slot = len(known)
                 if slot >= self._columns.shape[1]:
                     slot = known.pop(next(other for other in known if other not in sources))
                     fresh.append(slot)
             known[name] = slot
-        return [known[name] for name in sources], fresh
+        return [known.get(name, 0) for name in sources], fresh
+
+    def _is_named(self, source: str) -> bool:
+        """A beacon without a name is clutter, which is not measured and needs no slot."""
+        return bool(source) or not isinstance(self.model, BeaconModel)

@@ -77,9 +77,10 @@ class Weighing:
         misfit = float((mean * mean - doubt).sum()) / sigmas.size
         self._columns = errors.age(cloud, residuals.sources, age, misfit)
         rows = np.arange(sigmas.size).reshape(sigmas.shape)
-        jacobian[rows, self._columns] = self._measured
+        scales = residuals.slow_scales if isinstance(residuals, Judged) else 1.0
+        jacobian[rows, self._columns] = self._slow_scales = self._measured * scales
 
-        self._white = np.where(self._measured, white, 1.0)
+        self._white = np.where(self._measured, white + slow * (1 - scales**2), 1.0)
         self._covariance = jacobian @ cloud.shared @ jacobian.T
         self._covariance.reshape(-1)[:: sigmas.size + 1] += self._white.ravel()
         self._expected = self._covariance
@@ -139,7 +140,7 @@ class Weighing:
     def _take(self, particles: Floats, values: Floats, residuals: Residuals) -> None:
         self._particles = particles
         for columns in self._columns:
-            values = values - particles.T[columns] * self._measured[:, :, None]
+            values = values - particles.T[columns] * self._slow_scales[:, :, None]
         self._innovations = values
         self._fit = self._likelihood.fit(values, self._cloud.weights)
         if isinstance(residuals, Judged) and residuals.log_weights is not None:

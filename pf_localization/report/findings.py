@@ -8,31 +8,39 @@ from statistics import fmean, median
 import numpy as np
 
 from pf_localization.diagnosis.calibration import FLAWS
+from pf_localization.diagnosis.faults import ADVICE, displaced
 from pf_localization.diagnosis.finding import Finding
 from pf_localization.diagnosis.wording import clock, figure, metres
 from pf_localization.replay.run import Run
 from pf_localization.report.series import Component, components_of, scatter, start_of
 from pf_localization.smc.arrays import Floats
+from pf_localization.support.health import InputHealth
 
 _FEWEST_READINGS = 20  # from which to judge a sensor or a beacon
 _MOST_BEACONS = 3  # that are singled out for each sensor
 _SURE_SIGMAS = 3.0  # With a dozen calibrations, two sigmas would accuse every other robot.
+_TRACKED = 0.5  # of the time
+_REVEALED = 0.7  # of its first sigma, below which the drive has said something of a calibration
+_OTHER_UNIT = 30.0  # the ratio of the ranges to the beacons' spread, either way
 _SHORTEST_GAP = 10.0  # seconds
 
 
 def findings(run: Run) -> list[Finding]:
     """Return what stands out in a run, warnings first."""
-    found = [*_accuracy(run), *_states(run), *_calibration(run), *_losses(run)]
+    found = [*_accuracy(run), *_states(run), *_faults(run), *_losses(run)]
+    # What a filter learns while it is mostly lost says nothing of the robot.
+    is_sound = fmean(m.state in ("tracking", "dead_reckoning") for m in run.moments) > _TRACKED
+    units = {name: list(_units(run, name)) for name in run.sensors}
+    is_sound &= not any(units.values())
+    if is_sound:
+        found += [*_calibration(run), *_unrevealed(run)]
     for name, log in run.sensors.items():
-        components = components_of(log, start_of(run))
-        if components:
-            about = [
-                *_noise(run, name, components),
-                *_beacons(components),
-                *_depth(run, name),
-                *_gap(components[0].t, run.duration, "No readings"),
-            ]
-            found += [finding._replace(text=f"{name}: {finding.text}") for finding in about]
+        about, components = units[name], components_of(log, start_of(run))
+        if components and name not in run.scans:  # scan_fit.py judges those
+            about += _gap(components[0].t, run.duration, "No readings")
+            if is_sound and not _faults_of(run, name):
+                about += [*_noise(run, name, components), *_beacons(components), *_depth(run, name)]
+        found += [finding._replace(text=f"{name}: {finding.text}") for finding in about]
     if run.settings.motion.has_odometry:
         found += _gap(run.rows["t"] - start_of(run), run.duration, "No odometry")
     return sorted(found, key=lambda finding: ("warning", "good", "note").index(finding.level))
@@ -111,6 +119,47 @@ def _calibration(run: Run) -> Iterator[Finding]:
                 yield Finding("note", f"{sensor}: {text}" if sensor else text)
 
 
+def _unrevealed(run: Run) -> Iterator[Finding]:
+    first, names = run.moments[0].calibration, []
+    turns_are_gyros = any(sensor.gyro() for sensor in run.settings.sensors.values())
+    for name, (_, sigma, _) in run.calibration.items():
+        is_unused = turns_are_gyros and name in ("turn_scale", "heading_drift")
+        is_worded = name.rpartition(".")[2] in FLAWS and name in first
+        if is_worded and not is_unused and sigma > _REVEALED * first[name].sigma:
+            names.append(name)
+    if names and len(run.moments) > 1:
+        yield Finding("note", f"The drive did not reveal: {', '.join(names)}.")
+
+
+def _faults_of(run: Run, name: str) -> list[str]:
+    tally = run.health.get(name, InputHealth())
+    return [cause for cause in ADVICE if tally.notes[cause] or tally.dropped[cause]]
+
+
+def _faults(run: Run) -> Iterator[Finding]:
+    for name in run.health:
+        for cause in _faults_of(run, name):
+            where = displaced(run.settings.beacons, run.calibration, name)
+            yield Finding("warning", f"{name}: {ADVICE[cause]} {where}".strip())
+
+
+def _units(run: Run, name: str) -> Iterator[Finding]:
+    """Compare the ranges with the size of the site, if they did not fit it."""
+    samples = [one for one in run.sensors[name].samples if one.range and one.beacon]
+    places = np.array([run.settings.beacons[beacon] for beacon in {one.beacon for one in samples}])
+    fitted = run.moments[-1].state == "tracking" and sum(s.used for s in samples) > len(samples) / 2
+    if len(places) < 2 or fitted or not (spread := float(np.ptp(places, axis=0).max())):
+        return
+    typical = median(one.range or 0.0 for one in samples)
+    if not 1 / _OTHER_UNIT < typical / spread < _OTHER_UNIT:
+        yield Finding(
+            "warning",
+            f"Its ranges are about {figure(typical, 'm')}, but its beacons are up to "
+            f"{figure(spread, 'm')} apart. Check the units: are "
+            f"{'the ranges' if typical > spread else 'the beacons'} in millimetres or centimetres?",
+        )
+
+
 def _losses(run: Run) -> Iterator[Finding]:
     for name, tally in run.health.items():
         if name in run.sensors and not tally.received:
@@ -120,6 +169,8 @@ def _losses(run: Run) -> Iterator[Finding]:
         for cause, count in tally.dropped.most_common():
             if (share := count / total) < 0.02:
                 break
+            if cause in ADVICE:
+                continue
             what = "rejected as outliers" if cause == "outlier" else f"dropped ({cause})"
             text = f"{name}: {share:.0%} of the readings were {what}."
             yield Finding("warning" if share > 0.2 else "note", text)
@@ -141,6 +192,8 @@ def _noise(run: Run, name: str, components: list[Component]) -> Iterator[Finding
         sizes = f"about {figure(ratio * claim, unit)}, not {figure(claim, unit)}"
         if ratio > 1.6:
             text = f"Its {what} is {figure(ratio)} times noisier than it claims: {sizes}."
+            if gains:
+                text += " The filter has learned that. Check the sensor and its sigma."
             yield Finding("warning", text)
         elif ratio < 0.5:
             text = f"Its {what} scatters less than it claims: {sizes}. It may have slow errors too."

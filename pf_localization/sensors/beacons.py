@@ -19,7 +19,7 @@ from pf_localization.config.settings import (
     prior_setting,
     sigma_setting,
 )
-from pf_localization.geometry.transforms import Vector
+from pf_localization.geometry.transforms import Quaternion, Vector
 from pf_localization.messages.fields import field, identifier, items, number
 from pf_localization.messages.reading import frame_of
 from pf_localization.sensors.conversion import Conversion, Record
@@ -37,11 +37,12 @@ _LISTED = 20
 class Sighting(NamedTuple):
     """One beacon as a sensor saw it. A reading is a sequence of these, of different beacons."""
 
-    beacon: str
+    beacon: str  # empty if the sensor cannot tell
     range: float = math.nan  # metres
     direction: Vector | None = None  # a unit vector in the sensor's frame
     has_elevation: bool = True  # False where the sensor gives a bearing in its x-y plane alone
     sigma: float | None = None  # of the range, where the message says
+    orientation: Quaternion | None = None  # a tag's, in the sensor's frame
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,7 +106,7 @@ class BeaconConversion(Conversion):
                 continue
             batches = groups.setdefault((stamp, frame), [[]])
             if len(batches[-1]) == MOST_AT_ONCE or any(
-                seen.beacon == s.beacon for s in batches[-1]
+                seen.beacon == s.beacon != "" for s in batches[-1]
             ):
                 batches.append([])
             batches[-1].append(seen)

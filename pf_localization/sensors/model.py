@@ -37,11 +37,14 @@ class Judged(Residuals):
     `log_weights` is a further (N,) log likelihood, which no residual holds. `rejected` has (G,)
     booleans that replace the filter's own test for outliers: the other sources are believed.
     Sources that are `unexplained` count as outliers, beside those that the filter finds.
+    `slow_scales` has (G, k) factors up to 1 on the slow error, for a reading whose sigma is large
+    for a passing reason. What they take away counts as white noise.
     """
 
     log_weights: Floats | None
     rejected: Floats | None
     unexplained: Floats | None
+    slow_scales: Floats | float
 
     def __new__(
         cls,
@@ -51,10 +54,12 @@ class Judged(Residuals):
         log_weights: Floats | None = None,
         rejected: Floats | None = None,
         unexplained: Floats | None = None,
+        slow_scales: Floats | float = 1.0,
     ) -> "Judged":
         """Keep the extras beside the tuple, whose length is public."""
         self = super().__new__(cls, values, sigmas, sources)
         self.log_weights, self.rejected, self.unexplained = log_weights, rejected, unexplained
+        self.slow_scales = slow_scales
         return self
 
 

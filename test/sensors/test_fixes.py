@@ -227,3 +227,20 @@ def test_a_missing_mount_is_zero_with_a_warning_until_tf_static_comes():
         robot.drive(0.1, 0).localizer.estimator.outcomes["gnss"].measurement.mount.position[0]
         == 0.1
     )
+
+
+@pytest.mark.parametrize(
+    ("datum", "words"), [([8.0, 47.0], "are swapped"), ([48.0, 8.0], "111 km"), ([47.1, 8.0], "")]
+)
+def test_a_datum_far_from_the_first_fix_is_named(datum, words):
+    robot = Robot(sensor("gnss"), {"datum": datum})
+    robot.feed("gnss", navsat(robot.t, pose()))
+    assert words in robot.warning("gnss", "far datum") if words else robot.warnings == []
+
+
+@pytest.mark.parametrize(("status", "kind", "sigma"), [(1, 1, 1.0), (2, 1, 0.1), (1, 2, 0.1)])
+def test_a_covariance_made_up_from_the_hdop_is_not_believed_without_rtk(status, kind, sigma):
+    robot = Robot(sensor("gnss"))
+    robot.feed("gnss", navsat(robot.t, pose(), 0.01, status, position_covariance_type=kind))
+    assert 0.8 * sigma < robot.drive(0.2, 0).sigmas[0] < 1.6 * sigma
+    assert bool(robot.tally("gnss").notes["covariance approximated"]) == (sigma == 1.0)

@@ -1,82 +1,37 @@
-"""`type: landmark`: directions to beacons, usually with distances, from a camera or a laser."""
+"""How landmarks with ids are seen."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from pf_localization.config.declaration import setting
-from pf_localization.config.settings import (
-    bias_share_setting,
-    bias_time_setting,
-    noise_setting,
-    prior_setting,
-    sigma_setting,
-)
 from pf_localization.geometry.poses import Poses
-from pf_localization.geometry.transforms import Transform, Vector, add, scaled, subtract
-from pf_localization.messages.reading import frame_of, vector_of
-from pf_localization.sensors.beacons import (
-    BeaconConversion,
-    BeaconModel,
-    BeaconSensorSettings,
-    Sighting,
-    checked_range,
+from pf_localization.geometry.rotations import from_angles
+from pf_localization.geometry.transforms import (
+    Quaternion,
+    Transform,
+    Vector,
+    about_z,
+    add,
+    conjugate,
+    multiply,
+    scaled,
+    subtract,
 )
-from pf_localization.sensors.conversion import SensorType
-from pf_localization.sensors.model import SEED_WIDTH, Residuals, Site
+from pf_localization.sensors.beacons import (
+    BeaconModel,
+    Sighting,
+)
+from pf_localization.sensors.model import SEED_WIDTH, Judged, Residuals, Site
 from pf_localization.smc.arrays import Floats
+from pf_localization.smc.estimates import wrap
 from pf_localization.smc.layout import Layout
 from pf_localization.smc.noise import standard_normal
 
 _LEAST_REACH = 10.0  # metres within which to search when there are only bearings
+_FLIPPED = 0.25  # the share of a planar tag's detections that have the wrong one of two poses
 _EDGE_OF_VIEW = 0.5  # the cosine of the widest angle at which a camera is expected to see
-
-
-@dataclass(frozen=True, kw_only=True)
-class LandmarkSettings(BeaconSensorSettings):
-    """The direction of a beacon, and usually its distance."""
-
-    measures: str = setting(
-        "range",
-        "Beside the bearing: `range`, `depth` along a camera's axis, or `bearing` alone.",
-        choices=("range", "depth", "bearing"),
-    )
-    sigma: float = sigma_setting(0.05, "The error of a range.", "m")
-    sigma_per_metre: float = noise_setting(
-        0.01, "A further error that grows with the range.", "m/m"
-    )
-    angle_sigma: float = sigma_setting(0.03, "The error of a bearing.", "rad")
-    bias_share: float = bias_share_setting(0.6)
-    bias_time: float = bias_time_setting(5.0)
-    depth_sigma: float = prior_setting(0.4, "the belief that `range` is no depth", high=1)
-
-    def needed_fields(self) -> tuple[str, ...]:
-        """Return which of `fields` must be named."""
-        return ("bearing",) if self.measures == "bearing" else ("range", "bearing")
-
-
-class LandmarkConversion(BeaconConversion):
-    """Each transform leads from the sensor's frame to a beacon."""
-
-    message_types = ("tf2_msgs/msg/TFMessage",)
-
-    def _standard(self, message: Any) -> Iterator[tuple[Any, str, Sighting]]:
-        settings = self.context.settings
-        is_shared = self.settings.topic.rpartition("/")[2] == "tf"
-        for stamped in message.transforms:
-            frame, name = frame_of(stamped.header), str(stamped.child_frame_id).lstrip("/")
-            surveyed = frame in (settings.map_frame, settings.odom_frame)
-            foreign = self.settings.frame and frame != self.settings.frame.lstrip("/")
-            if is_shared and (surveyed or foreign or name not in settings.beacons):
-                continue
-            with self._dropping():
-                name = self._known(self.settings.beacon or name)
-                vector = vector_of(stamped.transform.translation, "translation")
-                distance = checked_range(math.hypot(*vector))
-                yield stamped.header, frame, Sighting(name, distance, scaled(vector, 1 / distance))
 
 
 class LandmarkModel(BeaconModel):
@@ -93,7 +48,8 @@ class LandmarkModel(BeaconModel):
         self._has_range = settings.measures != "bearing"
         every = [("range", "m"), ("bearing", "rad"), ("elevation", "rad")]
         self._rows = slice(0 if self._has_range else 1, 3 if site.is_3d else 2)
-        self.components = tuple(every[self._rows])
+        self._has_facing = bool(site.orientations)
+        self.components = (*every[self._rows], *[("facing", "rad")] * self._has_facing)
         # 1 if what is taken for a range is really a camera's depth.
         prior = settings.depth_sigma if settings.measures == "range" else 0.0
         self._depth = layout.calibration(f"{name}.depth_share", 0.0, prior)
@@ -101,12 +57,48 @@ class LandmarkModel(BeaconModel):
     def residuals(
         self, reading: Sequence[Sighting], mount: Transform, poses: Poses, particles: Floats
     ) -> Residuals:
-        """Return the errors in range, bearing and, in 3-D, elevation."""
+        """Return the errors in range, bearing, elevation in 3-D, and how a tag faces."""
+        values, sigmas = self._compare(reading, self._positions(reading), mount, poses, particles)
+        names, log_weights = [seen.beacon for seen in reading], np.zeros(values.shape[2])
+        if not self._has_facing:
+            return Residuals(values, sigmas, names)
+        for row, seen in enumerate(reading):
+            if seen.orientation is not None:
+                given, flipped = self._turns(seen, mount, poses.orientation)
+                is_flipped = np.abs(flipped) < np.abs(given)
+                values[row, -1] = np.where(is_flipped, flipped, given)
+                sigmas[row, -1] = self.settings.orientation_sigma
+                log_weights += np.log(np.where(is_flipped, _FLIPPED, 1 - _FLIPPED))
+        return Judged(values, sigmas, names, log_weights)
+
+    def _turns(self, seen: Sighting, mount: Transform, base: Quaternion) -> list[Floats]:
+        """Return the turns about z from N orientations to the two that a planar tag allows.
+
+        Its image is almost the same when its normal, z, is mirrored about the line of sight.
+        """
+        assert seen.orientation is not None and seen.direction is not None
+        flipped = multiply((*seen.direction, 0.0), multiply(seen.orientation, (0.0, 0.0, 1.0, 0.0)))
+        in_map, turns = from_angles(*self.site.orientations[seen.beacon]), []
+        for tag in (seen.orientation, flipped):
+            implied = multiply(in_map, conjugate(multiply(mount.orientation, tag)))
+            _, _, z, w = multiply(implied, conjugate(base))
+            turns.append(wrap(2 * np.arctan2(z, w)))
+        return turns
+
+    def _compare(
+        self,
+        reading: Sequence[Sighting],
+        places: Vector,
+        mount: Transform,
+        poses: Poses,
+        particles: Floats,
+    ) -> tuple[Floats, Floats]:
+        """Return the residuals and the sigmas, for landmarks at (G, 1) or (G, N) places."""
         ranges, directions = zip(*(self._on_base(seen, mount) for seen in reading), strict=True)
         x, y, z = np.array(directions).T[:, :, None]
         azimuth, level = np.arctan2(y, x), np.hypot(x, y)
         cos, sin = np.cos(azimuth), np.sin(azimuth)
-        east, north, up = subtract(poses.to_child(self._positions(reading)), mount.position)
+        east, north, up = subtract(poses.to_child(places), mount.position)
         ahead, right = east * cos + north * sin, east * sin - north * cos
         below = None
         if self.site.is_3d:
@@ -124,8 +116,10 @@ class LandmarkModel(BeaconModel):
                 shortfall = np.where(cosines > _EDGE_OF_VIEW, 1 - cosines, 0.0)
                 distances *= 1 - shortfall * self._depth.of(particles)
             rows.insert(0, np.array(ranges)[:, None] - self._as_measured(distances, particles))
-        sigmas = np.array([self._sigmas(seen)[self._rows] for seen in reading])
-        return Residuals(np.stack(rows, axis=1), sigmas, [seen.beacon for seen in reading])
+        rows += [np.zeros_like(squared)] * self._has_facing
+        sigmas = np.full((len(reading), len(rows)), math.inf)
+        sigmas[:, : len(rows) - self._has_facing] = [self._sigmas(s)[self._rows] for s in reading]
+        return np.stack(rows, axis=1), sigmas
 
     def seed(
         self, reading: Sequence[Sighting], mount: Transform, poses: Poses, rng: np.random.Generator
@@ -134,6 +128,10 @@ class LandmarkModel(BeaconModel):
         seen, count = min(reading, key=lambda seen: seen.range), len(poses.yaw)
         beacon = self.site.beacons[seen.beacon]
         measured, direction = self._on_base(seen, mount)
+        if seen.orientation is not None:
+            turns = np.where(np.arange(count) % 2, *self._turns(seen, mount, poses.orientation))
+            turns += SEED_WIDTH * self.settings.orientation_sigma * rng.standard_normal(count)
+            poses = Transform(poses.position, multiply(about_z(turns), poses.orientation))
         if self._has_range:
             ranges = self._plausible_ranges(seen, measured, count, rng)
         else:
@@ -179,6 +177,3 @@ def _off_axis_cosine(seen: Sighting, mount: Transform) -> float:
     if not seen.has_elevation or z_up > 0.8:
         return float(x)
     return float(z if abs(y_up) > 0.8 else max(x, z))
-
-
-LANDMARK = SensorType(LandmarkSettings, LandmarkConversion, LandmarkModel)

@@ -1,0 +1,114 @@
+"""The settings of a landmark sensor, and its messages."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from pf_localization.config.declaration import setting
+from pf_localization.config.settings import (
+    bias_share_setting,
+    bias_time_setting,
+    noise_setting,
+    prior_setting,
+    sigma_setting,
+)
+from pf_localization.geometry.transforms import (
+    NO_ROTATION,
+    scaled,
+)
+from pf_localization.messages.reading import frame_of, quaternion_of, vector_of
+from pf_localization.sensors.beacons import (
+    BeaconConversion,
+    BeaconSensorSettings,
+    Sighting,
+    checked_range,
+)
+from pf_localization.support.errors import Unusable
+
+_OPTICAL = 0.8  # the cosine of a sighting's angle to z
+
+
+@dataclass(frozen=True, kw_only=True)
+class LandmarkSettings(BeaconSensorSettings):
+    """The direction of a beacon, and usually its distance."""
+
+    measures: str = setting(
+        "range",
+        "Beside the bearing: `range`, `depth` along a camera's axis, or `bearing` alone.",
+        choices=("range", "depth", "bearing"),
+    )
+    sigma: float = sigma_setting(0.05, "The error of a range.", "m")
+    sigma_per_metre: float = noise_setting(
+        0.01, "A further error that grows with the range.", "m/m"
+    )
+    angle_sigma: float = sigma_setting(0.03, "The error of a bearing.", "rad")
+    orientation_sigma: float = sigma_setting(
+        0.1, "The error of a tag's orientation, where the site gives one.", "rad"
+    )
+    bias_share: float = bias_share_setting(0.6)
+    bias_time: float = bias_time_setting(5.0)
+    depth_sigma: float = prior_setting(0.4, "the belief that `range` is no depth", high=1)
+
+    def needed_fields(self) -> tuple[str, ...]:
+        """Return which of `fields` must be named."""
+        return ("bearing",) if self.measures == "bearing" else ("range", "bearing")
+
+
+class LandmarkConversion(BeaconConversion):
+    """Each transform leads from the sensor's frame to a beacon; each of a PoseArray, to any."""
+
+    message_types = ("tf2_msgs/msg/TFMessage", "geometry_msgs/msg/PoseArray")
+
+    def _standard(self, message: Any) -> Iterator[tuple[Any, str, Sighting]]:
+        found = self._unlabelled(message) if hasattr(message, "poses") else self._tags(message)
+        for header, frame, seen in found:
+            self._check_axes(frame, seen)
+            yield header, frame, seen
+
+    def _unlabelled(self, message: Any) -> Iterator[tuple[Any, str, Sighting]]:
+        if self.settings.measures == "bearing":
+            raise Unusable("needs ranges", "bearings without ids fit anywhere. Set `measures`.")
+        for pose in message.poses:
+            with self._dropping():
+                yield message.header, frame_of(message.header), _sighting("", pose.position)
+
+    def _tags(self, message: Any) -> Iterator[tuple[Any, str, Sighting]]:
+        settings = self.context.settings
+        is_shared = self.settings.topic.rpartition("/")[2] == "tf"
+        for stamped in message.transforms:
+            frame, name = frame_of(stamped.header), str(stamped.child_frame_id).lstrip("/")
+            surveyed = frame in (settings.map_frame, settings.odom_frame)
+            foreign = self.settings.frame and frame != self.settings.frame.lstrip("/")
+            if is_shared and (surveyed or foreign or name not in settings.beacons):
+                continue
+            with self._dropping():
+                name = self._known(self.settings.beacon or name)
+                seen = _sighting(name, stamped.transform.translation)
+                if name in settings.beacon_orientations:
+                    with suppress(Unusable):  # a detector of points leaves it zero, or unturned
+                        if (turned := quaternion_of(stamped.transform.rotation)) != NO_ROTATION:
+                            seen = seen._replace(orientation=turned)
+                yield stamped.header, frame, seen
+
+    def _check_axes(self, frame: str, seen: Sighting) -> None:
+        """Notice a camera's optical frame, where nothing says how the sensor is turned."""
+        assert seen.direction is not None
+        if seen.direction[2] < _OPTICAL or self.settings.rotation is not None:
+            return
+        frame, base = self.settings.frame.lstrip("/") or frame, self.context.settings.base_frame
+        if self.context.frames.pose(frame or base, base) is None:
+            self.context.health.note(
+                self.name,
+                "no rotation",
+                f"it sees along z, but /tf_static does not join '{frame:.100}' to '{base}'. Set "
+                f"sensors.{self.name}.rotation: [-1.5708, 0, -1.5708] for the optical frame of a "
+                "camera that looks ahead, or [0, 0, 0] if z is really up.",
+            )
+
+
+def _sighting(name: str, point: Any) -> Sighting:
+    vector = vector_of(point, "translation")
+    distance = checked_range(math.hypot(*vector))
+    return Sighting(name, distance, scaled(vector, 1 / distance))

@@ -1,0 +1,110 @@
+"""The marginalised filter, its noise levels and its fault tests, against a Kalman filter."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from pf_localization.smc import Regulariser
+from pf_localization.smc.glr import BiasTests, JumpTests
+from pf_localization.smc.marginalised import MarginalisedFilter, Transition, slopes, with_probes
+from pf_localization.smc.noise_levels import FIXED, Level, NoiseLevels
+
+# A position that moves at a constant, unknown speed, and is measured.
+F, H = np.array([[1.0, 1.0], [0.0, 1.0]]), np.array([[1.0, 0.0]])
+WALK = np.diag([1.0, 0.0])[None]
+
+
+def cloud_of(count, seed, variances=(1.0, 1.0)):
+    size, rng = len(variances), np.random.default_rng(seed)
+    levels, regulariser = NoiseLevels([], size), Regulariser(0.5, 1, 1)
+    return MarginalisedFilter(np.zeros((count, size)), np.array(variances), levels, regulariser, rng)
+
+
+@pytest.mark.parametrize("share", [0.3, 1.0])
+@pytest.mark.parametrize("seed", range(2))
+def test_a_constant_is_learned_as_exactly_as_by_a_kalman_filter(seed, share):
+    cloud, rng = cloud_of(300, seed), np.random.default_rng(9)
+    mean, covariance, position = np.zeros(2), np.eye(2), 0.0
+    for _ in range(300):
+        position += 0.7 + rng.normal()
+        z = position + rng.normal(0, 2)
+        mean, covariance = F @ mean, F @ covariance @ F.T + WALK[0]
+        gain = covariance[0] / (covariance[0, 0] + 4)
+        mean, covariance = mean + gain * (z - mean[0]), covariance - np.outer(gain, covariance[0])
+
+        cloud.particles[:, 0] += cloud.particles[:, 1]
+        cloud.move(Transition(F, WALK, [FIXED]))
+        innovations, variance = z - cloud.particles[:, 0], cloud.shared[0, 0] + 4
+        cloud.update(lambda _, z, variance=variance: -0.5 * z * z / variance, innovations)
+        cloud.correct(H, np.array([[variance]]), innovations[None])
+        cloud.draw(share)
+        if cloud.ess < 150:
+            cloud.renew(300)
+    assert (np.abs(cloud.mean() - mean) < 0.25 * np.sqrt(covariance.diagonal())).all()
+    assert cloud.covariance().diagonal() == pytest.approx(covariance.diagonal(), rel=0.2)
+
+
+@settings(max_examples=20)
+@given(st.integers(0, 1000), st.floats(0.05, 1.0))
+def test_drawing_and_renewing_keep_the_moments(seed, share):
+    cloud = cloud_of(4000, seed, (1.0, 1.0, 1.0))
+    root = np.random.default_rng(seed).normal(size=(3, 3)) + 3 * np.eye(3)
+    cloud.shared = root @ root.T
+    cloud.draw(share)
+    assert cloud.mean() == pytest.approx(np.zeros(3), abs=1e-9)
+    cloud.renew(4000)
+    assert np.abs(cloud.covariance() - root @ root.T).max() < 0.1 * (root @ root.T).max()
+    assert np.linalg.eigvalsh(cloud.shared).min() > -1e-9
+
+
+def test_probes_give_the_slopes():
+    states = with_probes(np.zeros((5, 2)), np.array([2.0, 3.0]))
+    assert slopes(states[:, 0] ** 2 * states[:, 1], 5) == pytest.approx([12, 4], rel=1e-4)
+
+
+def kalman_run(levels, measurements, tests=(), direct=None):
+    """Yield after each measurement of a random walk, the first of two states."""
+    mean = np.zeros(2)
+    levels.restart(np.diag([1.0, 0.0]))
+    learns = len(levels.factors) > 1
+    for z in measurements:
+        mean = F @ mean
+        levels.move(F, WALK * levels.factors[int(learns)], [int(learns)])
+        white, number = levels.factors[[2 * learns]], np.array([2 * learns])
+        step = levels.observe(H, z - H @ mean, white, number, np.ones((1, 1)))
+        mean = mean + step.gain @ step.innovation
+        for test in tests:
+            test.move(F)
+            test.observe(step, *([] if direct is None else [direct]))
+        yield mean
+
+
+@pytest.mark.parametrize(("walk", "white"), [(0.2, 3.0), (3.0, 2.0)])
+def test_the_noise_of_the_motion_is_told_from_the_sensors(walk, white):
+    rng, levels = np.random.default_rng(0), NoiseLevels([Level("q", 2), Level("r", 2)], 2)
+    list(kalman_run(levels, rng.normal(0, walk, 3000).cumsum() + rng.normal(0, white, 3000)))
+    off = np.log(levels.factors[1:] / np.square([walk, white]))
+    assert (np.abs(off) < 3 * levels.sigmas()[1:]).all()
+    assert (levels.sigmas() < 0.2).all()
+
+
+@pytest.mark.parametrize("speed", [0.0, 1.5])
+def test_a_jump_is_found_and_taken_out(speed):
+    rng, test = np.random.default_rng(1), JumpTests(np.array([2.0]), 2)
+    test.restart(0, 1)
+    positions = (speed + rng.normal(size=60)).cumsum()
+    *_, mean = kalman_run(NoiseLevels([], 2), positions + rng.normal(size=60), [test])
+    shift, covariance = test.mending(0)
+    assert (test.ratios[0] > 12) == (speed > 0)
+    assert mean[1] + shift[1] == pytest.approx(speed, abs=3 * covariance[1, 1] ** 0.5)
+    assert covariance[1, 1] == pytest.approx(1 / 60, rel=0.3)
+
+
+def test_a_bias_test_is_the_exact_posterior_of_the_augmented_model():
+    z, test = np.random.default_rng(2).normal(3, 1, 20), BiasTests(1, 1, 2.0, 2)
+    list(kalman_run(NoiseLevels([], 2), z, [test], np.ones((1, 1, 1))))
+    steps = np.arange(1, 21)
+    noise = 1 + np.minimum.outer(steps, steps) + np.eye(20)
+    weights = np.linalg.solve(noise, np.ones(20))
+    assert test.verdicts()[1].item() == pytest.approx(weights @ z / (weights.sum() + 1 / 4))
