@@ -15,6 +15,7 @@ from pf_localization.smc import estimates
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.smoothing import BackwardKernel, smooth_backwards
 
+_ONE = np.ones(1)
 _ROW_NUMBERS = 8  # the rest that a row follows, and the row's pose from there
 
 
@@ -53,6 +54,9 @@ class _Chain:
         """Return the pose of `mean`, from that of a state nearby, and its five variances."""
         motion = self.belief.models.motion
         (yaw,), is_3d = motion.angles, motion.settings.is_3d
+        if motion.heading is None:  # it is the direction of travel
+            (position, orientation), covariance = motion.summary(mean[None], _ONE, mean, spread)
+            return [*position, *orientation, *covariance.take([0, 7, 1, 14, 35])]
         change = mean - state
         pitch, roll = change[yaw + 1 : yaw + 3] if motion.settings.model == "spatial" else (0, 0)
         turn = geometry.from_euler(roll, pitch, change[yaw])

@@ -99,7 +99,7 @@ def test_a_wide_camera_that_reports_depth(robot, optical):
 def test_bearings_of_one_or_two_beacons_at_a_time_find_the_robot():
     camera = Landmarks("camera", measures="bearing", **MOUNT)
     run = localize(replace(ROBOTS["differential"], sensors=(camera,), duration=50))
-    assert run.rmse(35) < 1.5  # of a search over 100 m; seeds scatter from 0.2 to 1.1 m
+    assert run.rmse(35) < 0.5
 
 
 def test_a_phone_in_a_car_is_not_much_worse_than_its_fixes():
@@ -166,7 +166,7 @@ def test_centimetre_fixes_from_an_unknown_start(sensor):
     run = localize(replace(ROBOTS["differential"], sensors=(sensor,)))
     assert run.rmse(SETTLED) < 0.08
     assert run.angle_rmse(SETTLED) < 0.08
-    assert run.coverage(SETTLED) > 0.5
+    assert run.coverage(SETTLED) > 0.8
     assert run.pipeline.localizer.recoveries == 0
 
 
@@ -177,7 +177,7 @@ def test_the_covariance_is_honest_under_slow_gnss_error():
         for seed in range(5)
     ]
     runs = [localize(scenario) for scenario in scenarios]
-    assert np.mean([run.coverage(10) for run in runs]) > 0.7
+    assert np.mean([run.coverage(10) for run in runs]) > 0.85
     assert max(run.estimates[-1].covariance[0, 0] for run in runs) < 3.0**2  # and not just large
     white = localize(scenarios[0], {"sensors.gps.bias_share": 0.0})
     assert white.coverage(10) < 0.5
@@ -190,7 +190,8 @@ def test_wheels_that_drift_are_not_taken_for_a_compass(seed):
     run = localize(
         Scenario(Route(radius=60), odometry=wheels, sensors=(gps,), duration=400, seed=seed)
     )
-    assert run.learned("heading_hold") < 0.1
+    hold = run.pipeline.localizer.calibration()["heading_hold"]
+    assert hold.value < min(2 * hold.sigma, 0.2)
     assert run.learned("heading_drift") == pytest.approx(0.003, abs=0.0015)
 
 

@@ -61,6 +61,13 @@ def test_30_percent_outliers_barely_move_the_estimate(sensor):
     assert 0.15 < tally.dropped["outlier"] / (tally.used + tally.dropped["outlier"]) < 0.45
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(8))
+def test_30_percent_wild_ranges_mislead_no_search(seed):
+    wild = replace(SENSORS["range"], outliers=0.3)
+    assert localize(Scenario(duration=30, odometry=WHEELS, sensors=(wild,), seed=seed)).rmse(15) < 0.5
+
+
 def test_a_gaussian_likelihood_believes_outliers():
     wild = replace(SENSORS["position"], outliers=0.3)
     scenario = Scenario(duration=20, odometry=WHEELS, sensors=(wild,))
@@ -83,10 +90,9 @@ def test_a_wild_first_measurement_is_soon_forgotten(sensor, odometry):
         return message
 
     scenario = Scenario(duration=15, odometry=odometry, sensors=(SENSORS[sensor],))
-    # With ranges alone, some seeds take longer: see the limits in docs/filter.md.
     seeds = range(5 if (sensor, odometry) == ("range", None) else 1)
     runs = [localize(scenario, {"seed": s}, edit=partial(spoil, iter([True]))) for s in seeds]
-    assert median(run.rmse(8) for run in runs) < 0.7
+    assert max(run.rmse(8) for run in runs) < 0.7
 
 
 def test_a_wrong_initial_pose_is_given_up():

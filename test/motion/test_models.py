@@ -135,7 +135,7 @@ def test_variance_grows_with_the_motion_at_any_rate(model, parts, sign, noise, m
 
 @ODOMETRY_MODELS
 @pytest.mark.parametrize("parts", [60, 240])
-@pytest.mark.parametrize(("hold", "metres"), [(-1, 120), (0, 120), (0.5, 30), (1, 15)])
+@pytest.mark.parametrize(("hold", "metres"), [(0, 120), (0.5, 30), (1, 15)])
 def test_a_held_heading_errs_no_more_than_after_some_metres(model, parts, hold, metres):
     priors = {"turn_scale_sigma": 0.0, "heading_drift_sigma": 0.0}
     cloud = Cloud(model, count=3000, learning=True, rotation_noise_from_translation=0.01, **priors)

@@ -1,5 +1,6 @@
 """A fault that is put into a run is named, with its size, and a sound run has none named."""
 
+import math
 import re
 from collections import Counter
 
@@ -79,7 +80,9 @@ def test_a_gps_that_overstates_its_accuracy_and_drops_out():
 
 def test_a_beacon_that_was_surveyed_wrongly_is_singled_out():
     run = simulated(sim.Ranges("uwb"), values={"beacons.north": [1.0, 9.0, 5.0]}, duration=30)
-    assert "Beacon north is" in found(run, "unlike the others")[0].text
+    text = found(run, "unlike the others")[0].text
+    seems = map(float, re.search(r"Beacon north seems to be at \((.*?), (.*?)\)", text).groups())
+    assert math.dist(seems, sim.Scenario().beacons["north"][:2]) < 0.7
 
 
 def test_a_camera_that_reports_depth_is_recognised():

@@ -17,7 +17,9 @@ SPEED, TURN = 1.0, 0.15
 
 def twist(stamp, velocity, frame=""):
     body = Message("geometry_msgs/msg/Twist", linear=messages.vector(velocity))
-    return Message("geometry_msgs/msg/TwistStamped", header=messages.header(stamp, frame), twist=body)
+    return Message(
+        "geometry_msgs/msg/TwistStamped", header=messages.header(stamp, frame), twist=body
+    )
 
 
 def on_base(robot, speed=SPEED, turn=TURN):
@@ -28,7 +30,10 @@ def on_base(robot, speed=SPEED, turn=TURN):
 
 def gps_fix(robot):
     east, north, _ = robot.truth.rotate(on_base(robot))
-    course = {"track": math.degrees(math.atan2(east, north)) % 360, "speed": math.hypot(east, north)}
+    course = {
+        "track": math.degrees(math.atan2(east, north)) % 360,
+        "speed": math.hypot(east, north),
+    }
     where = robot.truth @ MOUNT @ pose(*robot.rng.normal(0, 0.3, 2))
     return navsat(robot.t, where, 4.0, err_speed=0.1, **course)
 

@@ -10,7 +10,7 @@ from pf_localization.config.sensor_types import sensor_type
 from pf_localization.estimator.seeding import any_heading
 from pf_localization.geometry.transforms import Transform
 from pf_localization.sensors.beacons import Sighting
-from pf_localization.sensors.imu import Heading
+from pf_localization.sensors.heading import Heading
 from pf_localization.sensors.model import Site
 from pf_localization.sensors.position import Fix
 from pf_localization.sim import Pose

@@ -18,7 +18,9 @@ WALK = np.diag([1.0, 0.0])[None]
 def cloud_of(count, seed, variances=(1.0, 1.0)):
     size, rng = len(variances), np.random.default_rng(seed)
     levels, regulariser = NoiseLevels([], size), Regulariser(0.5, 1, 1)
-    return MarginalisedFilter(np.zeros((count, size)), np.array(variances), levels, regulariser, rng)
+    return MarginalisedFilter(
+        np.zeros((count, size)), np.array(variances), levels, regulariser, rng
+    )
 
 
 @pytest.mark.parametrize("share", [0.3, 1.0])
