@@ -47,6 +47,11 @@ class Estimator:
             return "lost"
         return "searching" if self.belief.searching else "tracking"
 
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether a challenger or the mirrored belief explains the data better, so far."""
+        return self._recovery.lost or bool(self._mirror and self._mirror.is_ahead)
+
     def start_about(self, guess: PoseGuess, calibration: Mapping[str, Learned]) -> None:
         """Start again from a guess of where the robot is at the track's end."""
         belief = self._starter.about(guess, calibration, self.track, self.odometry)

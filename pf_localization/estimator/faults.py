@@ -16,7 +16,7 @@ from pf_localization.smc.glr import BiasTests, JumpTests, KalmanStep
 from pf_localization.smc.layout import Fault, Learned
 from pf_localization.smc.marginalised import MarginalisedFilter
 
-_DECISIVE = 12.0  # a log likelihood ratio: one false alarm in 160,000 tests
+_DECISIVE = 8.0  # a log likelihood ratio. A false alarm costs little: the fault falls back to zero.
 _LEAD = 4.0  # of one fault's over any other's
 _SPANS = (0.5, 2.0, 8.0, 32.0)  # seconds since an onset, each covered by two staggered tests
 _WANDER = 0.1  # of its sigma, by which a fault that has begun changes in a second

@@ -28,6 +28,11 @@ class MirrorTest:
         self._turned = self._evidence = self._outliers = 0.0
         self._count = 0
 
+    @property
+    def is_ahead(self) -> bool:
+        """Whether the other sign is on trial, and doing better."""
+        return not self.is_over and self._evidence > 0
+
     def follow(self, track: Track) -> None:
         """Keep up with the track. Call it before the belief does."""
         if self.is_over:

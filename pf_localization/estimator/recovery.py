@@ -27,7 +27,7 @@ _WARM_UP = 3  # measurements that a new cloud is excused
 _PAUSE = SECOND  # between challengers
 _LEAST_TRIAL = 10.0  # seconds that an undecided challenger gets, whatever the patience
 _SILENT = 10 * SECOND  # after which a sensor has no say in being lost
-_MULTIPATH_TIME = 150.0  # seconds
+_MULTIPATH_TIME, _AFTER_OUTAGE = 30.0, 150.0  # seconds; a receiver is at its worst when just back
 _ROUGH_FIX = 3.0  # metres of sigma, at which a slow error is given all of its time
 _SLOW_ERROR_REACH = 40.0  # sigmas
 
@@ -41,10 +41,13 @@ class _Trouble:
 
     def __init__(self) -> None:
         self._shares: dict[str, tuple[float, int]] = {}
+        self.returned: dict[str, int] = {}  # when each came back from its last silence
 
     def observe(self, outcome: Outcome) -> float:
         stamp, name = outcome.measurement[:2]
         share, then = self._shares.get(name, (0.0, stamp))
+        if stamp - then > _SILENT:
+            self.returned[name] = stamp
         gain = min(max((stamp - then) / (4 * SECOND), 0.04), 0.25)  # slow sensors count for more
         share += gain * (_outlier_share(outcome) - share)
         if outcome.model.finds_position:
@@ -133,15 +136,17 @@ class Recovery:
         trial.evidence[sensor] += gain if trial.measurements > _WARM_UP else max(gain, 0.0)
 
         age, is_young = trial.age, self._support < _WARM_UP
+        is_back = stamp - self._trouble.returned.get(sensor, -math.inf) < _AFTER_OUTAGE * SECOND
+        wait = _multipath_share(held) * (_AFTER_OUTAGE if is_back else _MULTIPATH_TIME)
         # A belief that is calm again may have been dragged there, and bent on the way.
         is_calm = max(self._trouble.recent()) < _CALM and not is_young
         fits = own_trouble < _CALM and not outcome.outliers.any()
         if sensor == trial.sensor and trial.measurements >= _WARM_UP and self._is_ahead(trial):
-            beyond_doubt = math.inf if is_young else age - _slow_error_time(held)
+            beyond_doubt = math.inf if is_young else age - wait
             if (beyond_doubt >= patience and gain > 0) or (beyond_doubt >= 0 and is_calm and fits):
                 return trial.challenger
         beaten = min(trial.evidence.values()) < -_DECISIVE or own_trouble > _LOST
-        if is_calm or beaten or age > 4 * patience + 2 * _slow_error_time(held) + _LEAST_TRIAL:
+        if is_calm or beaten or age > 4 * patience + 2 * wait + _LEAST_TRIAL:
             self._trial, self._last_failure = None, stamp
             self._failures += not is_young
         return None
@@ -152,8 +157,8 @@ class Recovery:
         return sum(evidence) > _DECISIVE and min(evidence) > -_DECISIVE
 
 
-def _slow_error_time(outcome: Outcome) -> float:
-    """Return the further seconds for which multipath may be to blame.
+def _multipath_share(outcome: Outcome) -> float:
+    """Return how far, from 0 to 1, multipath may be to blame.
 
     A rough fix can be tens of sigmas off for minutes; a precise one that is so far off is right.
     """
@@ -162,4 +167,4 @@ def _slow_error_time(outcome: Outcome) -> float:
         return 0.0
     sigmas_off = float(np.abs(outcome.residuals / outcome.sigmas).max())
     plausible = min(1.0, sigma / _ROUGH_FIX) * min(1.0, _SLOW_ERROR_REACH / (sigmas_off + 1))
-    return float(_MULTIPATH_TIME * (model.settings.bias_share * plausible) ** 2)
+    return float((model.settings.bias_share * plausible) ** 2)

@@ -96,11 +96,12 @@ class ConstantVelocityMotion(MotionModel):
         if self.heading is not None or east == north == 0:
             return pose, covariance
         spread = estimates.covariance(particles[:, level], weights, state[level])
-        across, squared = np.array([-north, east]), east**2 + north**2 + 1e-12
+        yaw = math.atan2(north, east)
+        across, squared = np.array([-math.sin(yaw), math.cos(yaw)]), east**2 + north**2 + 1e-12
         covariance[5] = covariance[:, 5] = 0.0
-        variance = across @ (spread + shared[level, level]) @ across / squared**2
+        variance = across @ (spread + shared[level, level]) @ across / squared
         covariance[5, 5] = min(variance, math.pi**2 / 3)
-        return pose._replace(orientation=about_z(math.atan2(north, east))), covariance
+        return pose._replace(orientation=about_z(yaw)), covariance
 
     def poses(self, particles: Floats, step: Step, shift: tuple[Twist, Any] | None = None) -> Poses:
         """Return where each particle would be after `step`, without noise."""

@@ -22,7 +22,7 @@ _HOLD_DISTANCE = 30.0  # metres, over which the error of a fully held heading fa
 _CORRECTION_DISTANCE = 3000.0  # metres, after which an old correction counts as the way things are
 _CRAB_SIGMA = 0.03  # radians by which a sensor that sees the heading is usually mounted askew
 _SLIP, _LEAST_SLIP, _SLIP_LIMITS = 0.5, 0.2, (-0.1, 1.5)  # shares of the motion that is not real
-_SLIP_TURN_NOISE = 0.3  # rad/√rad, at full slip
+_SLIP_TIME = 60.0  # seconds
 _MISSED_TURN = 0.7  # radians
 _LEVELS = ("translation_noise_log", "sideways_noise_log", "rotation_noise_log", "veering_noise_log")
 _UNIT = np.eye(3)
@@ -53,6 +53,7 @@ class OdometryMotion(MotionModel):
         )
         self._correction = None if self._hold.column is None else layout.columns(1)
         self._slip = layout.fault("slipping", _SLIP, _LEAST_SLIP, _SLIP_LIMITS)
+        self._turn_slip = layout.calibration("", 0.0, _SLIP, lasts=_SLIP_TIME)
         if heading_is_seen and not gyros and layout.learning:  # the wheels may miss a whole turn
             layout.faults.append(Fault("", self.heading, _MISSED_TURN, 0.0))
         self.non_negative = self._hold.column  # less than no hold would be unstable
@@ -69,10 +70,6 @@ class OdometryMotion(MotionModel):
         self._advance(states, step, translation, self._held(states, extra_turn, extent[0]))
         particles[:, :size] = states[:count]
         noises = self._noises(step, states[count, : self.heading] - start, *extent)
-        if self._slip.column is not None:  # wheels that slip do so unevenly
-            noises[-1, self.heading, self.heading] += (
-                self._slip.of(reference) ** 2 * abs(step.wheel_turn) * _SLIP_TURN_NOISE**2
-            )
         return Transition(slopes(states.T, count), noises, [*self.levels.values(), FIXED])
 
     def carry_on(self, pose: Transform, state: Floats, step: Step) -> Transform:
@@ -116,8 +113,10 @@ class OdometryMotion(MotionModel):
 
     def _corrected(self, state: Floats, step: Step) -> tuple[Vector, Any]:
         """Return the true translation, and the turn to add, for one state or for N particles."""
-        grip = 1 - self._slip.of(state)
-        extra_turn = step.wheel_turn * (grip * _inverse(self._turn_scale.of(state)) - 1)
+        # A robot that is stuck does not turn either. How a lesser slip affects turns is learned.
+        slip = self._slip.of(state)
+        grip, turn_grip = 1 - slip, 1 - slip * (slip * slip + self._turn_slip.of(state))
+        extra_turn = step.wheel_turn * (turn_grip * _inverse(self._turn_scale.of(state)) - 1)
         extra_turn -= self._drift.of(state) * step.wheel_seconds
         if step.gyro_seconds:
             extra_turn -= self.gyro_bias.of(state) * step.gyro_seconds

@@ -18,7 +18,7 @@ _MARGIN = 10.0  # the limit of a velocity over its wobble: five standard deviati
 class _Velocity:
     """Smoothed twice, which leaves little of a jitter and all of a slow crawl.
 
-    Up to `limit` it counts as none. That rises, at most tenfold, with the jitter that is left.
+    Up to `limit` it counts as none. That rises, at most thirtyfold, with the jitter that is left.
     """
 
     def __init__(self, size: int, slowest: float) -> None:
@@ -49,7 +49,7 @@ class _Velocity:
             wobble = min(math.dist(smooth, trend), 2 * self.limit / _MARGIN) * self.jitters
             self._wobble += math.expm1(-seconds / _JITTER_TIME) * (self._wobble - wobble**2)
             limit = _MARGIN * math.sqrt(self._wobble)
-            self.limit = min(max(limit, self._slowest), 10 * self._slowest)
+            self.limit = min(max(limit, self._slowest), 30 * self._slowest)
         # The rough velocity tells sooner that the robot has set off, or is only reversing.
         return math.hypot(*self.smooth) < self.limit and math.hypot(*self._rough) < 10 * self.limit
 

@@ -24,6 +24,7 @@ from pf_localization.support.health import Health
 
 _MICROSECOND = 1000  # the finest step between the stamps of two estimates
 _SEARCH_PAUSE = 2 * SECOND  # after a sensor has found no place to start from, as that may be dear
+_USUAL_WAIT = 25  # readings that may come before the first position without a warning
 _LONGEST_SILENCE = 30 * SECOND  # without odometry, the robot could be anywhere by then
 
 _NO_POSE = Unusable("no pose yet", "measurements are not used until another sensor finds the pose.")
@@ -176,7 +177,7 @@ class Localizer:
             self._weigh(measurement)
         if self.belief is not None and (rate := self.track.resting_rate()) is not None:
             self.belief.weigh_resting_gyro(rate)
-        self._watch.look(self.belief, self.track)
+        self._watch.look(self.estimator)
         if self.estimate is not None and now < self.estimate.stamp + _MICROSECOND:
             return None
         return self._estimate(now)
@@ -206,7 +207,10 @@ class Localizer:
                 return
             outcome, has_recovered = self._weighed(prepared)
         except Unusable as fault:
-            self.health.drop(name, fault)
+            if fault is _NO_POSE and self.health.inputs[name].dropped[fault.cause] < _USUAL_WAIT:
+                self.health.inputs[name].dropped[fault.cause] += 1
+            else:
+                self.health.drop(name, fault)
             return
         outliers = int(outcome.outliers.sum())
         self.health.inputs[name].used += len(outcome.outliers) - outliers

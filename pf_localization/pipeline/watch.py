@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pf_localization.config.settings import ODOMETRY, Settings
 from pf_localization.diagnosis.faults import ADVICE, displaced
 from pf_localization.estimator.belief import Belief
-from pf_localization.motion.track import Track
+from pf_localization.estimator.estimator import Estimator
 from pf_localization.sensors.beacons import BeaconModel
 from pf_localization.support import SECOND
 from pf_localization.support.health import Health
@@ -22,15 +22,16 @@ class Watch:
         self._looked = 0
         self._lasted: dict[tuple[str, str], int] = {}
 
-    def look(self, belief: Belief | None, track: Track) -> None:
+    def look(self, estimator: Estimator) -> None:
         """Note what is wrong now."""
+        belief, track = estimator.belief, estimator.track
         if 0 <= track.end.stamp - self._looked < SECOND:
             return
         self._looked = track.end.stamp
         found = []
         if cause := track.gyro_fault:
             found += [(name, cause) for name in self._gyros]
-        if belief is not None:
+        if belief is not None and not estimator.is_in_doubt:  # or it may blame the wrong input
             found += self._of(belief, self._gyros[0] if track.has_gyro else ODOMETRY)
         self._lasted = {key: self._lasted.get(key, 0) + 1 for key in found}
         for name, cause in found:

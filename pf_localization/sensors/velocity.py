@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -19,9 +20,7 @@ from pf_localization.geometry.rotations import rotation_matrix
 from pf_localization.geometry.transforms import (
     ORIGIN,
     Transform,
-    Vector,
     about_z,
-    add,
     rotate,
     scaled,
     subtract,
@@ -43,9 +42,10 @@ _MOST_LEAK = 0.03  # the squared sine of 10°: an axis that leans more on unmeas
 
 @dataclass(frozen=True, kw_only=True)
 class VelocitySettings(SensorSettings):
-    """A linear velocity. The angular part is not used: that is an `imu`'s."""
+    """A linear velocity, and a turn rate if the message has one."""
 
     sigma: float = sigma_setting(0.05, "Its error, where the message gives no covariance.", "m/s")
+    angle_sigma: float = sigma_setting(0.03, "The error of its turn rate, likewise.", "rad/s")
     use_covariance: bool = setting(True, "False puts `sigma` before the message's word.", live=True)
     axes: str = setting(
         "auto",
@@ -58,9 +58,9 @@ class VelocitySettings(SensorSettings):
 
 
 class Velocity(NamedTuple):
-    """The mean over a span, in m/s, with a sigma for each axis."""
+    """The linear and the angular velocity over a span, with a sigma for each of the six axes."""
 
-    mean: Vector
+    mean: Floats
     sigmas: Floats
     in_world: bool
 
@@ -78,7 +78,7 @@ class VelocityConversion(Conversion):
     def __init__(self, name: str, context: Context) -> None:
         super().__init__(name, context)
         self._last = self._start = -LONGEST_GAP
-        self._velocity = self._travel = ORIGIN
+        self._velocity = self._travel = np.zeros(6)
 
     def records(self, message: Any) -> Iterator[Record]:
         """Yield the mean velocity since the last reading, once that is due."""
@@ -87,7 +87,7 @@ class VelocityConversion(Conversion):
         if -LONGEST_GAP < (gap := stamp - self._last) <= 0:
             raise BACKWARD.with_traceback(None)
         velocity, claimed = self._read(message)
-        travel = add(self._travel, scaled(add(velocity, self._velocity), gap / (2 * SECOND)))
+        travel = self._travel + (velocity + self._velocity) * (gap / (2 * SECOND))
         self._last, self._velocity, self._travel = stamp, velocity, travel
         if abs(gap) < LONGEST_GAP and stamp - self._start < PERIOD:
             return
@@ -96,28 +96,31 @@ class VelocityConversion(Conversion):
         in_world = axes == "world" or (axes == "auto" and (is_map or hasattr(message, "track")))
         span = Span(stamp, stamp)
         if abs(gap) < LONGEST_GAP:
-            mean = scaled(travel, SECOND / (stamp - self._start))
-            span = Span(self._start, stamp, Velocity(mean, self._sigmas(claimed), in_world))
-        self._start, self._travel = stamp, ORIGIN
+            mean = travel * (SECOND / (stamp - self._start))
+            span = Span(self._start, stamp, Velocity(mean, self._sigmas(claimed, mean), in_world))
+        self._start, self._travel = stamp, np.zeros(6)
         yield self.measurement(stamp, "" if is_map else frame, span)
 
-    def _read(self, message: Any) -> tuple[Vector, Any]:
-        """Return the velocity, and its (6, 6) covariance in any form, or None."""
+    def _read(self, message: Any) -> tuple[Floats, Any]:
+        """Return the six velocities, and their covariance in any form, or None."""
         if hasattr(message, "track"):
             velocity, sigma = course_of(message)
-            return velocity, np.diag([sigma**2, sigma**2, np.inf, 0, 0, 0])
-        body = message.twist
-        needs_z = self.context.settings.motion.is_3d
-        linear = vector_of(getattr(body, "twist", body).linear, "velocity", needs_z=needs_z)
-        return linear, getattr(body, "covariance", None)
+            return np.array([*velocity, 0, 0, 0]), np.diag([sigma**2, sigma**2, np.inf, 0, 0, 0])
+        body, angular = getattr(message.twist, "twist", message.twist), ORIGIN
+        linear = vector_of(body.linear, "velocity", needs_z=self.context.settings.motion.is_3d)
+        with suppress(Unusable):
+            angular = vector_of(body.angular, "turn rate")
+        return np.array([*linear, *angular]), getattr(message.twist, "covariance", None)
 
-    def _sigmas(self, claimed: Any) -> Floats:
-        fallback = [self.settings.sigma] * 3
-        if claimed is None or not self.settings.use_covariance:
-            return np.array(fallback)
-        variances = np.array(claimed, dtype=float).reshape(6, 6).diagonal()[:3]
-        parts = (sound_covariance(np.array([[v]]), fallback[:1], 1)[0].item() for v in variances)
-        return np.sqrt(list(parts))
+    def _sigmas(self, claimed: Any, mean: Floats) -> Floats:
+        sigmas = np.repeat([self.settings.sigma, self.settings.angle_sigma], 3)
+        if claimed is not None and self.settings.use_covariance:
+            for axis, variance in enumerate(np.asarray(claimed, dtype=float).ravel()[::7]):
+                sound, _ = sound_covariance(np.array([[variance]]), [sigmas[axis]], 1)
+                sigmas[axis] = sound.item() ** 0.5
+        if not mean[3:].any():  # a driver that has no turn rate leaves it at zero
+            sigmas[3:] = math.inf
+        return sigmas
 
 
 class VelocityModel(RelativeModel):
@@ -125,26 +128,26 @@ class VelocityModel(RelativeModel):
 
     def __init__(self, name: str, settings: Any, site: Site, layout: Layout) -> None:
         super().__init__(name, settings, site, layout)
-        self.components = tuple((axis, "m/s") for axis in ("vx", "vy", "vz")[: 2 + site.is_3d])
+        axes = ("vx", "vy", "vz")[: 2 + site.is_3d]
+        self.components = (*((axis, "m/s") for axis in axes), ("turn_rate", "rad/s"))
 
     def _compare(
         self, reading: Span, mount: Transform, poses: Poses, move: Move
     ) -> tuple[Sequence[Any], Sequence[float]]:
-        (mean, sigmas, in_world), axes, (start, turn, _) = (
-            reading.sensed,
-            len(self.components),
-            move,
-        )
+        (mean, sigmas, in_world), axes = reading.sensed, len(self.components) - 1
+        (linear, angular), rate = mean.reshape(2, 3), SECOND / (reading.end - reading.start)
         if in_world:
-            travel = subtract(poses.to_parent(mount.position), start)
+            travel, turn_rate = subtract(poses.to_parent(mount.position), move.start), angular[2]
         else:  # the chord of an arc points the way that the base did halfway along
-            travel = rotate(about_z(turn / 2), subtract(mount.position, poses.to_child(start)))
-            mean, shares = mount.rotate(mean), rotation_matrix(mount.orientation) ** 2
-            measured = np.isfinite(sigmas)
-            sigmas = np.sqrt(shares @ np.where(measured, sigmas, 0.0) ** 2)
-            sigmas[shares @ ~measured > _MOST_LEAK] = math.inf
-        expected = scaled(travel, SECOND / (reading.end - reading.start))
-        return subtract(mean, expected)[:axes], sigmas[:axes].tolist()
+            chord = subtract(mount.position, poses.to_child(move.start))
+            travel, linear = rotate(about_z(move.turn / 2), chord), mount.rotate(linear)
+            turn_rate = poses.rotate(mount.rotate(angular))[2]
+            shares = rotation_matrix(mount.orientation) ** 2
+            measured = np.isfinite(sigmas).reshape(2, 3)
+            variances = np.where(measured, sigmas.reshape(2, 3), 0.0) ** 2 @ shares.T
+            sigmas = np.where(~measured @ shares.T > _MOST_LEAK, np.inf, variances**0.5).ravel()
+        values = [*subtract(linear, scaled(travel, rate))[:axes], turn_rate - rate * move.turn]
+        return values, [*sigmas[:axes], sigmas[5]]
 
 
 VELOCITY = SensorType(VelocitySettings, VelocityConversion, VelocityModel)

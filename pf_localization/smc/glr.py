@@ -12,7 +12,7 @@ import numpy as np
 from pf_localization.smc.arrays import Floats
 
 _FREEDOM = 4.0
-_MOST_GAIN = 4.0  # in the log ratio from one measurement, which may be wild
+_MOST_GAIN = 5.0  # in the log ratio from one measurement, which may be wild
 
 
 class KalmanStep(NamedTuple):

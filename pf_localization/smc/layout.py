@@ -115,8 +115,9 @@ class Layout:
         return kept, added, means
 
     def learned(self, means: Floats, variances: Floats) -> dict[str, Learned]:
-        """Return each calibration, from the (d,) moments of a cloud."""
+        """Return each named calibration, from the (d,) moments of a cloud."""
         return {
             item.name: Learned(item.of(means), max(item.of(variances), 0.0) ** 0.5, item.unit)
             for item in self.calibrations
+            if item.name
         }

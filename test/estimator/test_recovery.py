@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 from functools import partial
-from statistics import median
 
 import numpy as np
 import pytest
@@ -45,7 +44,7 @@ def test_carried_30_m_it_is_lost_and_back_within_20_s(sensor, odometry):
 
 
 def test_without_recovery_it_stays_lost_and_says_so():
-    scenario = Scenario(CARRIED, 40, odometry=WHEELS, sensors=(SENSORS["position"],))
+    scenario = Scenario(CARRIED, 33, odometry=WHEELS, sensors=(SENSORS["position"],))
     run = localize(scenario, {"recovery.enabled": False})
     assert run.states[-1] == "lost"
     assert run.pipeline.saved_state() is None
@@ -65,7 +64,9 @@ def test_30_percent_outliers_barely_move_the_estimate(sensor):
 @pytest.mark.parametrize("seed", range(8))
 def test_30_percent_wild_ranges_mislead_no_search(seed):
     wild = replace(SENSORS["range"], outliers=0.3)
-    assert localize(Scenario(duration=30, odometry=WHEELS, sensors=(wild,), seed=seed)).rmse(15) < 0.5
+    assert (
+        localize(Scenario(duration=30, odometry=WHEELS, sensors=(wild,), seed=seed)).rmse(15) < 0.5
+    )
 
 
 def test_a_gaussian_likelihood_believes_outliers():

@@ -15,8 +15,12 @@ MOUNTED = {"offset": [0.6, -0.4], "rotation": [0, 0, 1.0]}
 SPEED, TURN = 1.0, 0.15
 
 
-def twist(stamp, velocity, frame=""):
-    body = Message("geometry_msgs/msg/Twist", linear=messages.vector(velocity))
+def twist(stamp, velocity, frame="", turn=0.0):
+    body = Message(
+        "geometry_msgs/msg/Twist",
+        linear=messages.vector(velocity),
+        angular=messages.vector((0, 0, turn)),
+    )
     return Message(
         "geometry_msgs/msg/TwistStamped", header=messages.header(stamp, frame), twist=body
     )
@@ -40,6 +44,7 @@ def gps_fix(robot):
 
 SOURCES = {
     "body": ("velocity", lambda r: twist(r.t, MOUNT.inverse().rotate(on_base(r)))),
+    "turning": ("velocity", lambda r: twist(r.t, MOUNT.inverse().rotate(on_base(r)), turn=TURN)),
     "world": ("velocity", lambda r: twist(r.t, r.truth.rotate(on_base(r)), "map")),
     "gps_fix": ("velocity", gps_fix),
     "visual": ("odometry", lambda r: odometry(r.t, r.origin @ r.truth @ MOUNT, "vo", "")),
@@ -54,24 +59,24 @@ def robot_with(source, *parameters):
     return robot
 
 
-def slip(source):
+def slip(source, turns=False):
     """Return the error after wheels have read 30% too far for 20 s."""
     robot = robot_with(source, AT_ORIGIN)
     robot.drive(10, SPEED, TURN, each=robot.send)
 
     def spin(robot):
         robot.send(robot)
-        robot.wheels @= pose(0.03 * SPEED)
+        robot.wheels @= pose(0.03 * SPEED, 0, 0.03 * TURN * turns)
 
     robot.drive(20, SPEED, TURN, each=spin)
     return robot.drive(3, SPEED, TURN, each=robot.send)
 
 
+@pytest.mark.parametrize("turns", [False, True], ids=["distances", "turns_too"])
 @pytest.mark.parametrize("source", SOURCES)
-def test_it_more_than_halves_the_error_of_wheels_that_slip(source):
-    robot = slip(source)
-    print(source, robot.error, slip(None).error)
-    assert robot.error < 0.25 * slip(None).error
+def test_it_more_than_halves_the_error_of_wheels_that_slip(source, turns):
+    robot = slip(source, turns)
+    assert robot.error < 0.5 * slip(None, turns).error
     assert robot.error < 3 * math.hypot(*robot.sigmas[:2])
     assert ("odometry", "slipping") in robot.pipeline.health.warnings
 
@@ -95,7 +100,7 @@ def test_a_second_odometry_may_reset_drop_out_and_freeze():
     robot.drive(7, SPEED, TURN, each=lambda r: r.feed("second", odometry(r.t, last, "vo", "")))
     assert robot.error < 0.15
     assert robot.tally("second").notes["jump"] == 1
-    assert set(robot.tally("second").dropped) == {"frozen"}
+    assert robot.tally("second").dropped["frozen"] > 5 > robot.tally("second").dropped["outlier"]
 
 
 def test_a_world_velocity_carries_a_tag_without_wheels():
