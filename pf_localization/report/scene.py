@@ -18,7 +18,7 @@ from pf_localization.report.series import (
     sensor_colour,
     start_of,
 )
-from pf_localization.smc.arrays import Floats
+from pf_localization.smc.arrays import Floats, Indices
 
 MOST_TRACK_POINTS = 6000
 MOST_SCAN_POINTS = 200_000  # of all lidars and moments together
@@ -31,7 +31,8 @@ _LONGEST_TRUTH_GAP = 2.0  # seconds from a moment to the nearest true position
 
 def scene(run: Run) -> dict[str, Any]:
     """Return the data for map.js: metres in the map, and seconds after the start."""
-    rows, start = run.rows, start_of(run)
+    start, drawn = start_of(run), evenly(len(run.rows), MOST_TRACK_POINTS)
+    rows = run.rows[drawn]
     estimate = np.column_stack([rows["t"] - start, rows["x"], rows["y"]])
     truth = np.empty((0, 3))
     if run.truth is not None:
@@ -39,7 +40,7 @@ def scene(run: Run) -> dict[str, Any]:
         truth = truth[(truth[:, 0] >= 0) & (truth[:, 0] <= run.duration)]
     smoothed = np.empty((0, 3))
     if run.smoothed is not None:
-        smoothed = np.column_stack([estimate[:, 0], run.smoothed["x"], run.smoothed["y"]])
+        smoothed = np.column_stack([estimate[:, 0], *(run.smoothed[axis][drawn] for axis in "xy")])
     beacons = run.settings.beacons
     numbers = {name: number for number, name in enumerate(beacons)}
     logs = [(n, name, log) for n, (name, log) in enumerate(run.sensors.items()) if log.samples]
@@ -57,7 +58,7 @@ def scene(run: Run) -> dict[str, Any]:
         "estimate": _track(estimate) | {"unsure": _unsure(run, estimate[:, 0])},
         "truth": _track(truth),
         "smoothed": _track(smoothed),
-        "odometry": _odometry(run),
+        "odometry": _odometry(run, drawn),
         "beacons": [
             {"name": name[:LONGEST_NAME], "x": round(at[0], 3), "y": round(at[1], 3)}
             for name, at in beacons.items()
@@ -68,7 +69,9 @@ def scene(run: Run) -> dict[str, Any]:
             for number, name, log in logs
             if name not in run.scans
         ],
-        "moments": [_moment(moment, rows[moment.row], start, truth) for moment in run.all_moments],
+        "moments": [
+            _moment(moment, run.rows[moment.row], start, truth) for moment in run.all_moments
+        ],
     }
 
 
@@ -103,7 +106,7 @@ def _track(points: Floats) -> dict[str, Any]:
     return {"t": rounded(t, 2), "x": rounded(x, 3), "y": rounded(y, 3)}
 
 
-def _odometry(run: Run) -> dict[str, Any]:
+def _odometry(run: Run, drawn: Indices) -> dict[str, Any]:
     """Lay the raw odometry on the estimate, where the heading is first about as sure as it gets."""
     if run.odometry is None:
         return _track(np.empty((0, 3)))
@@ -112,19 +115,18 @@ def _odometry(run: Run) -> dict[str, Any]:
     variances = rows["var_yaw"][tracking:]
     row = tracking + int(np.argmax(variances <= 2 * np.median(variances)))
     turn = np.exp(1j * (headings(rows[row]) - yaw_of(tuple(odometry[row, 3:]))))
-    places = odometry[:, 0] + 1j * odometry[:, 1]
-    places = (places - places[row]) * turn + complex(rows["x"][row], rows["y"][row])
-    t = rows["t"] - start_of(run)
-    return _track(np.column_stack([t, places.real, places.imag])) | {"from": float(t[row])}
+    places = (odometry[drawn, :2] - odometry[row, :2]) @ (1, 1j) * turn + complex(
+        rows["x"][row], rows["y"][row]
+    )
+    track = np.column_stack([rows["t"][drawn] - start_of(run), places.real, places.imag])
+    return _track(track) | {"from": float(rows["t"][row]) - start_of(run)}
 
 
 def _unsure(run: Run, t: Floats) -> list[int]:
     """Return 1 for each point of the track at which the filter was searching or lost."""
     times = [moment.t - start_of(run) for moment in run.all_moments]
     unsure = [float(moment.state in ("searching", "lost")) for moment in run.all_moments]
-    return (
-        np.ceil(np.interp(t[evenly(len(t), MOST_TRACK_POINTS)], times, unsure)).astype(int).tolist()
-    )
+    return np.ceil(np.interp(t, times, unsure)).astype(int).tolist()
 
 
 def _marks(log: SensorLog, start: float, beacons: dict[str, int], most: int) -> dict[str, Any]:
