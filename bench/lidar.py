@@ -44,7 +44,7 @@ class Errors(NamedTuple):
     metres: np.ndarray
     squares: np.ndarray  # of the error in claimed sigmas
     tracking: np.ndarray  # whether that was the state
-    cpu_seconds: float  # in all, odometry included
+    cpu_seconds: tuple[float, float]  # for the scans, and for the odometry between them
 
     def found_after(self, scan: int = 0) -> float:
         """Return the scans from `scan` on that it took to be found for good; infinite if never."""
@@ -59,6 +59,7 @@ class Recording:
         self._given = read_parameter_files([folder / "site.yaml"], namespace="/")
         settings = settings_from(self._given.values, self._given.origins)
         [(lidar, sensor)] = settings.sensors.items()
+        self._lidar = lidar
         names = {settings.motion.topic: ODOMETRY, sensor.topic: lidar}
         with Bag(folder / "bag") as bag:
             self.messages = [(names[topic], one) for topic, _, one in bag.messages(names)]
@@ -78,11 +79,12 @@ class Recording:
         }
         pipeline = Pipeline(settings_from(values | {"seed": seed}, self._given.origins))
         field_of(pipeline.grid)
-        rows, scans, seconds, true = [], 0, 0.0, None
+        rows, scans, seconds, tally = [], 0, [0.0, 0.0], pipeline.health.inputs[self._lidar]
         for name, message in messages:
-            start = time.process_time()
+            start, used = time.process_time(), tally.used
             estimates = pipeline.feed(name, message)
-            seconds += time.process_time() - start
+            # A scan is weighed once the odometry has reached its stamp.
+            seconds[name == ODOMETRY and tally.used == used] += time.process_time() - start
             scans += name != ODOMETRY
             true = self._truth.get(round(getattr(message, "taken", stamp_of(message.header)) / 1e6))
             if true is not None and estimates:
@@ -91,7 +93,7 @@ class Recording:
                 rows.append(
                     (scans, np.hypot(*error), square, pipeline.localizer.state == "tracking")
                 )
-        return Errors(*map(np.array, zip(*rows, strict=True)), seconds)
+        return Errors(*map(np.array, zip(*rows, strict=True)), tuple(seconds))
 
 
 def carried(before: list[tuple[str, Any]], after: list[tuple[str, Any]]) -> list[tuple[str, Any]]:
@@ -175,16 +177,17 @@ def main() -> None:
         recording, name = Recording(folder), folder.name
         run = recording.replay(recording.messages, knows_start=True)
         rmse, inside = np.sqrt(np.mean(run.metres**2)), np.mean(run.squares < _INSIDE_95)
-        cost = 1e3 * run.cpu_seconds / len(recording.scans)
-        tracked.append(
-            (name, f"{rmse:.3f}", f"{run.metres.max():.2f}", f"{inside:.0%}", f"{cost:.1f}")
-        )
+        costs = [f"{1e3 * seconds / len(recording.scans):.1f}" for seconds in run.cpu_seconds]
+        tracked.append((name, f"{rmse:.3f}", f"{run.metres.max():.2f}", f"{inside:.0%}", *costs))
         runs = searches(recording, arguments.tries)
         misled = sum(np.sum(run.tracking & (run.metres > 1) & (run.squares > 25)) for run in runs)
         found.append((name, *_counts([run.found_after() for run in runs]), str(misled)))
         recovered.append((name, *_counts(recoveries(recording, arguments.tries))))
     counts = (f"Within {FOUND} m in {PATIENCE} scans", "Median scans", "Most scans")
-    table(("From the known start", "RMSE, m", "Worst, m", "Inside 95%", "ms a scan"), tracked)
+    table(
+        ("From the known start", "RMSE, m", "Worst, m", "Inside 95%", "ms a scan", "Odometry, ms"),
+        tracked,
+    )
     table(("With no start pose", *counts, "Confident and wrong"), found)
     table(("Carried away", *counts), recovered)
 

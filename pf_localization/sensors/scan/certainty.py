@@ -21,6 +21,7 @@ _CHANCE = 0.15  # beams' worth of misfit that a shift along ragged walls makes, 
 _BEAM_SIGMA = 2.0  # in the field's unit; more than a lidar's, since beams are not independent
 _BEHIND = 8.0  # in the field's unit: where it is seen whether a beam comes through mapped space
 _WALL_THICKNESS = 0.25  # metres
+_DISTORTION = 0.002  # of a map, per metre between the robot and the walls that it sees
 _NEIGHBOUR = 3  # end points away, to which a surface's direction is taken
 
 
@@ -40,7 +41,8 @@ def match_covariance(overlay: Overlay, pose: Floats) -> Floats:
     # A map that was made indoors does not show how thick its outer walls are.
     from_behind = np.mean(fitting.short_of_ends(pose[None], _BEHIND) == UNKNOWN)
     thickness = _WALL_THICKNESS * max(2 * from_behind - 1, 0.0)
-    return (directions.T * variances) @ directions + np.diag([thickness**2, thickness**2, 0.0])
+    shared = thickness**2 + _DISTORTION**2 * np.mean(np.abs(fitting.ends) ** 2)
+    return (directions.T * variances) @ directions + np.diag([shared, shared, 0.0])
 
 
 def _resisting_beams(overlay: Overlay, pose: Floats, directions: Floats) -> Floats:

@@ -49,8 +49,8 @@ class ScanSettings(SensorSettings):
     deskew: bool = setting(
         True, "Undo the motion during a sweep, by the message's `time_increment`.", live=True
     )
-    bias_share: float = bias_share_setting(0.7)
-    bias_time: float = bias_time_setting(3.0)
+    bias_share: float = bias_share_setting(0.85)
+    bias_time: float = bias_time_setting(30.0)
     learn_noise: bool = setting(False, "Scale its noise to the scatter that is seen.", live=True)
 
     def conflict(self) -> tuple[str, str] | None:
