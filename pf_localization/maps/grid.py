@@ -12,7 +12,7 @@ from pf_localization.support.errors import Unusable
 
 UNKNOWN, FREE, OCCUPIED = -1, 0, 100
 WALL = 65  # per cent: map_saver's threshold, for grids that hold probabilities
-MOST_CELLS = 150_000_000
+MOST_CELLS, LONGEST_SIDE = 150_000_000, 100_000
 RESOLUTIONS = (0.001, 10.0)  # metres
 FARTHEST_ORIGIN = 1e8  # metres
 
@@ -48,10 +48,10 @@ def layout_fault(width: int, height: int, resolution: float, origin: tuple[float
     """Say what is wrong with a grid's size or place, before any memory is spent on it."""
     if width < 1 or height < 1:
         return "the map has no cells"
-    if width * height > MOST_CELLS:
+    if width * height > MOST_CELLS or max(width, height) > LONGEST_SIDE:
         return (
-            f"the map has {width:,} x {height:,} cells; the limit is {MOST_CELLS:,} in all. "
-            "Crop it, or make its cells larger"
+            f"the map has {width:,} x {height:,} cells; the limit is {MOST_CELLS:,} in all, "
+            f"and {LONGEST_SIDE:,} a side. Crop it, or make its cells larger"
         )
     if not RESOLUTIONS[0] <= resolution <= RESOLUTIONS[1]:
         return (

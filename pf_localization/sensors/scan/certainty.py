@@ -7,7 +7,6 @@ surfaces, and each is then tried against the map with a shift that is larger tha
 
 import numpy as np
 
-from pf_localization.maps.grid import UNKNOWN
 from pf_localization.sensors.scan.matching import refine
 from pf_localization.sensors.scan.overlay import FITS, Overlay
 from pf_localization.smc.arrays import Floats
@@ -19,9 +18,6 @@ _MAY_SLIDE = 3.0  # beams that resist a move, below which it may be free
 _VALLEY = 20.0  # in the field's unit: how far a corridor is followed to each side
 _CHANCE = 0.15  # beams' worth of misfit that a shift along ragged walls makes, per root of a beam
 _BEAM_SIGMA = 2.0  # in the field's unit; more than a lidar's, since beams are not independent
-_BEHIND = 8.0  # in the field's unit: where it is seen whether a beam comes through mapped space
-_WALL_THICKNESS = 0.25  # metres
-_DISTORTION = 0.002  # of a map, per metre between the robot and the walls that it sees
 _NEIGHBOUR = 3  # end points away, to which a surface's direction is taken
 
 
@@ -38,11 +34,7 @@ def match_covariance(overlay: Overlay, pose: Floats) -> Floats:
         directions[0] = _along_valley(fitting, pose, directions[0])
         beams = _resisting_beams(fitting, pose, directions)
     variances = 1 / (beams / (_BEAM_SIGMA * unit) ** 2 + 1 / UNSEEN**2)
-    # A map that was made indoors does not show how thick its outer walls are.
-    from_behind = np.mean(fitting.short_of_ends(pose[None], _BEHIND) == UNKNOWN)
-    thickness = _WALL_THICKNESS * max(2 * from_behind - 1, 0.0)
-    shared = thickness**2 + _DISTORTION**2 * np.mean(np.abs(fitting.ends) ** 2)
-    return (directions.T * variances) @ directions + np.diag([shared, shared, 0.0])
+    return (directions.T * variances) @ directions
 
 
 def _resisting_beams(overlay: Overlay, pose: Floats, directions: Floats) -> Floats:

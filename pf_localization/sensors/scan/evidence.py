@@ -38,15 +38,17 @@ class NoFix(NamedTuple):
 
 
 class Fix:
-    """A matched pose with its (3, 3) covariance."""
+    """A matched pose with (3, 3) errors: `lasting` ones of the map, and `passing` ones."""
 
-    def __init__(self, pose: Floats, covariance: Floats, verdict: Verdict) -> None:
+    def __init__(self, pose: Floats, lasting: Floats, passing: Floats, verdict: Verdict) -> None:
         self._pose, self._verdict = pose, verdict
         # The symmetric root keeps each row near its own axis, so that its slow error stays its own.
-        variances, axes = np.linalg.eigh(covariance)
+        variances, axes = np.linalg.eigh(lasting + passing)
         whitening = (axes / np.sqrt(variances)) @ axes.T
         self._sigmas = 1 / np.linalg.norm(whitening, axis=1)
         self._rows = whitening * self._sigmas[:, None]
+        # Passing errors up to the size of the lasting ones are taken to last as well.
+        self._lasting_shares = np.minimum(2 * ((whitening @ lasting) * whitening).sum(axis=1), 1.0)
 
     def residuals(self, poses: Floats) -> Residuals:
         """Return the pose's independent differences from each particle."""
@@ -56,6 +58,7 @@ class Fix:
             self._sigmas[None],
             log_weights=np.full(len(poses), NATS * self._verdict.score - peak),
             rejected=np.array([self._verdict.contradicts]),
+            slow_scales=np.sqrt(self._lasting_shares)[None],
         )
 
 

@@ -17,6 +17,7 @@ FINE_WIDTHS = (2.0, 2.0, 2.0)
 
 _DRAWN_WIDTH = 6.0
 _DRAWN_BEAMS, _REFINED_BEAMS = 32, 64
+_STEP_BACK = 8.0  # in the field's unit
 _BURIED = 2.5  # a beam that is in a wall this long before its end was matched to the far face
 _DRAWS_PER_START = 60
 _DAMPING = 0.3  # beams' worth of resistance to a step, which holds a pose still along a corridor
@@ -47,7 +48,10 @@ def match(
     widths = _SLIP ** rng.random((draws, 1))
     drawn = mean + widths * rng.standard_normal((draws, 3)) @ root.T
     scores = NATS * overlay.some(_DRAWN_BEAMS).likeness(drawn, _DRAWN_WIDTH) - surprise(drawn) / 2
-    starts = np.vstack([mean, drawn[np.argsort(-scores)[: draws // _DRAWS_PER_START]]])
+    # Also step back from what is seen, in case the mean lays it on the far face of a thick wall.
+    view = np.exp(1j * mean[2]) * np.exp(1j * np.angle(overlay.ends - overlay.origin)).mean()
+    back = mean - _STEP_BACK * overlay.field.unit * np.array([view.real, view.imag, 0.0])
+    starts = np.vstack([mean, back, drawn[np.argsort(-scores)[: draws // _DRAWS_PER_START]]])
     few = overlay.some(_REFINED_BEAMS)
     poses = refine(few, starts, ROUGH_WIDTHS)
     buried = (few.short_of_ends(poses, _BURIED) >= WALL).mean(axis=1)

@@ -4,7 +4,6 @@ A scan is far sharper than particles lie close. So while tracking it is matched 
 filter takes the result as a measured pose. While searching, it weighs each particle.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -13,33 +12,22 @@ from pf_localization.geometry.poses import Poses
 from pf_localization.geometry.transforms import Transform, about_z, multiply, rotate
 from pf_localization.motion.records import Twist
 from pf_localization.sensors.model import Prior, Residuals, SensorModel
-from pf_localization.sensors.scan.certainty import match_covariance
-from pf_localization.sensors.scan.evidence import Evidence, Fix, LikelihoodField, NoFix
-from pf_localization.sensors.scan.matching import NATS, match
+from pf_localization.sensors.scan.evidence import Evidence, LikelihoodField, NoFix
+from pf_localization.sensors.scan.matching import NATS
 from pf_localization.sensors.scan.overlay import Overlay
 from pf_localization.sensors.scan.reading import Scan
 from pf_localization.sensors.scan.search import search
-from pf_localization.sensors.scan.verdict import LEAST_POINTS, Verdict, judge
+from pf_localization.sensors.scan.tracking import track
+from pf_localization.sensors.scan.verdict import CONVINCING, LEAST_POINTS, Verdict
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.noise import standard_normal
 from pf_localization.support.errors import Unusable
 
-_PLANE = np.ix_([0, 1, 5], [0, 1, 5])
-_USUAL_UNIT = 0.05  # metres: the cells for which `sigma` is given
-_LEAST_SIGMAS = np.array([1.0, 1.0, 0.3])  # of a match, in metres and radians per metre of `sigma`
-_DRAWS = {
-    False: (120, 500),
-    True: (500, 3000),
-}  # from a narrow or wide prior: at first, and in doubt
-_CONVINCING = 0.7  # a score at which no better pose is looked for
-_WIDE_HEADING, _WIDE_POSITION = 0.03, 0.1  # a prior's sigmas, from which it is wide
-_FULL_SCAN = 60  # end points
 _NEW_VIEW = 0.7  # metres and radians together, after which a scan is wholly news
 _LEAST_NEWS = 0.3  # of a search's first scan; the nth has an nth of that
-_LEAST_SHIFT = 0.03  # metres by which a scan may always move the pose
 _SEED_SIGMAS = np.array([[2.0], [2.0], [0.6]])  # in metres and radians per metre of the unit
 _LEAST_SEED_SCORE, _LEAST_RETURNS = 0.35, 0.4
-_MIRROR_LEAD = 0.25
+_MIRROR_SCORE, _MIRROR_LEAD = 0.85, 0.25
 
 
 class ScanModel(SensorModel):
@@ -56,7 +44,7 @@ class ScanModel(SensorModel):
             return NoFix(Verdict(False, False, 0.0))
         if prior.searching:
             return LikelihoodField(overlay, self._news(sum(prior.moved)), reading.is_alone)
-        return self._matched(overlay, prior, reading.is_alone)
+        return track(overlay, prior, self.settings.sigma, reading.is_alone)
 
     def residuals(self, reading: Evidence, mount: Transform, poses: Poses, _: Any) -> Residuals:
         """Compare what `prepare` made with each pose."""
@@ -81,35 +69,6 @@ class ScanModel(SensorModel):
         self._searched += 1
         return min(max(moved / _NEW_VIEW, _LEAST_NEWS / self._searched), 1.0)
 
-    def _matched(self, overlay: Overlay, prior: Prior, is_alone: bool) -> Evidence:
-        mean, spread = (
-            np.array([*prior.pose.position[:2], prior.pose.yaw]),
-            prior.covariance[_PLANE],
-        )
-        is_wide = spread[2, 2] > _WIDE_HEADING**2 or spread.trace() > _WIDE_POSITION**2
-        for draws in _DRAWS[bool(is_wide)]:
-            found = match(overlay, mean, spread, draws, prior.rng)
-            verdict = judge(overlay, found.pose[None], is_alone)
-            if verdict.score > _CONVINCING or not (verdict.fits or verdict.contradicts):
-                break
-        # A few points fit some wall or other, if one only looks far enough.
-        support = NATS * verdict.score * min(len(overlay.ends) / _FULL_SCAN, 1.0)
-        if not verdict.fits or support < found.surprise:
-            return NoFix(verdict)
-        least = _LEAST_SIGMAS * self.settings.sigma * overlay.field.unit / _USUAL_UNIT
-        covariance = match_covariance(overlay, found.pose) + found.rivals + np.diag(least**2)
-        if not is_alone:
-            covariance += _easing(found.pose - mean, spread, _LEAST_SHIFT + sum(prior.moved))
-        return Fix(found.pose, covariance, verdict)
-
-
-def _easing(shift: Floats, spread: Floats, most: float) -> Floats:
-    """Return the further covariance with which a fix moves the pose by `most` metres at a time.
-
-    So the pose does not jump when the lidar takes over from a rougher sensor.
-    """
-    return spread * max(math.hypot(*shift[:2]) / most - 1, 0.0)
-
 
 def _levelled(scan: Scan, mount: Transform, base: Transform, twist: Twist) -> Overlay:
     """Return the beams as seen from above, from where the base was at the stamp."""
@@ -125,19 +84,20 @@ def _places(scan: Scan, mount: Transform, base: Transform) -> tuple[Floats, Floa
     overlay = _levelled(scan, mount, base, Twist())
     if len(overlay.ends) < LEAST_POINTS or not (scan.is_alone or scan.returns > _LEAST_RETURNS):
         raise Unusable(
-            "sees too little", "too few of its beams have a return, so it waits for a fuller view."
+            "sees too little",
+            "too few of its beams have a return to search the map with. That is normal in the open.",
         )
     places, scores = search(overlay)
     best = scores.max(initial=0.0)
-    if best < _CONVINCING and scan.is_alone:
+    if best < CONVINCING and scan.is_alone:
         mirrored = _levelled(scan._replace(points=scan.points * [1, -1]), mount, base, Twist())
-        if search(mirrored).scores.max(initial=0.0) > max(best, _CONVINCING - 0.1) + _MIRROR_LEAD:
+        if search(mirrored).scores.max(initial=0.0) > max(best + _MIRROR_LEAD, _MIRROR_SCORE):
             raise Unusable(
                 "mirrored",
                 "a scan fits the map only in a mirror. Check that /tf_static or its `rotation` has "
                 "a roll of 3.1416 if it hangs upside down, and none if it does not.",
             )
-    if best < (_LEAST_SEED_SCORE if scan.is_alone else _CONVINCING):
+    if best < (_LEAST_SEED_SCORE if scan.is_alone else CONVINCING):
         raise Unusable(
             "fits nowhere",
             "a scan fits no place in the map. If the robot is inside it, check that it is the "

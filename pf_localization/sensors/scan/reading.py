@@ -19,6 +19,7 @@ from pf_localization.maps.distances import DistanceField, field_of
 from pf_localization.messages.context import Context
 from pf_localization.messages.reading import frame_of
 from pf_localization.sensors.conversion import Conversion, Record
+from pf_localization.sensors.scan.verdict import LEAST_POINTS
 from pf_localization.smc.arrays import Floats
 from pf_localization.support import SECOND
 from pf_localization.support.errors import Unusable
@@ -97,6 +98,12 @@ class ScanConversion(Conversion):
                 f"it is mounted more than {math.degrees(_MOST_TILT):.0f} degrees off level, so it "
                 f"does not see what a map shows. Check /tf_static or sensors.{self.name}.rotation.",
             )
+        if scan.is_alone and len(scan.points) < LEAST_POINTS:
+            advice = (
+                "hardly a beam has a return. Unless the robot is in the open, check that the lidar "
+                f"is not covered, and sensors.{self.name}.min_range and max_range."
+            )
+            self.context.health.note(self.name, "no returns", advice)
         self._last_stamp = stamp
         return [measurement]
 

@@ -11,10 +11,11 @@ from pf_localization.sensors.scan.overlay import Overlay
 from pf_localization.smc.arrays import Floats
 
 LEAST_POINTS = 12  # that must lie on walls
+CONVINCING = 0.7  # a score at which no better pose is looked for
 
 _LEAST_FITTING, _MOST_CROSSING = 0.4, 0.15  # shares of the beams of which the map knows
 _LEAST_MAPPED = 0.25
-_UNMAPPED_SCORE = 0.6  # of a beam outside the map, where the robot may be there too
+UNMAPPED_SCORE = 0.6  # of a beam outside the map, where the robot may be there too
 
 
 class Verdict(NamedTuple):
@@ -29,7 +30,7 @@ def judge(overlay: Overlay, poses: Floats, is_alone: bool) -> Verdict:
     """Judge the best of (K, 3) poses. A lidar that `is_alone` expects to stay in its map."""
     tally, count = overlay.tally(poses), len(overlay.ends)
     scores = sharp_likeness(overlay, poses) - tally.crossing
-    scores += 0.0 if is_alone else _UNMAPPED_SCORE * tally.unmapped
+    scores += 0.0 if is_alone else UNMAPPED_SCORE * tally.unmapped
     best = scores.argmax()
     fitting, crossing, unmapped = (float(shares[best]) for shares in tally)
     mapped = 1 - unmapped

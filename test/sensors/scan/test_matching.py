@@ -55,12 +55,6 @@ def test_the_near_face_of_a_thick_wall_is_taken_for_the_one_that_is_seen():
     assert abs(found.pose[0]) < 0.04
 
 
-def test_a_wall_that_was_mapped_from_the_other_side_is_of_unknown_thickness():
-    inside, outside = np.array([6.0, 3.0, 0.0]), np.array([9.0, 6.0, 0.0])
-    assert np.sqrt(match_covariance(overlay(BARE, inside), inside)[0, 0]) < 0.03
-    assert 0.2 < np.sqrt(match_covariance(overlay(BARE, outside), outside)[0, 0]) < 0.3
-
-
 @pytest.mark.parametrize("grid_yaw", [0.0, 0.02, 0.3])
 def test_fifty_scans_of_a_corridor_with_people_do_not_fix_the_position_along_it(grid_yaw):
     floor = (-16.0, -1.0, 16.0, 1.1)

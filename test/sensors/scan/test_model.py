@@ -110,12 +110,36 @@ def test_a_start_that_cannot_be_right_is_refused_and_explained(values, resolutio
     assert causes(pipeline) == {cause}
 
 
+def test_scans_of_any_content_leave_a_finite_pose():
+    rng = np.random.default_rng(0)
+    values = np.array([np.nan, np.inf, -np.inf, 0.0, -1.0, 0.2, 1.0, 999.0, 1e30], np.float32)
+
+    def garble(event):
+        if event.topic == "lidar":
+            kinds = rng.choice(values, rng.integers(1, 4))
+            event.message.ranges = rng.choice(kinds, len(event.message.ranges))
+            event.message.range_max = math.inf
+        return event.message
+
+    settings = {"recovery.enabled": False}
+    result = localize(indoors(duration=6.0), settings, known_start=True, edit=garble)
+    assert result.errors().max() < 1.0
+    assert causes(result.pipeline) <= {"outlier", "no returns"}
+
+
+def test_the_outside_of_a_wall_that_was_mapped_from_inside_is_not_matched():
+    scenario = indoors(BARE, sim.Gnss("gps"), LIDAR, route=sim.Route(radius=3.0, centre=(9, 8)))
+    result = localize(replace(scenario, duration=3.0), known_start=True)
+    assert result.estimates[-1].covariance[0, 0] > 0.1**2
+    assert causes(result.pipeline) == set()
+
+
 @pytest.mark.slow
 def test_from_the_yard_into_the_hall_without_a_jump():
     result = localize(replace(sim.YARD_TO_HALL, duration=60.0))
     steps = np.linalg.norm(np.diff(result.offsets, axis=0), axis=1)
-    assert result.errors(30, 38).max() > 0.5  # what the lidar has to take out
-    assert steps[result.t[1:] > 38].max() < 0.25
+    assert result.errors(36, 42).max() > 0.5  # what the lidar has to take out
+    assert steps[result.t[1:] > 41.5].max() < 0.2 < steps[result.t[1:] > 10].max()  # a GNSS fix's
     assert result.errors(after=48).max() < 0.1
     assert result.coverage(after=10) > 0.85
     assert set(result.states[result.t > 10]) == {"tracking"}

@@ -83,6 +83,14 @@ def test_a_scan_that_cannot_be_used_is_named(message, options, words):
         conversion(**options).records(message)
 
 
+def test_a_blind_lidar_is_named():
+    lidar = conversion()
+    lidar.records(scan([1.0] * 20))
+    assert not lidar.context.health.warnings
+    lidar.records(scan([math.inf] * 20, stamp=11.0))
+    assert "covered" in lidar.context.health.warnings["lidar", "no returns"]
+
+
 def test_the_limits_must_leave_some_range():
     with pytest.raises(InputError, match="min_range"):
         conversion(min_range=5, max_range=4)
