@@ -85,7 +85,7 @@ def _places(scan: Scan, mount: Transform, base: Transform) -> tuple[Floats, Floa
     if len(overlay.ends) < LEAST_POINTS or not (scan.is_alone or scan.returns > _LEAST_RETURNS):
         raise Unusable(
             "sees too little",
-            "too few of its beams have a return to search the map with. That is normal in the open.",
+            "too few beams have a return to search the map with, as is normal in the open.",
         )
     places, scores = search(overlay)
     best = scores.max(initial=0.0)

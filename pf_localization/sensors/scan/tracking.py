@@ -23,6 +23,8 @@ _PLANE = np.ix_([0, 1, 5], [0, 1, 5])
 _DRAWS = (120, 500, 3000)  # from a narrow, a wide and a very wide prior; in doubt, the next
 _WIDE_HEADING, _WIDE_POSITION = 0.03, 0.1  # sigmas
 _VERY_WIDE = 0.5 * 0.5 * 0.05  # the product of the sigmas
+_CHANCE_SCORE = 0.45
+_NO_SURPRISE = 2.0  # nats: under two sigmas
 _FULL_SCAN = 60  # end points
 _USUAL_UNIT = 0.05  # metres: the cells for which `sigma` is given
 _TURN_PER_SHIFT = 0.3  # radians of a match's error for each metre of `sigma`
@@ -38,9 +40,9 @@ def track(overlay: Overlay, prior: Prior, sigma: float, is_alone: bool) -> Fix |
     found, verdict = _best_match(overlay, mean, spread, is_alone, prior.rng)
     if not verdict.fits:
         return NoFix(verdict)
-    gain = verdict.score
+    chance = _CHANCE_SCORE
     if not is_alone:
-        gain -= UNMAPPED_SCORE * overlay.tally(mean[None]).unmapped[0]
+        chance = max(chance, UNMAPPED_SCORE * overlay.tally(mean[None]).unmapped[0])
         # A map that was made indoors does not show where the outside of its walls is.
         is_inside = overlay.short_of_ends(found.pose[None], _APPROACH)[0] != UNKNOWN
         if is_inside.sum() < LEAST_POINTS:
@@ -48,8 +50,9 @@ def track(overlay: Overlay, prior: Prior, sigma: float, is_alone: bool) -> Fix |
         if is_inside.mean() < _MOSTLY:
             overlay = Overlay(overlay.field, overlay.ends[is_inside], overlay.origin)
             found, _ = _best_match(overlay, found.pose, spread, is_alone, prior.rng)
-    # A few points fit some wall or other, if one only looks far enough.
-    if NATS * gain * min(len(overlay.ends) / _FULL_SCAN, 1.0) < found.surprise:
+    # Part of any scan fits some wall or other, if one only looks far enough.
+    support = NATS * (verdict.score - chance) * min(len(overlay.ends) / _FULL_SCAN, 1.0)
+    if found.surprise > max(support, _NO_SURPRISE):
         return NoFix(verdict)
 
     lasting = _map_error(overlay, sigma)

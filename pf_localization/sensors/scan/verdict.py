@@ -12,10 +12,11 @@ from pf_localization.smc.arrays import Floats
 
 LEAST_POINTS = 12  # that must lie on walls
 CONVINCING = 0.7  # a score at which no better pose is looked for
-
-_LEAST_FITTING, _MOST_CROSSING = 0.4, 0.15  # shares of the beams of which the map knows
-_LEAST_MAPPED = 0.25
 UNMAPPED_SCORE = 0.6  # of a beam outside the map, where the robot may be there too
+
+_LEAST_FITTING, _MOST_CROSSING = 0.06, 0.15  # shares of the beams of which the map knows
+_CROSSING_PER_FITTING = 0.25
+_LEAST_MAPPED = 0.25
 
 
 class Verdict(NamedTuple):
@@ -34,7 +35,8 @@ def judge(overlay: Overlay, poses: Floats, is_alone: bool) -> Verdict:
     best = scores.argmax()
     fitting, crossing, unmapped = (float(shares[best]) for shares in tally)
     mapped = 1 - unmapped
-    agrees = fitting >= _LEAST_FITTING * mapped and crossing <= _MOST_CROSSING * mapped
+    most_crossing = min(_MOST_CROSSING * mapped, _CROSSING_PER_FITTING * fitting)
+    agrees = fitting >= _LEAST_FITTING * mapped and crossing <= most_crossing
     fits = agrees and fitting * count >= LEAST_POINTS
     sees_map = mapped >= _LEAST_MAPPED and mapped * count >= LEAST_POINTS
     return Verdict(fits, not agrees if sees_map else is_alone and not fits, float(scores[best]))

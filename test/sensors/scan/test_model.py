@@ -127,6 +127,16 @@ def test_scans_of_any_content_leave_a_finite_pose():
     assert causes(result.pipeline) <= {"outlier", "no returns"}
 
 
+def test_a_bay_of_crates_that_hides_most_walls_is_not_being_lost():
+    crates = ((-18.5, 3.6, -13.5, 4.0), (-16.9, 4.0, -16.5, 8.4), (-16.9, 8.0, -13.5, 8.4))
+    route = sim.Route(radius=2.5, centre=(-13.5, 6.0))
+    hall = replace(sim.HALL, clutter=crates, people=())
+    result = localize(indoors(hall, route=route, duration=15.0), known_start=True)
+    assert set(result.states) == {"tracking"}
+    assert result.errors().max() < 0.2
+    assert result.coverage() > 0.85
+
+
 def test_the_outside_of_a_wall_that_was_mapped_from_inside_is_not_matched():
     scenario = indoors(BARE, sim.Gnss("gps"), LIDAR, route=sim.Route(radius=3.0, centre=(9, 8)))
     result = localize(replace(scenario, duration=3.0), known_start=True)
