@@ -18,6 +18,7 @@ from pf_localization.smc.arrays import Floats
 _WEIGHED_BEAMS = 32
 _WEIGHED_WIDTH = 5.0  # in the field's unit
 _JUDGED_PARTICLES = 16
+_MOST = 0.6
 
 
 class Evidence(Protocol):
@@ -63,10 +64,15 @@ class Fix:
 
 
 class LikelihoodField:
-    """The model of *Probabilistic Robotics*, 6.4, for a scan of which a share is `news`."""
+    """The model of *Probabilistic Robotics*, 6.4, for a scan of which a share is `news`.
 
-    def __init__(self, overlay: Overlay, news: float, is_alone: bool) -> None:
-        self._overlay, self._news, self._is_alone = overlay, news, is_alone
+    A robot that may be outside its map sees things there that look like some wall of it. So its
+    scans weigh only if walls are all around (`is_enclosed`) and most of them fit.
+    """
+
+    def __init__(self, overlay: Overlay, news: float, is_alone: bool, is_enclosed: bool) -> None:
+        self._overlay, self._news = overlay, news
+        self._is_alone, self._is_enclosed = is_alone, is_enclosed
         self._best: tuple[float, Verdict] | None = None  # of the cloud before it was weighed
 
     def residuals(self, poses: Floats) -> Residuals:
@@ -75,7 +81,9 @@ class LikelihoodField:
         likeness = few.likeness(poses, _WEIGHED_WIDTH)
         if self._best is None:
             best = refine(few, poses[np.argsort(-likeness)[:_JUDGED_PARTICLES]], ROUGH_WIDTHS)
-            self._best = likeness.max(), judge(self._overlay, best, self._is_alone)
+            verdict = judge(self._overlay, best, self._is_alone)
+            is_sure = self._is_alone or (self._is_enclosed and verdict.fitting > _MOST)
+            self._best = likeness.max(), verdict if is_sure else verdict.doubted()
         highest, verdict = self._best
         return _weights_only(NATS * self._news * verdict.fits * (likeness - highest), verdict)
 

@@ -26,7 +26,7 @@ from pf_localization.support.errors import Unusable
 _NEW_VIEW = 0.7  # metres and radians together, after which a scan is wholly news
 _LEAST_NEWS = 0.3  # of a search's first scan; the nth has an nth of that
 _SEED_SIGMAS = np.array([[2.0], [2.0], [0.6]])  # in metres and radians per metre of the unit
-_LEAST_SEED_SCORE, _LEAST_RETURNS = 0.35, 0.4
+_LEAST_SEED_SCORE = 0.35
 _MIRROR_SCORE, _MIRROR_LEAD = 0.85, 0.25
 
 
@@ -43,7 +43,8 @@ class ScanModel(SensorModel):
         if len(overlay.ends) < LEAST_POINTS:
             return NoFix(Verdict(False, False, 0.0))
         if prior.searching:
-            return LikelihoodField(overlay, self._news(sum(prior.moved)), reading.is_alone)
+            news = self._news(sum(prior.moved))
+            return LikelihoodField(overlay, news, reading.is_alone, reading.is_enclosed)
         return track(overlay, prior, self.settings.sigma, reading.is_alone)
 
     def residuals(self, reading: Evidence, mount: Transform, poses: Poses, _: Any) -> Residuals:
@@ -82,7 +83,7 @@ def _levelled(scan: Scan, mount: Transform, base: Transform, twist: Twist) -> Ov
 def _places(scan: Scan, mount: Transform, base: Transform) -> tuple[Floats, Floats]:
     """Search the whole map. With another sensor to start from, only a clear fit is taken."""
     overlay = _levelled(scan, mount, base, Twist())
-    if len(overlay.ends) < LEAST_POINTS or not (scan.is_alone or scan.returns > _LEAST_RETURNS):
+    if len(overlay.ends) < LEAST_POINTS or not (scan.is_alone or scan.is_enclosed):
         raise Unusable(
             "sees too little",
             "too few beams have a return to search the map with, as is normal in the open.",

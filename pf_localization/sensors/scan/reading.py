@@ -28,6 +28,7 @@ _MOST_BEAMS = 100_000
 _FARTHEST = 1000.0  # metres
 _LONGEST_SWEEP = 0.5  # seconds
 _MOST_TILT = math.radians(30)
+_INDOORS = 0.4  # the least share of beams with a return
 _JITTER = 0.8  # of the period of `max_rate`, after which a scan is due
 
 
@@ -70,7 +71,7 @@ class Scan(NamedTuple):
 
     points: Floats  # (n, 2): where they end, in the lidar's frame
     delays: Floats  # (n,): seconds after the stamp of the measurement
-    returns: float  # the share of all beams that these are
+    is_enclosed: bool  # whether as many beams had one as do indoors
     field: DistanceField
     is_alone: bool  # whether only lidars can say where the robot is, so it must stay in the map
 
@@ -132,7 +133,7 @@ class ScanConversion(Conversion):
         angles = first + step * beams
         points = ranges[beams, None] * np.column_stack([np.cos(angles), np.sin(angles)])
         delays = self._sweep(message) * (beams / (count - 1) - 0.5)
-        return Scan(points, delays, len(beams) / count, field, self._is_alone())
+        return Scan(points, delays, len(beams) > _INDOORS * count, field, self._is_alone())
 
     def _current_field(self) -> DistanceField:
         if (grid := self.context.grid) is None:

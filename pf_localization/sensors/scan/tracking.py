@@ -23,7 +23,7 @@ _PLANE = np.ix_([0, 1, 5], [0, 1, 5])
 _DRAWS = (120, 500, 3000)  # from a narrow, a wide and a very wide prior; in doubt, the next
 _WIDE_HEADING, _WIDE_POSITION = 0.03, 0.1  # sigmas
 _VERY_WIDE = 0.5 * 0.5 * 0.05  # the product of the sigmas
-_CHANCE_SCORE = 0.45
+_CHANCE_SCORE = 0.35
 _NO_SURPRISE = 2.0  # nats: under two sigmas
 _FULL_SCAN = 60  # end points
 _USUAL_UNIT = 0.05  # metres: the cells for which `sigma` is given
@@ -39,21 +39,22 @@ def track(overlay: Overlay, prior: Prior, sigma: float, is_alone: bool) -> Fix |
     mean, spread = np.array([*prior.pose.position[:2], prior.pose.yaw]), prior.covariance[_PLANE]
     found, verdict = _best_match(overlay, mean, spread, is_alone, prior.rng)
     if not verdict.fits:
-        return NoFix(verdict)
+        return NoFix(verdict.doubted())
     chance = _CHANCE_SCORE
     if not is_alone:
         chance = max(chance, UNMAPPED_SCORE * overlay.tally(mean[None]).unmapped[0])
         # A map that was made indoors does not show where the outside of its walls is.
         is_inside = overlay.short_of_ends(found.pose[None], _APPROACH)[0] != UNKNOWN
         if is_inside.sum() < LEAST_POINTS:
-            return NoFix(verdict)
+            return NoFix(verdict.doubted())
         if is_inside.mean() < _MOSTLY:
             overlay = Overlay(overlay.field, overlay.ends[is_inside], overlay.origin)
             found, _ = _best_match(overlay, found.pose, spread, is_alone, prior.rng)
     # Part of any scan fits some wall or other, if one only looks far enough.
-    support = NATS * (verdict.score - chance) * min(len(overlay.ends) / _FULL_SCAN, 1.0)
+    fullness = min((len(overlay.ends) - LEAST_POINTS) / (_FULL_SCAN - LEAST_POINTS), 1.0)
+    support = NATS * (verdict.score - chance) * fullness
     if found.surprise > max(support, _NO_SURPRISE):
-        return NoFix(verdict)
+        return NoFix(verdict.doubted())
 
     lasting = _map_error(overlay, sigma)
     passing = match_covariance(overlay, found.pose) + found.rivals

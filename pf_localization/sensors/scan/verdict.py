@@ -25,6 +25,11 @@ class Verdict(NamedTuple):
     fits: bool
     contradicts: bool
     score: float  # 1 at best
+    fitting: float = 0.0  # the share of the beams that end on walls
+
+    def doubted(self) -> "Verdict":
+        """Return this for a fit that may be chance, and must not speak for its cloud."""
+        return self._replace(fits=False, score=min(self.score, UNMAPPED_SCORE))
 
 
 def judge(overlay: Overlay, poses: Floats, is_alone: bool) -> Verdict:
@@ -39,4 +44,5 @@ def judge(overlay: Overlay, poses: Floats, is_alone: bool) -> Verdict:
     agrees = fitting >= _LEAST_FITTING * mapped and crossing <= most_crossing
     fits = agrees and fitting * count >= LEAST_POINTS
     sees_map = mapped >= _LEAST_MAPPED and mapped * count >= LEAST_POINTS
-    return Verdict(fits, not agrees if sees_map else is_alone and not fits, float(scores[best]))
+    contradicts = not agrees if sees_map else is_alone and not fits
+    return Verdict(fits, contradicts, float(scores[best]), fitting)

@@ -137,6 +137,17 @@ def test_a_bay_of_crates_that_hides_most_walls_is_not_being_lost():
     assert result.coverage() > 0.85
 
 
+def test_a_lorry_in_the_yard_does_not_draw_a_wide_cloud_to_a_wall_of_the_hall():
+    start = {"initial_pose.x": 0.0, "initial_pose.y": 0.0, "initial_pose.sigma": 8.0}
+    gps, lidar = sim.YARD_TO_HALL.sensors
+    scenario = replace(
+        sim.YARD_TO_HALL, duration=1.0, sensors=(replace(gps, dropouts=((0, 9),)), lidar)
+    )
+    result = localize(scenario, FEW | start)
+    assert result.coverage() == 1
+    assert result.estimates[-1].covariance[0, 0] > 7**2
+
+
 def test_the_outside_of_a_wall_that_was_mapped_from_inside_is_not_matched():
     scenario = indoors(BARE, sim.Gnss("gps"), LIDAR, route=sim.Route(radius=3.0, centre=(9, 8)))
     result = localize(replace(scenario, duration=3.0), known_start=True)
