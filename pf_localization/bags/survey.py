@@ -15,7 +15,8 @@ from pf_localization.support.errors import Unusable
 
 ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
 TWIST_TYPES = ("geometry_msgs/msg/TwistWithCovarianceStamped", "geometry_msgs/msg/TwistStamped")
-GNSS_TYPES = ("sensor_msgs/msg/NavSatFix", "gps_msgs/msg/GPSFix")
+GPS_FIX_TYPE = "gps_msgs/msg/GPSFix"
+GNSS_TYPES = ("sensor_msgs/msg/NavSatFix", GPS_FIX_TYPE)
 DETECTIONS_TYPE = "geometry_msgs/msg/PoseArray"
 POINT_TYPE = "geometry_msgs/msg/PointStamped"
 QUATERNION_TYPE = "geometry_msgs/msg/QuaternionStamped"

@@ -5,15 +5,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from pf_localization.config.settings import MOST_BEACONS
+from pf_localization.config.settings import MOST_BEACONS, Vector
 from pf_localization.support.errors import InputError
-from pf_localization.support.headings import DEGREES, METRES, Column
+from pf_localization.support.headings import DEGREES, METRES, RADIANS, Column
 from pf_localization.support.tables import Table, read_table
 from pf_localization.support.text import UNREADABLE, quote
 
 MAX_FILE_BYTES = 10_000_000
 
 _THINGS = ("beacon", "anchor", "point", "landmark", "tag", "marker", "station")
+_ANGLES = ("roll", "pitch", "yaw")
 _HEIGHTS = ("z", "up", "height", "alt", "altitude", "elev", "elevation", "h")
 _FOREIGN_HEIGHTS = ("h(oe|ö|" + UNREADABLE + ")he", "hauteur", "altura", "altezza", "hoogte")
 # Words that leave a coordinate a coordinate, as "sigma" or "width" would not.
@@ -37,6 +38,7 @@ _COLUMNS = {
     "z": _coordinate(_HEIGHTS, _OF_HEIGHT, "hgt", *_FOREIGN_HEIGHTS),
     "latitude": Column(("latitude", "lat"), DEGREES),
     "longitude": Column(("longitude", "lon", "long", "lng"), DEGREES),
+    **{angle: Column((angle,), RADIANS, expendable=True) for angle in _ANGLES},
 }
 _LOCAL = ("id", "x", "y")
 _GEODETIC = ("id", "latitude", "longitude")
@@ -52,6 +54,7 @@ class BeaconTable:
     points: dict[str, tuple[float, float, float]]
     geodetic: bool
     has_unit: bool  # whether the header says what x is measured in
+    orientations: dict[str, Vector]  # roll, pitch and yaw in radians, of those that have them
     warnings: list[str]
 
 
@@ -65,6 +68,9 @@ def read_beacons(path: str | Path) -> BeaconTable:
         )
     for name in (_LOCAL if geodetic else _GEODETIC)[1:]:
         table.headings.pop(name, None)  # So that they count as unused.
+    if not (is_turned := table.cells.keys() >= set(_ANGLES)):
+        for name in _ANGLES:
+            table.headings.pop(name, None)
     warnings = list(_unused(table))
     table.require_one_unit(() if geodetic else ("x", "y"), "z", warnings.append)
     columns = table.numbers((_GEODETIC if geodetic else _LOCAL)[1:], optional=["z"])
@@ -86,7 +92,42 @@ def read_beacons(path: str | Path) -> BeaconTable:
                 f"{table.lines[rows[name]]} puts elsewhere. Keep one of them"
             )
         rows.setdefault(name, row)
-    return BeaconTable(points, geodetic, geodetic or bool(table.headings["x"].unit), warnings)
+    orientations = _orientations(table, rows, warnings) if is_turned else {}
+    has_unit = geodetic or bool(table.headings["x"].unit)
+    return BeaconTable(points, geodetic, has_unit, orientations, warnings)
+
+
+def _orientations(table: Table, rows: dict[str, int], warnings: list[str]) -> dict[str, Vector]:
+    """Doubtful ones are left out, since a beacon does without."""
+    columns = table.numbers((), optional=_ANGLES)
+    for name, values in zip(_ANGLES, columns, strict=True):
+        if not table.headings[name].unit and any(abs(value) > 6.3 for value in values):
+            warnings.append(
+                f"{table.path}: {quote(table.headings[name].text)} looks like degrees, so the "
+                "orientations are not used. Head them 'roll (deg)', 'pitch (deg)' and 'yaw (deg)'"
+            )
+            return {}
+    marked = {table.headings[name].unit for name in _ANGLES}
+    bare = [
+        v for n, vs in zip(_ANGLES, columns, strict=True) if not table.headings[n].unit for v in vs
+    ]
+    if any(RADIANS.get(unit, 1) != 1 for unit in marked) and any(abs(v) > 0 for v in bare):
+        warnings.append(
+            f"{table.path}: only some of roll, pitch and yaw are marked as degrees, so the "
+            "orientations are not used. Give each its unit"
+        )
+        return {}
+    found = {
+        name: (columns[0][row], columns[1][row], columns[2][row]) for name, row in rows.items()
+    }
+    whole = {name: angles for name, angles in found.items() if math.isfinite(sum(angles))}
+    for name, row in rows.items():
+        if name not in whole and any(table.cells[angle][row] for angle in _ANGLES):
+            warnings.append(
+                f"{table.where(row)}: an orientation is used only with all of roll, pitch and yaw"
+            )
+            break
+    return whole
 
 
 def _unused(table: Table) -> Iterator[str]:
@@ -94,4 +135,6 @@ def _unused(table: Table) -> Iterator[str]:
         cure = "Remove what is not needed"
         if "z" not in table.cells:
             cure = "The beacons have no height: if one of these is their height, head it 'z'"
+        if any(name in table.cells and name not in table.headings for name in _ANGLES):
+            cure = "An orientation needs all of roll, pitch and yaw"
         yield f"{table.path}: the numbers in column {', '.join(names[:10])} are not used. {cure}"

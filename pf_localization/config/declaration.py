@@ -1,6 +1,7 @@
 """Declare a setting once. Validation, ROS descriptors and the docs all read that declaration."""
 
 import dataclasses
+import functools
 import math
 import types
 import typing
@@ -95,7 +96,7 @@ class Declaration:
         if len(value) not in self.lengths:
             return None
         numbers = [number for item in value if (number := self._number(item)) is not None]
-        return (*numbers, 0.0)[:3] if len(numbers) == len(value) else None
+        return (*numbers, 0.0)[: max(3, len(numbers))] if len(numbers) == len(value) else None
 
     def _number(self, value: Any) -> float | None:
         if isinstance(value, bool):
@@ -114,7 +115,8 @@ def setting(default: Any, meaning: str, **details: Any) -> Any:
     return dataclasses.field(default=value, metadata={"declaration": declaration})
 
 
-def declarations(group: type) -> dict[str, Declaration]:
+@functools.cache
+def declarations(group: type) -> Mapping[str, Declaration]:
     """Return the settings that a dataclass declares, by name."""
     hints = typing.get_type_hints(group)
     return {

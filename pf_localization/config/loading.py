@@ -31,6 +31,12 @@ _ROS_KEYS = (
     "/bond_disable_heartbeat_timeout",  # as bondpy declares it
 )
 _GROUPS = ("sensors", "beacons", "motion", "initial_pose", "filter", "recovery")  # may be empty
+_BEACON = dataclasses.replace(
+    BEACON,
+    meaning="A beacon's x, y and z in the map, and for a tag its roll, pitch and yaw in radians.",
+    lengths=(2, 3, 6),
+)
+_ANGLES = Declaration("", unit="rad", kind=tuple, low=-6.3, high=6.3)
 _FRAMES = ("map_frame", "odom_frame", "base_frame")
 
 
@@ -48,7 +54,7 @@ def described(settings: Settings) -> Iterator[tuple[str, Any, Declaration]]:
     for name, sensor in settings.sensors.items():
         yield from _described(sensor, f"sensors.{name}.")
     for name, position in settings.beacons.items():
-        yield f"beacons.{name}", position, BEACON
+        yield f"beacons.{name}", (*position, *settings.beacon_orientations.get(name, ())), _BEACON
 
 
 def flatten(settings: Settings) -> dict[str, Any]:
@@ -102,7 +108,7 @@ class _Loader:
             self._leave_out_nulls(group, f"sensors.{name}.")
         self._refuse_unknown_keys(classes)
         sensors = {name: self._group(group, f"sensors.{name}.") for name, group in classes.items()}
-        settings: Settings = self._group(Settings, "", sensors=sensors, beacons=self._beacons())
+        settings: Settings = self._group(Settings, "", sensors=sensors, **self._beacons())
         tidied: dict[str, Any] = {key: getattr(settings, key).lstrip("/") for key in _FRAMES}
         tidied |= {key: self._path(key, getattr(settings, key)) for key in SITE_FILES}
         settings = dataclasses.replace(settings, **tidied)
@@ -195,7 +201,16 @@ class _Loader:
         keys = sorted(key for key in self._values if key.startswith("beacons."))
         if len(keys) > MOST_BEACONS:
             self._fail("beacons", f"has {len(keys)} beacons; the limit is {MOST_BEACONS}.")
-        return {key.removeprefix("beacons.").lstrip("/"): self._accept(key, BEACON) for key in keys}
+        positions, orientations = {}, {}
+        for key in keys:
+            name, numbers = key.removeprefix("beacons.").lstrip("/"), self._accept(key, _BEACON)
+            positions[name] = numbers[:3]
+            try:
+                if numbers[3:]:
+                    orientations[name] = _ANGLES.accept(list(numbers[3:]))
+            except ValueError as error:
+                self._fail(key, f"ends in roll, pitch and yaw, which {error}")
+        return {"beacons": positions, "beacon_orientations": orientations}
 
     def _path(self, key: str, path: str) -> str:
         """Look for a relative path beside the parameter file that names it, then where we run."""

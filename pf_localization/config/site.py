@@ -1,11 +1,12 @@
 """Put the beacons of `beacons_file` on the map, and say what about a site looks wrong."""
 
+import dataclasses
 import math
 import statistics
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
-from pf_localization.config.beacon_file import read_beacons
+from pf_localization.config.beacon_file import BeaconTable, read_beacons
 from pf_localization.config.settings import MOST_BEACONS, Settings, Vector
 from pf_localization.geometry.geodesy import TangentPlane
 from pf_localization.support.errors import InputError
@@ -15,30 +16,36 @@ _OUT_OF_REACH = 50.0  # metres
 _SAMPLE = 15  # beacons
 
 
-def all_beacons(
+def with_site(
     settings: Settings,
     plane: TangentPlane | None,
     warn: Callable[[str], object] = lambda text: None,
-) -> dict[str, Vector]:
-    """Return the beacons of the file and of `beacons` together, in the map."""
+) -> Settings:
+    """Return the settings with the beacons of the file too, in the map."""
     warnings = [*_units(settings.beacons, "parameter 'beacons'"), *_mounts(settings)]
-    beacons = dict(settings.beacons)
+    beacons, orientations = dict(settings.beacons), dict(settings.beacon_orientations)
     if settings.beacons_file:
-        beacons = dict(sorted({**_from_file(settings, plane, warnings), **beacons}.items()))
+        table = read_beacons(Path(settings.beacons_file))
+        warnings += table.warnings
+        if not table.has_unit:
+            warnings += _units(table.points, settings.beacons_file)
+        orientations |= {n: angles for n, angles in table.orientations.items() if n not in beacons}
+        beacons = dict(sorted({**_in_map(table, settings, plane), **beacons}.items()))
     if len(beacons) > MOST_BEACONS:
         raise InputError(f"there are {len(beacons)} beacons; the limit is {MOST_BEACONS}.")
     for text in (*warnings, *_heights(beacons, settings)):
         warn(text)
-    return beacons
+    return dataclasses.replace(settings, beacons=beacons, beacon_orientations=orientations)
 
 
-def _from_file(
-    settings: Settings, plane: TangentPlane | None, warnings: list[str]
+def all_beacons(settings: Settings, plane: TangentPlane | None) -> Mapping[str, Vector]:
+    """Return the positions of the beacons of the file and of `beacons` together."""
+    return with_site(settings, plane).beacons
+
+
+def _in_map(
+    table: BeaconTable, settings: Settings, plane: TangentPlane | None
 ) -> Mapping[str, Vector]:
-    table = read_beacons(Path(settings.beacons_file))
-    warnings += table.warnings
-    if not table.has_unit:
-        warnings += _units(table.points, settings.beacons_file)
     if table.geodetic:
         if plane is None:
             raise InputError(

@@ -1,6 +1,6 @@
 """Fit a draft to the robot that recorded a bag, and add the inputs that it lacks."""
 
-from pf_localization.bags.survey import TF_TYPE, TWIST_TYPES, Survey
+from pf_localization.bags.survey import GNSS_TYPES, TF_TYPE, TWIST_TYPES, Survey
 from pf_localization.bags.topics import find_namespace, problem_with, resolve
 from pf_localization.config.declaration import declarations
 from pf_localization.config.sensor_types import sensor_type
@@ -13,6 +13,7 @@ from pf_localization.configure.nearby import map_beside
 from pf_localization.configure.vendors import vendor_guesses
 from pf_localization.motion.source import MESSAGE_TYPES
 from pf_localization.replay.picking import names
+from pf_localization.replay.picking.motion import is_over_ground
 from pf_localization.replay.plan import make_plan
 from pf_localization.replay.request import Request
 from pf_localization.support.errors import InputError
@@ -24,8 +25,7 @@ _OTHER_MAP = "Switch this on if it is a sensor of its own, with positions in the
 _ADVICE = {
     "gnss": "Set `datum` to the map's origin first. The map's x axis must point east.",
     "odometry": "Switch this on if it measures the motion by itself, and its mount is right.",
-    "velocity": "Switch this on if it measures the motion by itself. It is read in the axes of "
-    "its frame, which must be map_frame for east and north.",
+    "velocity": "Switch this on if it measures the motion by itself, and its axes are right.",
     "scan": "Switch this on once there is a map, in map_file or on the topic `map`. Other sensors "
     "must give their positions in that map.",
     "imu": "Fill in this IMU's rotation first: a wrong one ruins the heading.",
@@ -86,7 +86,9 @@ class _Fitting:
         self.plan = plan = make_plan(self.survey, request, needs_input=False)
         self.settings = plan.settings()
         self.odometry = next((t for t, inputs in plan.routes.items() if ODOMETRY in inputs), None)
-        self._kinds = {one.topic: one.type for one in self.settings.sensors.values()} | plan.offered
+        self._kinds = dict(plan.offered)
+        for one in self.settings.sensors.values():
+            self._kinds.setdefault(one.topic, one.type)  # A GPSFix is first of all a fix.
 
     def _drop_unknown_base(self) -> bool:
         """Leave the base frame to the odometry, if the bag knows nothing of the draft's."""
@@ -143,17 +145,22 @@ class _Fitting:
         draft, plan = self.draft, self.plan
         taken = {one.topic for one in draft.sensors.values()}
         has_lidar = bool(draft.in_use("scan"))
-        for one in self.settings.sensors.values():
+        for name, one in self.settings.sensors.items():
             if one.topic not in taken:
-                sensor = draft.add(Sensor(one.type, one.topic), plan.namespace)
-                if has_lidar and one.type in ("gnss", "position", "pose"):
-                    sensor.advice = _ADVICE["gnss"] if one.type == "gnss" else _OTHER_MAP
+                sensor = Sensor(one.type, one.topic)
+                draft.sensors[names.sensor_name(name, "/", draft.sensors)] = sensor
+                if has_lidar and self.survey.topics[one.topic].typename in GNSS_TYPES:
+                    sensor.advice = _ADVICE["gnss"]
+                elif has_lidar and one.type in ("position", "pose"):
+                    sensor.advice = _OTHER_MAP
         for topic, kind in plan.offered.items():
             if topic not in taken and (
                 kind not in ("range", "landmark") or self.sightings.has(topic)
             ):
                 advice = "" if self._is_ready(topic, kind) else self._advice(topic, kind)
-                draft.add(Sensor(kind, topic, advice=advice), plan.namespace)
+                sensor = draft.add(Sensor(kind, topic, advice=advice), plan.namespace)
+                if kind == "velocity" and is_over_ground(self.survey, topic, ""):
+                    sensor.settings["axes"] = Entry("world", "East and north, or else body.")
         if "scan" in plan.offered.values():
             draft.warnings.append("the bag has scans but no map: to use them, set map_file.")
 
@@ -167,7 +174,8 @@ class _Fitting:
         return kind == "heading" and mounted and is_named and faces_east
 
     def _is_mounted(self, topic: str) -> bool:
-        return self.survey.joined(self.survey.frame(topic), self.settings.base_frame)
+        frame, settings = self.survey.frame(topic), self.settings
+        return frame == settings.map_frame or self.survey.joined(frame, settings.base_frame)
 
     def _advice(self, topic: str, kind: str) -> str:
         if self._is_mounted(topic):
@@ -201,12 +209,12 @@ class _Fitting:
         if self.facts[topic].has_only_twist:
             settings["motion.use"] = Entry("twist", "Its pose stays zero.")
         typename = self.survey.topics[topic].typename
+        is_twist = typename in TWIST_TYPES or self.facts[topic].has_only_twist
         if typename == TF_TYPE:
             settings.pop("publish_odom_tf", None)
-        elif typename in TWIST_TYPES or self.facts[topic].has_only_twist:
-            if not self._has_odom_transform():
-                remark = "The bag has no odom_frame -> base_frame."
-                settings.setdefault("publish_odom_tf", Entry(True, remark))
+        elif is_twist and not self._has_odom_transform():
+            remark = "The bag has no odom_frame -> base_frame."
+            settings.setdefault("publish_odom_tf", Entry(True, remark))
 
     def _has_odom_transform(self) -> bool:
         topics = (t for t in self.survey.of_type(TF_TYPE) if names.leaf(t) == "tf")

@@ -9,7 +9,7 @@ import numpy as np
 
 from pf_localization.config.sensor_types import sensor_type
 from pf_localization.config.settings import INITIAL_POSE, MAP, ODOMETRY, STATIC_FRAMES, Settings
-from pf_localization.config.site import all_beacons
+from pf_localization.config.site import with_site
 from pf_localization.estimator.records import Estimate, PoseGuess
 from pf_localization.geometry.geodesy import TangentPlane
 from pf_localization.geometry.transforms import IDENTITY, Transform
@@ -50,7 +50,7 @@ class Pipeline:
         cpu_share: float | None = None,
     ) -> None:
         plane = None if settings.datum is None else TangentPlane(settings.datum)
-        settings = dataclasses.replace(settings, beacons=all_beacons(settings, plane))
+        settings = with_site(settings, plane, warn)
         types = {name: sensor_type(sensor.type) for name, sensor in settings.sensors.items()}
         self.inputs = [
             Input(STATIC_FRAMES, "/tf_static", ("tf2_msgs/msg/TFMessage",)),
@@ -129,7 +129,11 @@ class Pipeline:
 
     def retune(self, settings: Settings) -> None:
         """Take settings that differ only in values whose declaration is `live`."""
-        self._context.settings = dataclasses.replace(settings, beacons=self.settings.beacons)
+        self._context.settings = dataclasses.replace(
+            settings,
+            beacons=self.settings.beacons,
+            beacon_orientations=self.settings.beacon_orientations,
+        )
         self.localizer.retune(self.settings)
 
     def saved_state(self) -> SavedState | None:

@@ -18,7 +18,6 @@ from pf_localization.bags.survey import (
 from pf_localization.bags.topics import find_namespace, problem_with, resolve
 from pf_localization.config.beacon_file import read_beacons
 from pf_localization.config.loading import settings_from
-from pf_localization.config.sensor_types import BUILT_IN
 from pf_localization.config.settings import INITIAL_POSE, MAP, ODOMETRY, STATIC_FRAMES, Settings
 from pf_localization.motion.source import MESSAGE_TYPES
 from pf_localization.pipeline.pipeline import Pipeline
@@ -208,16 +207,14 @@ class _Planner:
             beacons=beacons,
         )
         picker = SensorPicker(self.candidates, known)
-        kinds, plan.offered = (
-            {topic: kind for topic, kind in some.items() if kind in BUILT_IN}
-            for some in (picker.picked, picker.offered)
-        )
+        kinds, plan.offered = picker.picked, picker.offered
         local = [topic for topic, kind in kinds.items() if kind in ("position", "pose")]
         if local and not survey.joined(survey.frame(local[0]), settings.map_frame):
             self._pick_frame("map_frame", survey.frame(local[0]), local[0])
         names: list[str] = []
-        for topic, kind in kinds.items():
-            names.append(name := sensor_name(topic, plan.namespace, names))
+        for topic, kind in (*kinds.items(), *((topic, "velocity") for topic in picker.courses)):
+            stem = f"{topic}/{kind}" if kinds.get(topic, kind) != kind else topic
+            names.append(name := sensor_name(stem, plan.namespace, names))
             plan.values |= {f"sensors.{name}.type": kind, f"sensors.{name}.topic": topic}
             plan.picked.append(f"sensor '{name}' of type {kind} from {topic}")
 

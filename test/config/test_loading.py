@@ -13,8 +13,9 @@ from pf_localization.config.sensor_types import BUILT_IN
 from pf_localization.config.settings import MOST_BEACONS, MOST_PARTICLES, MOST_SENSORS
 from pf_localization.support.errors import InputError
 
+NAMES = {"odometry": "visual"}  # That word names the first odometry.
 EVERYTHING = (
-    {key: value for kind in BUILT_IN for key, value in sensor(kind).items()}
+    {key: value for kind in BUILT_IN for key, value in sensor(kind, NAMES.get(kind, kind)).items()}
     | sensor("range", "vendor", fields={"range": "dis"})
     | WITH_BEACONS
     | {"initial_pose.x": 1, "datum": list(DATUM)}
@@ -112,7 +113,7 @@ def test_a_misspelt_key_is_named_with_its_place_and_the_nearest_valid_one(key, n
         ({"motion.topic": ""}, "'motion.topic' must name a topic"),
         ({"odom_frame": "/map"}, "must name a frame of its own"),
         ({"min_particles": 2000}, "'min_particles' must be at most"),
-        ({"max_particles": 500}, "'max_particles' must be at least"),
+        ({"particles": 1000, "max_particles": 500}, "'max_particles' must be at least"),
         ({"datum": [151.2, -33.9, 0]}, "'datum' must be latitude"),
         ({"beacons.a": [1]}, "'beacons.a' must be a list of 2 or 3"),
         ({"sensors.gps.topic": "fix"}, "needs 'sensors.gps.type'"),

@@ -1,6 +1,7 @@
 import re
 from dataclasses import replace
 
+import numpy as np
 import pytest
 import yaml
 from hypothesis import given
@@ -9,11 +10,12 @@ from rosbags import rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from helpers.commands import SHORT, events_of, record, run
-from helpers.inputs import as_twist, remade, without_pose
+from helpers.inputs import as_detections, as_heading, as_twist, remade, without_pose
 from pf_localization import sim
 from pf_localization.config.loading import settings_from
 from pf_localization.config.parameter_file import read_parameter_files
 from pf_localization.configure.parameter_text import ParameterText
+from pf_localization.sim.messages import header
 
 BEACONS = {name: (x, y, 0.0) for name, x, y in (("a", 5, 3), ("b", -5, 3), ("c", 3, -5))}
 
@@ -96,6 +98,53 @@ def test_a_lidar_is_switched_on_once_a_map_lies_beside_the_bag(capsys, tmp_path,
         "scan",
         lidar.offset,
     )
+
+
+def test_sensors_of_motion_and_heading_are_set_up_and_work_in_replay(capsys, tmp_path, load):
+    scenario = replace(SHORT, duration=4.0, sensors=(sim.Gnss("fix"),))
+    other = replace(scenario, seed=1)
+    more = [
+        *events_of(other, "odom", "camera/odom"),
+        *remade(other, "dvl", as_twist),
+        *remade(other, "gps/vel", as_twist, "gps"),
+        *remade(other, "heading", as_heading),
+        *remade(other, "poles", as_detections),
+    ]
+    bag = record(tmp_path / "bag", scenario, *more)
+    text = run(capsys, "init", bag).out
+    offered = load(switched_on(text)).sensors
+    assert (offered["gps_vel"].axes, offered["poles"].type) == ("world", "landmark")
+    kinds = {name: sensor.type for name, sensor in load(text).sensors.items()}
+    assert kinds == {
+        "fix": "gnss",
+        "camera_odom": "odometry",
+        "dvl": "velocity",
+        "heading": "heading",
+    }
+    result = run(capsys, "replay", bag, "--params", tmp_path / "robot.yaml", "--out", tmp_path)
+    assert all(result.summary["inputs"][name]["used"] > 1 for name in kinds)
+
+
+@pytest.mark.parametrize(("speed", "kinds"), [(1.0, ["gnss", "velocity"]), (0.0, ["gnss"])])
+def test_a_gps_fix_is_also_a_velocity_if_it_has_a_speed(capsys, tmp_path, load, speed, kinds):
+    store, kind = get_typestore(Stores.ROS2_JAZZY), "gps_msgs/msg/GPSFix"
+    numbers = ("latitude", "longitude", "altitude", "track", "speed", "err_speed", "err_track")
+    fields = "".join(f"float64 {name}\n" for name in numbers) + "float64[9] position_covariance"
+    store.register(get_types_from_msg("int16 status", "gps_msgs/msg/GPSStatus"))
+    store.register(get_types_from_msg(f"std_msgs/Header header\nGPSStatus status\n{fields}", kind))
+    with rosbag2.Writer(tmp_path / "bag", version=8) as writer:
+        topic = writer.add_connection("/gps", kind, typestore=store)
+        for step in range(1, 21):
+            head = sim.convert(header(step / 5, "base_link"), store.types.__getitem__)
+            status = store.types["gps_msgs/msg/GPSStatus"](0)
+            place = (47 + speed * step / 5 / 111_171, 8.0, 400.0)
+            fix = store.types[kind](head, status, *place, 0.0, speed, 0.2, 5.0, np.eye(3).ravel())
+            writer.write(topic, step * 2 * 10**8, store.serialize_cdr(fix, kind))
+    settings = load(run(capsys, "init", tmp_path / "bag").out)
+    assert [sensor.type for sensor in settings.sensors.values()] == kinds
+    assert settings.datum == pytest.approx((47, 8, 400), abs=1e-4)
+    inputs = run(capsys, "replay", tmp_path / "bag", "--out", tmp_path).summary["inputs"]
+    assert all(inputs[name]["used"] > 5 for name in settings.sensors)
 
 
 def test_beacon_ids_are_listed_and_stay_text(capsys, tmp_path, load):

@@ -11,7 +11,6 @@ from helpers.commands import SHORT, record, run
 from pf_localization import sim
 from pf_localization.config.loading import flatten, settings_from
 from pf_localization.config.parameter_file import read_parameter_files
-from pf_localization.config.sensor_types import BUILT_IN
 from pf_localization.configure import migration
 from pf_localization.support.errors import InputError
 
@@ -104,7 +103,6 @@ def test_a_drivers_transform_is_left_alone_and_its_pose_is_followed(write, conve
     assert (settings.publish_odom_tf, settings.motion.use) == (False, None)
 
 
-@pytest.mark.skipif("velocity" not in BUILT_IN, reason="pending")
 @pytest.mark.parametrize(
     ("more", "kind"),
     [

@@ -10,7 +10,6 @@ from pf_localization import sim
 from pf_localization.bags.bag import Bag
 from pf_localization.bags.survey import Survey
 from pf_localization.bags.writing import write_bag
-from pf_localization.config.sensor_types import BUILT_IN
 from pf_localization.replay.plan import make_plan
 from pf_localization.replay.request import Request
 from pf_localization.sim.building import outer_walls
@@ -52,7 +51,7 @@ def test_motion_comes_from_the_best_source_that_is_there(plan_of, best):
     assert settings.motion.topic == (topics[0] if best < 3 else "odom")
     assert settings.motion.has_odometry == (best < 3)
     assert settings.odom_frame == ("r1/odom" if best == 0 else "odom")
-    assert settings.motion.lead_share == (topics[0] == "/cmd_vel")
+    assert settings.motion.lead_share == (1 if topics[0] == "/cmd_vel" else None)
 
 
 def test_a_fix_without_noise_is_no_copy_of_odometry_without_noise(plan_of):
@@ -63,7 +62,6 @@ def test_a_fix_without_noise_is_no_copy_of_odometry_without_noise(plan_of):
     }
 
 
-@pytest.mark.skipif("velocity" not in BUILT_IN, reason="pending")
 def test_a_second_source_of_motion_is_picked_only_if_it_is_plainly_its_own(plan_of):
     others = [
         *events_of(replace(WHEELS, seed=1), "odom", "camera/odom"),
@@ -91,7 +89,6 @@ def test_a_second_source_of_motion_is_picked_only_if_it_is_plainly_its_own(plan_
     assert plan.passed_over["/laser/odom"] == "repeats /odom"
 
 
-@pytest.mark.skipif("velocity" not in BUILT_IN, reason="pending")
 def test_poses_about_the_robot_are_landmarks_and_those_in_the_map_are_not(plan_of):
     poles = remade(WHEELS, "poles", as_detections)
     cloud = remade(WHEELS, "particlecloud", as_detections, "map")

@@ -8,6 +8,7 @@ from pf_localization.bags.survey import (
     DETECTIONS_TYPE,
     FIX_TYPES,
     GNSS_TYPES,
+    GPS_FIX_TYPE,
     IMU_TYPE,
     ODOMETRY_TYPE,
     POINT_TYPE,
@@ -45,10 +46,12 @@ class SensorPicker:
         self._passed_over = candidates.passed_over
         self.picked: dict[str, str] = {}
         self.offered: dict[str, str] = {}
+        self.courses: list[str] = []  # GPSFix topics, which are a `velocity` besides
         scans = self._scans()
         self._fixes(scans)
         self._beacon_sensors()
         self._velocities()
+        self._courses()
         self._headings()
 
     def _offer(self, topic: str, kind: str, reason: str) -> None:
@@ -206,6 +209,16 @@ class SensorPicker:
                 )
             else:
                 self.picked[topic] = "velocity"
+
+    def _courses(self) -> None:
+        """Some drivers leave the speed at zero, and some send each fix as a NavSatFix too."""
+        receivers = [topic for topic, kind in self.picked.items() if kind == "gnss"]
+        copies = [f"repeats {topic}" for topic in receivers]
+        for topic in self._survey.of_type(GPS_FIX_TYPE):
+            is_used = topic in receivers or self._passed_over.get(topic) in copies
+            if is_used and any(one.speed > 0 for one in self._survey.first(topic)):
+                self._passed_over.pop(topic, None)
+                self.courses.append(topic)
 
     def _headings(self) -> None:
         """Never pick these: a wrong mount or convention ruins the heading."""
