@@ -94,7 +94,9 @@ class Diagnostics:
         if recent["outlier"] <= _USUAL_OUTLIERS * (tally.used - used_before + recent["outlier"]):
             del recent["outlier"]
 
-        causes = self._recent_notes(name) + [cause for cause, _ in recent.most_common(1)]
+        # What was counted without advice, such as a reading before the first pose, is no fault.
+        faults = [cause for cause, _ in recent.most_common() if (name, cause) in health.warnings]
+        causes = self._recent_notes(name) + faults[:1]
 
         level, summary = _OK, "ok"
         if subscriber.problem:
@@ -120,12 +122,14 @@ class Diagnostics:
         """Return the causes that were noted lately, the one that began last first."""
         health, now, causes = self._pipeline.health, time.monotonic(), []
         for cause, count in reversed(health.inputs[name].notes.items()):
+            if cause in _HARMLESS or (name, cause) not in health.warnings:
+                continue
             before, when = self._noted.get((name, cause), (0, now))
             if count > before:
                 if now - when > _LONG_AGO:
                     self._node.get_logger().warning(f"Again, {health.warnings[name, cause]}")
                 self._noted[name, cause] = _, when = count, now
-            if now - when <= _RECENT and cause not in _HARMLESS:
+            if now - when <= _RECENT:
                 causes.append(cause)
         return causes
 
