@@ -115,9 +115,13 @@ def setting(default: Any, meaning: str, **details: Any) -> Any:
     return dataclasses.field(default=value, metadata={"declaration": declaration})
 
 
-@functools.cache
-def declarations(group: type) -> Mapping[str, Declaration]:
+def declarations(group: type) -> dict[str, Declaration]:
     """Return the settings that a dataclass declares, by name."""
+    return dict(_declarations(group))
+
+
+@functools.cache  # Type hints are slow to read.
+def _declarations(group: type) -> Mapping[str, Declaration]:
     hints = typing.get_type_hints(group)
     return {
         field.name: dataclasses.replace(
