@@ -41,6 +41,7 @@ def test_two_narrow_lidars_of_which_one_hangs_upside_down_and_backwards():
     assert causes(result.pipeline) == set()
 
 
+@pytest.mark.slow
 def test_the_motion_during_a_sweep_is_undone():
     route = sim.Route(radius=4.0, speed=2.5)
     scenario = indoors(ROOM, replace(LIDAR, sweep=0.19), route=route, duration=3.0)
@@ -59,12 +60,14 @@ def test_the_ellipse_grows_along_a_corridor_and_holds_the_truth():
     assert result.coverage() > 0.9
 
 
+@pytest.mark.slow
 def test_a_parked_robot_does_not_grow_sure_beyond_its_map():
     parked = sim.Route(radius=4.0, parked=((1.0, 99.0),))
     result = localize(indoors(route=parked, duration=12.0), known_start=True)
     assert 0.012 < math.sqrt(result.estimates[-1].covariance[0, 0]) < 0.03
 
 
+@pytest.mark.slow
 def test_both_hypotheses_live_on_in_a_symmetric_room():
     scenario = indoors(BARE, duration=8.0)
     result = localize(scenario, FEW)
@@ -127,6 +130,7 @@ def test_scans_of_any_content_leave_a_finite_pose():
     assert causes(result.pipeline) <= {"outlier", "no returns"}
 
 
+@pytest.mark.slow
 def test_a_bay_of_crates_that_hides_most_walls_is_not_being_lost():
     crates = ((-18.5, 3.6, -13.5, 4.0), (-16.9, 4.0, -16.5, 8.4), (-16.9, 8.0, -13.5, 8.4))
     route = sim.Route(radius=2.5, centre=(-13.5, 6.0))
