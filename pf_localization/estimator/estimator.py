@@ -1,5 +1,6 @@
 """One belief over its life: started, weighed, challenged, replaced, and read off."""
 
+from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -18,6 +19,9 @@ from pf_localization.sensors.conversion import Measurement
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.estimates import wrap
 from pf_localization.smc.layout import Learned
+from pf_localization.support import SECOND
+
+_RINGS = 4
 
 
 class Estimator:
@@ -33,6 +37,8 @@ class Estimator:
         self.outcomes: dict[str, Outcome] = {}  # the latest of each sensor
         self._starter, self._listeners = starter, listeners
         self._recovery = Recovery(self._belief_from, trusted=False)
+        self._recent: dict[str, deque[Measurement]] = defaultdict(lambda: deque(maxlen=_RINGS))
+        self._is_from_one_ring = False
         self._mirror: MirrorTest | None = None
         self._reckoned: tuple[Transform, TrackPoint] | None = None
 
@@ -55,6 +61,7 @@ class Estimator:
     def start_about(self, guess: PoseGuess, calibration: Mapping[str, Learned]) -> None:
         """Start again from a guess of where the robot is at the track's end."""
         belief = self._starter.about(guess, calibration, self.track, self.odometry)
+        self._is_from_one_ring = False
         self._adopt(belief, trusted=True)
 
     def weigh(self, measurement: Measurement) -> tuple[Outcome, bool]:
@@ -62,11 +69,15 @@ class Estimator:
 
         Without a belief, it must be of a sensor that finds the position. Raises Unusable.
         """
-        belief = self.belief or self._belief_from(measurement)
+        self._recent[measurement.source].append(measurement)
+        belief = self.belief
+        if belief is None or self._has_enough_rings(measurement):
+            belief = self._belief_from(measurement)
         for listener in self._listeners:
             listener.weighing(belief, measurement, self.track)
         outcome = self.outcomes[measurement.source] = belief.weigh(measurement, self.track)
-        if self.belief is None:
+        if belief is not self.belief:
+            self._is_from_one_ring = self.belief is None and outcome.model.draws_rings
             self._adopt(belief, trusted=False)
         winner = self._recovery.judge(outcome, self.track, self._starter.settings.recovery)
         for listener in self._listeners:
@@ -122,7 +133,22 @@ class Estimator:
         self._mirror = MirrorTest(belief) if belief.models.finds_position else None
 
     def _belief_from(self, measurement: Measurement) -> Belief:
-        return self._starter.explaining(measurement, self.track, self.odometry)
+        """Any one ring may be wild and yet cross the others, so a few of them seed together."""
+        recent = [measurement]
+        if (
+            self.odometry
+            and self.belief
+            and self.belief.models.sensors[measurement.source].draws_rings
+        ):
+            oldest = measurement.stamp - round(self._starter.settings.max_delay * SECOND)
+            recent = [each for each in self._recent[measurement.source] if each.stamp >= oldest]
+        return self._starter.explaining(recent, self.track, self.odometry)
+
+    def _has_enough_rings(self, measurement: Measurement) -> bool:
+        """Tell whether a first belief is worth starting over, from more measurements."""
+        self._is_from_one_ring &= len(self.outcomes) == 1 and self.odometry is not None
+        is_full = len(self._recent[measurement.source]) == _RINGS
+        return self._is_from_one_ring and is_full and measurement.source in self.outcomes
 
     def _dead_reckoned(self, belief: Belief, mean: Transform, state: Floats) -> Transform:
         """Follow the odometry itself, since the mean of a cloud that only fans out falls behind."""

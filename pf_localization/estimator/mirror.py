@@ -52,7 +52,7 @@ class MirrorTest:
             return None
         outcome = twin.weigh(held.measurement, track)
         twin.summary()  # lets it notice that its search is over
-        self._evidence += outcome.log_evidence - held.log_evidence
+        self._evidence += outcome.gain_over(held)
         self._outliers += 0.1 * (outcome.outliers.mean() - self._outliers)
         self._count += 1
         has_won = self._evidence > _FOR_MIRROR and self._outliers < _MOST_OUTLIERS

@@ -22,6 +22,7 @@ from pf_localization.support.errors import Unusable
 
 # Recent shares of outliers from one sensor.
 _CALM, _SUSPECT, _LOST = 0.2, 0.45, 0.7
+_FAILING = 0.55  # for a challenger
 _DECISIVE = 20.0  # log evidence
 _WARM_UP = 3  # measurements that a new cloud is excused
 _PAUSE = SECOND  # between challengers
@@ -132,7 +133,7 @@ class Recovery:
         trial.measurements += 1
         trial.age += min(max(stamp - trial.stamp, 0), _SILENT) / SECOND
         trial.stamp = max(stamp, trial.stamp)
-        gain = outcome.log_evidence - held.log_evidence
+        gain = outcome.gain_over(held)
         trial.evidence[sensor] += gain if trial.measurements > _WARM_UP else max(gain, 0.0)
 
         age, is_young = trial.age, self._support < _WARM_UP
@@ -145,7 +146,7 @@ class Recovery:
             beyond_doubt = math.inf if is_young else age - wait
             if (beyond_doubt >= patience and gain > 0) or (beyond_doubt >= 0 and is_calm and fits):
                 return trial.challenger
-        beaten = min(trial.evidence.values()) < -_DECISIVE or own_trouble > _LOST
+        beaten = min(trial.evidence.values()) < -_DECISIVE or own_trouble > _FAILING
         if is_calm or beaten or age > 4 * patience + 2 * wait + _LEAST_TRIAL:
             self._trial, self._last_failure = None, stamp
             self._failures += not is_young

@@ -1,6 +1,6 @@
 """Start a belief: about a guess, or from whatever could explain one measurement."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from pf_localization.estimator import seeding
 from pf_localization.estimator.assembly import Assembly, ModelClasses
 from pf_localization.estimator.belief import Belief
 from pf_localization.estimator.records import PoseGuess
-from pf_localization.geometry.transforms import Quaternion
+from pf_localization.geometry.transforms import Quaternion, Transform
 from pf_localization.motion.records import Odometry
 from pf_localization.motion.track import Track, TrackPoint
 from pf_localization.sensors.conversion import Measurement
@@ -45,15 +45,27 @@ class Starter:
         return Belief(settings, models, poses, track.end, calibration, self._rng)
 
     def explaining(
-        self, measurement: Measurement, track: Track, odometry: Odometry | None
+        self, measurements: Sequence[Measurement], track: Track, odometry: Odometry | None
     ) -> Belief:
-        """Return a belief that covers every pose at which a measurement could have been taken."""
-        stamp, name, reading, mount = measurement
-        models, point = self._models(), track.at(stamp)
-        count, attitude = self.settings.search_particles, self._attitude(track, point, odometry)
-        anywhere = seeding.any_heading(count, self.height, attitude, self._rng)
-        poses = models.sensors[name].seed(reading, mount, anywhere, self._rng)
-        return Belief(self.settings, models, poses, point, {}, self._rng, seeded_by=name)
+        """Return a belief that covers every pose at which any of some measurements was taken.
+
+        It rests at the last of them, and has weighed all the others.
+        """
+        models, point = self._models(), track.at(measurements[-1].stamp)
+        count, columns = -(-self.settings.search_particles // len(measurements)), []
+        for stamp, name, reading, mount in measurements:
+            then = track.at(stamp)
+            attitude = self._attitude(track, then, odometry)
+            anywhere = seeding.any_heading(count, self.height, attitude, self._rng)
+            seeds = models.sensors[name].seed(reading, mount, anywhere, self._rng)
+            moved = Transform(seeds.position, seeds.orientation).then(then.step_to(point).delta)
+            columns.append(np.broadcast_arrays(*moved.position, *moved.orientation))
+        x, y, z, *turns = np.hstack(columns)[:, : self.settings.search_particles]
+        poses = Transform((x, y, z), tuple(turns))
+        belief = Belief(self.settings, models, poses, point, {}, self._rng, seeded_by=name)
+        for earlier in measurements[:-1]:
+            belief.weigh(earlier, track)
+        return belief
 
     def _models(self) -> Assembly:
         models = Assembly(self.settings, self._classes)

@@ -31,6 +31,11 @@ class Outcome(NamedTuple):
     outliers: Floats  # (G,) booleans: too far off to have had any real weight
     log_evidence: float
 
+    def gain_over(self, other: "Outcome") -> float:
+        """Return how much better it was predicted than by another cloud, unless by neither."""
+        is_wild = self.outliers.all() and other.outliers.all()
+        return 0.0 if is_wild else self.log_evidence - other.log_evidence
+
     def marks(self, pose: Transform) -> list[Vector]:
         """Return a point in the map for each source, if it has one, given the robot's pose."""
         return self.model.marks(self.measurement.reading, self.measurement.mount, pose)
