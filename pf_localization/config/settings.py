@@ -249,7 +249,7 @@ class Settings:
     map_frame: str = setting("map", "The fixed frame of the estimate.")
     odom_frame: str = setting("odom", "The frame of the odometry.")
     base_frame: str = setting("base_link", "The robot's frame.")
-    particles: int = setting(500, "Particles while tracking.", low=10, high=MOST_PARTICLES)
+    particles: int = setting(1000, "Particles while tracking.", low=10, high=MOST_PARTICLES)
     min_particles: int | None = setting(
         None, "Lets KLD sampling go down to this while tracking.", low=10, high=MOST_PARTICLES
     )

@@ -40,7 +40,8 @@ _LINEAR_HEADING = 0.2  # radians of standard deviation that may stay undrawn
 _FORGET_EVERY = 5.0  # seconds in motion
 _REVIEW_EVERY = 50  # changes to the cloud
 _KNOWN_HEADING = 0.4  # radians of standard deviation
-_SEARCH_FACTOR = 8  # times `particles`, at least, while searching
+_SEARCH_FACTOR = 4  # times `particles`, at least, while searching
+_LEAST_LEAD = SECOND // 200
 _KLD_ANGLE = math.radians(10)
 _RESTING_GYRO_SIGMA = 0.002  # rad/s
 
@@ -109,7 +110,8 @@ class Belief:
         self._measured_at: dict[str, TrackPoint] = {}
         self._changes = 0
         self._summary: Summary | None = None
-        self._spread: Floats | None = None
+        self._published: tuple[Summary, int, Floats] | None = None  # with a lead and a covariance
+        self._twist_covariance: Floats | None = None
         if seeded_by is None:
             self.summary()  # a good guess needs no search
 
@@ -187,21 +189,25 @@ class Belief:
     def pose_now(self, track: Track) -> tuple[Transform, Floats]:
         """Follow the track to its end, and return the estimate there with its covariance."""
         step = self.follow(track.end)
-        pose, covariance, state = self.summary()
-        lead, doubt = calibration.lead(self.models, state)
-        if lead > 0:
-            step = self.anchor.step_to(track.near(track.end.stamp - round(lead * SECOND)))
-        if doubt:
-            (x, y, z), turn = pose.rotate(self._twist.linear), self._twist.angular[2]
+        summary = self.summary()
+        if self._published is None or self._published[0] is not summary:
+            seconds, doubt = calibration.lead(self.models, summary.state)
+            (x, y, z), turn = summary.pose.rotate(self._twist.linear), self._twist.angular[2]
             shift = doubt * np.array([x, y, z, 0.0, 0.0, turn])
-            covariance = covariance + shift[:, None] * shift
-        return self.models.motion.carry_on(pose, state, step), covariance
+            covariance = summary.covariance + shift[:, None] * shift
+            self._published = summary, round(seconds * SECOND), covariance
+        _, lead, covariance = self._published
+        if lead > _LEAST_LEAD:
+            step = self.anchor.step_to(track.near(track.end.stamp - lead))
+        return self.models.motion.carry_on(summary.pose, summary.state, step), covariance
 
     def twist(self, sensed: Twist) -> tuple[Twist, Floats]:
-        """Return the calibrated velocity and its covariance."""
-        if self._spread is None:  # It changes slowly, and is dear.
-            self._spread = self.filter.covariance()
-        return self.models.motion.twist(self.summary().state, self._spread, sensed)
+        """Return the calibrated velocity, and its covariance as of the cloud's last move."""
+        motion, state = self.models.motion, self.summary().state
+        twist = motion.twist(state, sensed)
+        if self._twist_covariance is None:
+            self._twist_covariance = motion.twist_covariance(state, self.filter, twist)
+        return twist, self._twist_covariance
 
     def cloud(self, point: TrackPoint) -> Cloud:
         """Return the particles as poses at a point of the track, with what is not yet drawn."""
@@ -239,7 +245,7 @@ class Belief:
         if now - self._drew >= _DRAW_EVERY:
             if (share := self._share_to_draw()) > 0:
                 cloud.draw(share)
-            self._drew, self._spread = now, None
+            self._drew = now
         self._resample_if_due()
         if (seconds := now - self._forgot) > _FORGET_EVERY:
             kept, added, means = self.models.layout.forgetting(seconds)
@@ -255,7 +261,7 @@ class Belief:
         transition = motion.move(cloud.particles, self._reference(), step)
         cloud.move(transition)
         self._changed()
-        self.anchor = point
+        self.anchor, self._twist_covariance = point, None
         for listener in self.listeners:
             assert before is not None
             listener.moved(self, Move(*before, transition.jacobian))

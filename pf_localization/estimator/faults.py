@@ -16,9 +16,11 @@ from pf_localization.smc.glr import BiasTests, JumpTests, KalmanStep
 from pf_localization.smc.layout import Fault, Learned
 from pf_localization.smc.marginalised import MarginalisedFilter
 
-_DECISIVE = 8.0  # a log likelihood ratio. A false alarm costs little: the fault falls back to zero.
-_LEAD = 4.0  # of one fault's over any other's
-_SPANS = (0.5, 2.0, 8.0, 32.0)  # seconds since an onset, each covered by two staggered tests
+# Seconds since an onset, each covered by two staggered tests, and the log likelihood ratio that
+# decides. A long test needs more, since any flaw of the model adds up in it.
+_SPANS = {0.5: 8.0, 2.0: 10.0, 8.0: 14.0, 32.0: 20.0}
+_LEAD = 4.0  # of one fault's ratio over any other's
+_SURE = 3.0  # sigmas, from which a fault is worth naming
 _WANDER = 0.1  # of its sigma, by which a fault that has begun changes in a second
 
 _DISPLACEMENT = 2.0  # metres: the prior sigma of a beacon that is not where the site says
@@ -42,6 +44,7 @@ class Jumps:
         self._glr = JumpTests(
             np.array([fault.sigma for fault, _ in self._tests]), len(cloud.shared)
         )
+        self._thresholds = np.array([_SPANS[span] for _, span in self._tests])
         self._ends: list[float] = []
         cloud.tests.append(self._glr)
 
@@ -55,7 +58,7 @@ class Jumps:
             return
         if self._ends:
             self._glr.observe(step)
-            if self._glr.ratios.max() > _DECISIVE:
+            if (self._glr.ratios > self._thresholds).any():
                 self._decide(now)
         for fault, since in list(self.active.items()):
             self._follow(fault, max(now - since, 0.0), now)
@@ -69,13 +72,19 @@ class Jumps:
                 self._ends[index] += span * (1 + (now - self._ends[index]) // span)
             self._begin(due)
 
+    def is_sure(self, fault: Fault) -> bool:
+        """Tell whether an active fault is far beyond its uncertainty."""
+        return self._value(fault) ** 2 > _SURE**2 * float(
+            self._cloud.shared[fault.column, fault.column]
+        )
+
     def _begin(self, tests: Sequence[int]) -> None:
         for index in tests:
             self._glr.restart(index, self._tests[index][0].column)
 
     def _decide(self, now: float) -> None:
         ratios = self._glr.ratios
-        best = int(ratios.argmax())
+        best = int(np.where(ratios > self._thresholds, ratios, -np.inf).argmax())
         fault, size = self._tests[best][0], float(self._glr.sizes[best])
         shift, covariance = self._glr.mending(best)
         rivals = [r for r, (other, _) in zip(ratios, self._tests, strict=True) if other != fault]
@@ -183,6 +192,11 @@ class Faults:
     def active(self) -> list[Fault]:
         """The declared faults that are going on."""
         return list(self._jumps.active)
+
+    @property
+    def sure(self) -> list[Fault]:
+        """Those of them that are beyond doubt."""
+        return list(filter(self._jumps.is_sure, self._jumps.active))
 
     def restart(self) -> None:
         """Forget all evidence, as after a search."""

@@ -13,7 +13,7 @@ from pf_localization.motion.records import Step, Twist
 from pf_localization.smc import estimates
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.layout import Layout
-from pf_localization.smc.marginalised import Transition
+from pf_localization.smc.marginalised import MarginalisedFilter, Transition
 
 _LEVEL, _WITH_HEIGHT = np.eye(6)[:, [0, 1, 5]], np.eye(6)[:, [0, 1, 2, 5]]
 
@@ -63,8 +63,12 @@ class MotionModel(ABC):
         """Return `pose` after `step`, as one (d,) state's calibration has it."""
 
     @abstractmethod
-    def twist(self, state: Floats, spread: Floats, sensed: Twist) -> tuple[Twist, Floats]:
-        """Return the velocity and its (6, 6) covariance, from a state and the sensed one."""
+    def twist(self, state: Floats, sensed: Twist) -> Twist:
+        """Return the velocity of one state, given what the odometry and the gyro say."""
+
+    @abstractmethod
+    def twist_covariance(self, state: Floats, cloud: MarginalisedFilter, twist: Twist) -> Floats:
+        """Return the (6, 6) covariance of that velocity."""
 
     @abstractmethod
     def steer(self, moves: Floats, particles: Floats, reference: Floats) -> None:

@@ -10,6 +10,7 @@ from pf_localization.config.settings import GyroNoise, MotionSettings
 from pf_localization.geometry.poses import LevelPoses, Poses
 from pf_localization.geometry.rotations import rotation_matrix
 from pf_localization.geometry.transforms import (
+    Quaternion,
     Transform,
     Vector,
     about_z,
@@ -23,7 +24,7 @@ from pf_localization.motion.records import Step, Twist
 from pf_localization.smc import estimates
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.layout import Layout
-from pf_localization.smc.marginalised import Transition
+from pf_localization.smc.marginalised import MarginalisedFilter, Transition
 from pf_localization.smc.noise_levels import FIXED, Level
 
 _START_SPEED = 7.0  # m/s of standard deviation: a walker or a car
@@ -117,17 +118,24 @@ class ConstantVelocityMotion(MotionModel):
         turn = about_z(self._turn(state, step))
         return Transform(add(pose.position, coasted), multiply(pose.orientation, turn))
 
-    def twist(self, state: Floats, spread: Floats, sensed: Twist) -> tuple[Twist, Floats]:
-        """Return the estimated velocity in the base frame, and its covariance."""
-        velocity, axes = self._velocity_of(state), self._axes
-        yaw = math.atan2(velocity[1], velocity[0]) if self.heading is None else state[axes]
-        to_base = rotation_matrix(about_z(-yaw))[:, :axes]
+    def twist(self, state: Floats, sensed: Twist) -> Twist:
+        """Return the estimated velocity in the base frame."""
+        return Twist(rotate(self._to_base(state), self._velocity_of(state)), sensed.angular)
+
+    def twist_covariance(self, state: Floats, cloud: MarginalisedFilter, twist: Twist) -> Floats:
+        """Return the covariance of the velocity's columns, in the base frame."""
+        to_base, columns = rotation_matrix(self._to_base(state))[:, : self._axes], self._velocity
+        spread = estimates.covariance(cloud.particles[:, columns], cloud.weights, state[columns])
         covariance = self.settings.heading_noise**2 * np.eye(6)
-        covariance[:3, :3] = to_base @ spread[self._velocity, self._velocity] @ to_base.T
-        return Twist(rotate(about_z(-yaw), velocity), sensed.angular), covariance
+        covariance[:3, :3] = to_base @ (spread + cloud.shared[columns, columns]) @ to_base.T
+        return covariance
 
     def steer(self, moves: Floats, particles: Floats, reference: Floats) -> None:
         """Leave the draws alone: this model is linear, whatever the heading."""
+
+    def _to_base(self, state: Floats) -> Quaternion:
+        east, north, _ = self._velocity_of(state)
+        return about_z(-(math.atan2(north, east) if self.heading is None else state[self._axes]))
 
     def _velocity_of(self, state: Floats) -> Vector:
         x, y, *z = state[self._velocity].tolist()

@@ -13,7 +13,7 @@ from pf_localization.motion.base import MotionModel
 from pf_localization.motion.records import Step, Twist
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.layout import Fault, Layout
-from pf_localization.smc.marginalised import Transition, slopes, with_probes
+from pf_localization.smc.marginalised import MarginalisedFilter, Transition, slopes, with_probes
 from pf_localization.smc.noise_levels import FIXED, Level
 
 _GYRO_TURN_NOISE = 0.2  # of `rotation_noise`: a gyro does not slip, but its scale is a little off
@@ -76,26 +76,35 @@ class OdometryMotion(MotionModel):
         """Return `pose` after `step`, as one (d,) state's calibration has it."""
         return pose.then(self._bent(step, *self._corrected(state, step)))
 
-    def twist(self, state: Floats, spread: Floats, sensed: Twist) -> tuple[Twist, Floats]:
-        """Return the calibrated velocity, and the covariance of its mean over one second."""
-        linear = rotate(about_z(self._crab.of(state)), sensed.linear)
+    def twist(self, state: Floats, sensed: Twist) -> Twist:
+        """Return the sensed velocity with the calibration taken out."""
+        linear, (roll, pitch, turn) = sensed
+        if not (turn or any(linear)):
+            return sensed
+        if self._crab.column is not None:
+            linear = rotate(about_z(self._crab.of(state)), linear)
         linear = scaled(linear, (1 - self._slip.of(state)) * _inverse(self._scale.of(state)))
-        (roll, pitch, yaw), noise = sensed.angular, self.settings
-        speed, variances = math.hypot(*linear), spread.diagonal()
-        turning = noise.rotation_noise**2 * abs(yaw)
-        turning += noise.rotation_noise_from_translation**2 * speed
         if self.gyros:
-            yaw -= self.gyro_bias.of(state) * bool(speed or yaw)
-            turning = _GYRO_TURN_NOISE**2 * turning + self._gyro_variance(Step(gyro_seconds=1.0))
+            turn -= self.gyro_bias.of(state)
         else:
-            yaw = yaw * _inverse(self._turn_scale.of(state)) - self._drift.of(state) * bool(speed)
-        yaw *= 1 - 2 * self.is_mirrored
-        along = noise.translation_noise**2 * speed
-        if self._scale.column is not None:
-            along += self._scale.of(variances) * speed**2
-        across, tilt = noise.sideways_noise**2 * speed, noise.tilt_noise**2 * speed
-        covariance = np.diag([along, across, across, tilt, tilt, turning]) + _AT_REST
-        return Twist(linear, (roll, pitch, yaw)), covariance
+            turn = turn * _inverse(self._turn_scale.of(state)) - self._drift.of(state)
+        return Twist(linear, (roll, pitch, -turn if self.is_mirrored else turn))
+
+    def twist_covariance(self, state: Floats, cloud: MarginalisedFilter, twist: Twist) -> Floats:
+        """Return the covariance of the mean velocity over a second, by the learned noise."""
+        step = Step(Transform(twist.linear, about_z(twist.angular[2])), 1.0)
+        step = step._replace(gyro_seconds=1.0) if self.gyros else step
+        distance, axes = math.hypot(*twist.linear), self.heading
+        ahead = np.array(twist.linear[:axes]) if distance else _UNIT[0, :axes]
+        factors = cloud.levels.factors[[*self.levels.values(), FIXED]]
+        noises = self._noises(step, 1e-6 * ahead, distance, abs(twist.angular[2]))
+        noise, covariance = np.tensordot(factors, noises, 1), _AT_REST.copy()
+        doubts = (cloud.shared[c, c] for c in (self._scale.column, self._slip.column) if c)
+        covariance[:axes, :axes] += noise[:axes, :axes] + sum(doubts) * bool(distance) * np.outer(
+            ahead, ahead
+        )
+        covariance[5, 5] += noise[axes, axes]
+        return covariance
 
     def steer(self, moves: Floats, particles: Floats, reference: Floats) -> None:
         """Turn (d, N) draws from the heading of `reference` to each particle's own, in place."""

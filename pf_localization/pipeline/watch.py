@@ -44,7 +44,7 @@ class Watch:
 
     @staticmethod
     def _of(belief: Belief, turns_from: str) -> Iterator[tuple[str, str]]:
-        for fault in belief.faults.active:
+        for fault in belief.faults.sure:
             name, _, cause = fault.name.rpartition(".")
             yield name or ODOMETRY, cause
         if belief.models.motion.is_mirrored:

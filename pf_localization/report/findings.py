@@ -19,6 +19,7 @@ from pf_localization.support.health import InputHealth
 _FEWEST_READINGS = 20  # from which to judge a sensor or a beacon
 _MOST_BEACONS = 3  # that are singled out for each sensor
 _SURE_SIGMAS = 3.0  # With a dozen calibrations, two sigmas would accuse every other robot.
+_RARE = 0.02  # of an input's readings
 _TRACKED = 0.5  # of the time
 _REVEALED = 0.7  # of its first sigma, below which the drive has said something of a calibration
 _OTHER_UNIT = 30.0  # the ratio of the ranges to the beacons' spread, either way
@@ -140,7 +141,11 @@ def _faults(run: Run) -> Iterator[Finding]:
     for name in run.health:
         for cause in _faults_of(run, name):
             where = displaced(run.settings.beacons, run.calibration, name)
-            yield Finding("warning", f"{name}: {ADVICE[cause]} {where}".strip())
+            tally = run.health[name]
+            is_brief = 0 < tally.dropped[cause] < _RARE * (tally.used + tally.dropped.total())
+            yield Finding(
+                "note" if is_brief else "warning", f"{name}: {ADVICE[cause]} {where}".strip()
+            )
 
 
 def _units(run: Run, name: str) -> Iterator[Finding]:
@@ -167,7 +172,7 @@ def _losses(run: Run) -> Iterator[Finding]:
             yield Finding("warning", f"{name}: No message came on {topic}.")
         total = tally.used + tally.dropped.total()
         for cause, count in tally.dropped.most_common():
-            if (share := count / total) < 0.02:
+            if (share := count / total) < _RARE:
                 break
             if cause in ADVICE:
                 continue

@@ -172,7 +172,7 @@ def test_a_tag_coasts_and_heads_where_it_goes(dimensions):
     pose, _ = cloud.move(Step(seconds=2.0))
     assert pose.position == pytest.approx(expected) == carried.position
     assert pose.yaw == pytest.approx(0.75 * math.pi)
-    twist, _ = cloud.motion.twist(cloud.particles[0], cloud.filter.shared, Twist())
+    twist = cloud.motion.twist(cloud.particles[0], Twist())
     assert twist.linear == pytest.approx((math.sqrt(2), 0, (dimensions - 2) / 2))
 
 

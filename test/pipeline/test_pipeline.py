@@ -69,7 +69,7 @@ def test_a_quaternion_of_any_length_or_sign_is_normalised(length):
 def test_a_broken_twist_costs_only_the_twist():
     robot = Robot(AT_ORIGIN)
     robot.feed("odometry", odometry(robot.t, pose(), twist=((math.nan, 0, 0), (0, 0, 0.5))))
-    assert np.ravel(robot.estimate.twist) == pytest.approx((0, 0, 0, 0, 0, 0.5))
+    assert np.ravel(robot.estimate.twist) == pytest.approx((0, 0, 0, 0, 0, 0.5), abs=1e-9)
 
 
 def test_odometry_of_another_frame_on_the_robot_is_moved_to_the_base():
