@@ -1,4 +1,4 @@
-"""Velocities, headings, a second odometry and GPSFix, with their types learned from the graph."""
+"""Sensors that take several message types, which the node learns from the graph."""
 
 import math
 
@@ -8,7 +8,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 
 from helpers.dds import NODE, WHEELS, error_of, planar, seconds, wait_for
 from helpers.odometry import as_twist, as_twist_with_covariance
-from helpers.robot import angle_between, imu, pose, sensor
+from helpers.robot import BEACONS, WITH_BEACONS, angle_between, imu, pose, sensor
 from pf_localization import sim
 from pf_localization.sim import Message, messages
 from pf_localization.sim.earth import geodetic
@@ -36,6 +36,13 @@ def visual(odometry, truth):
 def quaternion(odometry, truth):
     kind = "geometry_msgs/msg/QuaternionStamped"
     return Message(kind, header=odometry.header, quaternion=messages.quaternion(truth))
+
+
+def poles(odometry, truth):
+    head = messages.header(seconds(odometry), "base_link")
+    seen = [truth.inverse() @ sim.Pose(place) for place in BEACONS.values()]
+    poses = [messages.located(messages.POSE_STAMPED, head, "", one).pose for one in seen]
+    return Message("geometry_msgs/msg/PoseArray", header=head, poses=poses)
 
 
 def gps_fix(odometry, truth):
@@ -77,6 +84,14 @@ def test_relative_sensors_and_headings_correct_the_wheels(ros):
     assert error_of(last, scenario) < 0.2  # The wheels alone are 0.5 m off.
     assert angle_between(planar(last.pose.pose)[2], sim.true_pose(scenario, 5.0).yaw) < 0.03
     assert_all_are_used(status, sensors)
+
+
+def test_landmarks_without_ids_correct_the_wheels(ros):
+    scenario = sim.Scenario(duration=4.0, odometry=sim.Odometry(rate=10.0, scale=1.1))
+    ros.start(sim.parameters(scenario, known_start=True) | WITH_BEACONS | sensor("landmark"))
+    assert (
+        error_of(ros.drive(scenario, with_readings(scenario, landmark=poles))[-1], scenario) < 0.2
+    )
 
 
 @pytest.mark.slow
