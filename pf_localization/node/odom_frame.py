@@ -39,19 +39,22 @@ class OdomFrame:
         self._heard: deque[Odometry] = deque(maxlen=_KEPT)
         self._own: deque[Estimate] = deque(maxlen=_KEPT)
         self._same_from: Transform | None = None
-        self._missed_since: int | None = None
+        self._missed_since = 0
 
     def base_at(self, estimate: Estimate) -> Transform | None:
         """Return the base in the odometry frame at a new estimate's stamp; None if unknown."""
         if self._listener is None:
             return estimate.odometry
-        self._listen(self._listener)
+        self._missed_since = self._missed_since or estimate.stamp
+        is_absent = not self._heard and estimate.stamp - self._missed_since > _PATIENCE
+        if not (is_absent and estimate.stamp // SECOND == self._own[-1].stamp // SECOND):
+            self._listen(self._listener)  # once a second, for a transform that has never come
         self._own.append(estimate)
         stamp, track = estimate.stamp, self._pipeline.localizer.track
         known = next((one for one in reversed(self._heard) if one.stamp <= stamp), None)
         if known is None or stamp - known.stamp > self._pipeline.settings.max_delay * SECOND:
             return self._without_tf(estimate)
-        self._missed_since = None
+        self._missed_since = 0
         if not self._is_own(known):
             self._same_from = None
             return known.pose.then(track.at(known.stamp).step_to(track.at(stamp)).delta)
@@ -79,7 +82,6 @@ class OdomFrame:
         pipeline = self._pipeline
         if not pipeline.odometry.integrates:
             return estimate.odometry
-        self._missed_since = self._missed_since or estimate.stamp
         if 0 <= estimate.stamp - self._missed_since < _PATIENCE:
             return None
         pipeline.health.note(

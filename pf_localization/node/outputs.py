@@ -23,8 +23,10 @@ class Outputs:
 
     def __init__(self, pipeline: Pipeline, entities: Entities) -> None:
         self._pipeline, advertise = pipeline, entities.publisher
-        names = ["~/pose"] if listens_to_amcl(pipeline, entities) else ["~/pose", "amcl_pose"]
-        self._poses = [advertise(PoseWithCovarianceStamped, name, LATCHED) for name in names]
+        self._pose, self._amcl_pose = advertise(PoseWithCovarianceStamped, "~/pose", LATCHED), None
+        if not listens_to_amcl(pipeline, entities):
+            self._amcl_pose = advertise(PoseWithCovarianceStamped, "amcl_pose", LATCHED)
+        self._unlatched = b""  # the latest pose, if amcl_pose has not had it
         self._odometry = advertise(Odometry, "~/odometry", 10)
         self._fix = advertise(NavSatFix, "~/fix", 10)
 
@@ -33,14 +35,22 @@ class Outputs:
         settings, stamp, pose = self._pipeline.settings, estimate.stamp, cdr.flat(estimate.pose)
         world, base, covariance = settings.map_frame, settings.base_frame, estimate.covariance
         data = cdr.pose_with_covariance(stamp, world, pose, covariance)
-        for publisher in self._poses:
-            publisher.publish(data)
+        self._pose.publish(data)
+        self._unlatched = data
+        if self._amcl_pose is not None and self._amcl_pose.get_subscription_count():
+            self.latch()
         twist = *estimate.twist.linear, *estimate.twist.angular
         self._odometry.publish(
             cdr.odometry(stamp, world, base, pose, covariance, twist, estimate.twist_covariance)
         )
         if self._fix.get_subscription_count():
             self._publish_fix(estimate)
+
+    def latch(self) -> None:
+        """Bring amcl_pose up to date. While nobody listens, once in a while is enough."""
+        if self._amcl_pose is not None and self._unlatched:
+            self._amcl_pose.publish(self._unlatched)
+            self._unlatched = b""
 
     def _publish_fix(self, estimate: Estimate) -> None:
         if (plane := self._pipeline.plane) is None:

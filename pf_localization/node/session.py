@@ -73,4 +73,5 @@ class Session:
                 self._log.info(f"Now {state.replace('_', ' ')}")
         if self.active:
             self._diagnostics.publish(self._persistence.problem if self._persistence else "")
+            self._outputs.latch()
             self._display.publish_path()

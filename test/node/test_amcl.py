@@ -19,7 +19,7 @@ def test_amcl_pose_is_latched_and_a_nomotion_update_is_answered(ros):
     ros.start(PARAMETERS)
     last = ros.drive(SCENARIO)[-1]
     heard = ros.listen("/amcl_pose", PoseWithCovarianceStamped, LATCHED)
-    assert wait_for(lambda: heard) == [last]
+    wait_for(lambda: heard and heard[-1] == last, "the last pose")
     assert ros.call("/request_nomotion_update", Empty) == Empty.Response()
 
 
