@@ -92,7 +92,7 @@ class MotionSettings:
     noise_level_sigma: float = prior_setting(
         1.0, "the logarithm of the noise settings above", high=2
     )
-    scale_sigma: float = prior_setting(0.05, "the odometry's scale", high=0.2)
+    scale_sigma: float = prior_setting(0.04, "the odometry's scale", high=0.2)
     turn_scale_sigma: float = prior_setting(0.05, "the scale of the odometry's turns", high=0.2)
     heading_drift_sigma: float = prior_setting(0.006, "the odometry's turn rate", "rad/s")
     heading_hold_sigma: float = setting(

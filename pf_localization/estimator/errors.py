@@ -29,7 +29,7 @@ _BEACON_LEVELS = (
     Level("slow", 2.0, -1.0, 5.0),
 )
 
-_FIRST_WHITE = 0.4  # of the claimed variance
+_FIRST_WHITE = 0.7  # of the claimed variance
 _MOST_VOLATILITY = 50.0  # times the usual variance
 _USUAL_SQUARE = 2.0  # of a slow error, over its variance, beyond which it changes faster
 _OUTAGE = 5.0  # seconds, and times the last interval
