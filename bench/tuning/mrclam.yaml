@@ -3,7 +3,6 @@
 # which gives depth, with an error that grows with it.
 /**:
   ros__parameters:
-    particles: 2000
     motion:
       translation_noise: 0.04
       sideways_noise: 0.02
@@ -11,7 +10,8 @@
       rotation_noise_from_translation: 0.04
       heading_drift_sigma: 0.0  # there is no gyro in it
       noise_level_sigma: 0.0
-      lead_share: 1.0
+      heading_hold_sigma: 0.0
+      lead_share: 0.85
     sensors:
       detector:
         measures: depth

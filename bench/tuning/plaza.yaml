@@ -2,17 +2,20 @@
 # metres away. Their errors are independent from one range to the next.
 /**:
   ros__parameters:
-    particles: 2000
     motion:
       translation_noise: 0.03
       sideways_noise: 0.03
       rotation_noise: 0.01
       rotation_noise_from_translation: 0.003
       heading_drift_sigma: 0.005
-      turn_scale_sigma: 0.02
+      turn_scale_sigma: 0.0
+      heading_hold_sigma: 0.0
+      crab_angle_sigma: 0.05
     sensors:
       radio:
         sigma: 0.5
-        degrees_of_freedom: 10.0
-        blocked_share: 0.01
+        degrees_of_freedom: 20.0
+        blocked_share: 0.0
+        latency_sigma: 0.0
+        offset_sigma: 0.05
         bias_share: 0.03

@@ -2,7 +2,6 @@
 # and the error of each changes with the point of view more than from scan to scan.
 /**:
   ros__parameters:
-    particles: 1000
     motion:
       sideways_noise: 0.03
       crab_angle_sigma: 0.05  # it does not drive quite the way that its laser looks

@@ -17,6 +17,7 @@ from pf_localization.estimator.belief import Belief
 from pf_localization.estimator.weighing import Outcome
 from pf_localization.motion.track import Track
 from pf_localization.sensors.conversion import Measurement
+from pf_localization.smc.arrays import Floats
 from pf_localization.support import SECOND
 from pf_localization.support.errors import Unusable
 
@@ -28,7 +29,10 @@ _WARM_UP = 3  # measurements that a new cloud is excused
 _PAUSE = SECOND  # between challengers
 _LEAST_TRIAL = 10.0  # seconds that an undecided challenger gets, whatever the patience
 _SILENT = 10 * SECOND  # after which a sensor has no say in being lost
-_MULTIPATH_TIME, _AFTER_OUTAGE = 30.0, 150.0  # seconds; a receiver is at its worst when just back
+# Seconds for which multipath may be to blame. It mostly creeps up, or follows an outage; a robot
+# that is carried jumps.
+_MULTIPATH_TIME, _AFTER_JUMP = 150.0, 30.0
+_JUMP = 0.7  # the share of a residual that is new since the last one
 _ROUGH_FIX = 3.0  # metres of sigma, at which a slow error is given all of its time
 _SLOW_ERROR_REACH = 40.0  # sigmas
 
@@ -42,13 +46,23 @@ class _Trouble:
 
     def __init__(self) -> None:
         self._shares: dict[str, tuple[float, int]] = {}
-        self.returned: dict[str, int] = {}  # when each came back from its last silence
+        self._residuals: dict[str, Floats] = {}
+        self._returned: dict[str, int] = {}  # when each came back from its last silence
+        self.has_jumped: dict[str, bool] = {}  # whether its present trouble began at a stroke
 
     def observe(self, outcome: Outcome) -> float:
         stamp, name = outcome.measurement[:2]
         share, then = self._shares.get(name, (0.0, stamp))
         if stamp - then > _SILENT:
-            self.returned[name] = stamp
+            self._returned[name] = stamp
+        if outcome.model.slow_tails() > 0:
+            now, last = outcome.residuals, self._residuals.get(name, 0.0)
+            self._residuals[name] = now
+            if share < _CALM and np.linalg.norm(now - last) > _JUMP * np.linalg.norm(now):
+                is_back = stamp - self._returned.get(name, -math.inf) < _MULTIPATH_TIME * SECOND
+                self.has_jumped[name] = bool(outcome.outliers.any()) and not is_back
+            elif not outcome.outliers.any():
+                self.has_jumped[name] = False
         gain = min(max((stamp - then) / (4 * SECOND), 0.04), 0.25)  # slow sensors count for more
         share += gain * (_outlier_share(outcome) - share)
         if outcome.model.finds_position:
@@ -137,8 +151,8 @@ class Recovery:
         trial.evidence[sensor] += gain if trial.measurements > _WARM_UP else max(gain, 0.0)
 
         age, is_young = trial.age, self._support < _WARM_UP
-        is_back = stamp - self._trouble.returned.get(sensor, -math.inf) < _AFTER_OUTAGE * SECOND
-        wait = _multipath_share(held) * (_AFTER_OUTAGE if is_back else _MULTIPATH_TIME)
+        wait = _AFTER_JUMP if self._trouble.has_jumped.get(sensor) else _MULTIPATH_TIME
+        wait *= _multipath_share(held)
         # A belief that is calm again may have been dragged there, and bent on the way.
         is_calm = max(self._trouble.recent()) < _CALM and not is_young
         fits = own_trouble < _CALM and not outcome.outliers.any()
