@@ -181,7 +181,8 @@ def measure(node: str, with_imu: bool, seconds: float, particles: int = PARTICLE
 def main() -> None:
     """Print a Markdown table."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=30.0, help="measured in each run")
+    parser.add_argument("--seconds", type=float, default=10.0, help="measured in each run")
+    parser.add_argument("--rounds", type=int, default=3, help="in which the nodes take turns")
     parser.add_argument("--particles", type=int, default=PARTICLES)
     options = parser.parse_args()
     os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID="19")
@@ -197,10 +198,12 @@ def main() -> None:
     )
     print("|---|" + "--:|" * 8)
     for with_imu in (False, True):
-        rows: list[Figures] = []
-        for name in NODES:
-            rows.append(measure(name, with_imu, options.seconds, options.particles))
-            idle, row = rows[0], rows[-1]
+        rounds = [
+            [measure(name, with_imu, options.seconds, options.particles) for name in NODES]
+            for _ in range(options.rounds)
+        ]
+        idle, *others = (Figures(*means) for means in np.mean(rounds, axis=0))
+        for name, row in zip(NODES, [idle, *others], strict=True):
             print(
                 f"| {name}{', with a 200 Hz IMU' * with_imu} | {row.cpu:.1f} "
                 f"| {row.cpu / idle.cpu:.2f} | {row.other_threads:.1f} | {row.memory:.0f} "
