@@ -1,26 +1,26 @@
-"""The error on real recordings, beside a tuned EKF's. Prints Markdown tables.
+"""The error on real recordings, beside the best EKF's. Prints Markdown tables.
 
-usage: python -m bench.accuracy [--data ../shared/recordings] [--seeds 3] [NAME...]
+usage: python -m bench.accuracy [--data ../shared] [--seeds 3] [--only TABLE] [NAME...]
 """
 
 from __future__ import annotations
 
 import argparse
-import json
+import itertools
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from statistics import geometric_mean, median
+from statistics import fmean, geometric_mean
 
-from bench.recordings import DATA, Result, Trial, run_all
+from bench.recordings import SHARED, Result, Trial, best_ekfs, parameter_files, run_all
 
 
-def medians(trials: Sequence[Trial], seeds: int) -> dict[str, Result]:
-    """Run each trial with several seeds, and return each figure's median by recording."""
+def means(trials: Sequence[Trial], seeds: int) -> dict[str, Result]:
+    """Run each trial with several seeds, and return each figure's mean by recording."""
     results = iter(run_all([t._replace(seed=seed) for t in trials for seed in range(seeds)]))
     return {
         trial.recording.name: Result(
-            *map(median, zip(*[next(results) for _ in range(seeds)], strict=True))
+            *map(fmean, zip(*[next(results) for _ in range(seeds)], strict=True))
         )
         for trial in trials
     }
@@ -48,7 +48,7 @@ def accuracy_table(title: str, results: dict[str, Result], baselines: dict[str, 
         )
         for name, r in results.items()
     ]
-    inside = median(result.inside_95 for result in results.values())
+    inside = fmean(result.inside_95 for result in results.values())
     rows.append(("all", "", "", f"{geometric_mean(ratios.values()):.2f}", f"{inside:.0%}", ""))
     table((title, "EKF, m", "RMSE, m", "Ratio", "Inside 95%", "Ellipse, m"), rows)
 
@@ -64,27 +64,35 @@ def main() -> None:
     """Print the tables of docs/accuracy.md."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help="the recordings; by default all")
-    parser.add_argument("--data", type=Path, default=DATA)
+    parser.add_argument("--data", type=Path, default=SHARED)
     parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--only", choices=("untuned", "tuned", "search"))
     arguments = parser.parse_args()
-    if not (arguments.data / "baselines.json").exists():
-        sys.exit(f"{arguments.data} holds no baselines.json: point --data at the recordings")
-    baselines = json.loads((arguments.data / "baselines.json").read_text())
-    folders, seeds = (
-        [arguments.data / name for name in arguments.names or baselines],
-        arguments.seeds,
-    )
+    if not (arguments.data / "strong-baselines.json").exists():
+        sys.exit(f"{arguments.data} holds no strong-baselines.json: point --data at the recordings")
+    ekfs, seeds = best_ekfs(arguments.data), arguments.seeds
+    baselines = {folder.name: error for folder, error in ekfs.items()}
+    folders = [folder for folder in ekfs if folder.name in (arguments.names or baselines)]
 
-    tuned = medians([Trial(folder, smooth=True) for folder in folders], seeds)
-    accuracy_table("With its tuning file", tuned, baselines)
-    pairs = {name: (result.rmse, result.smoothed_rmse) for name, result in tuned.items()}
-    ratio_table(("Smoothing", "Filter, m", "Smoother, m"), pairs)
-    with_beacons = [folder for folder in folders if "beacons" in (folder / "site.yaml").read_text()]
-    if found := medians([Trial(folder, knows_start=False) for folder in with_beacons], seeds):
-        pairs = {name: (tuned[name].late_rmse, result.late_rmse) for name, result in found.items()}
-        ratio_table(("After the first fifth", "With a start pose, m", "Without, m"), pairs)
-    untuned = medians([Trial(folder, tuned=False) for folder in folders], seeds)
-    accuracy_table("With site.yaml alone", untuned, baselines)
+    if arguments.only in (None, "untuned"):
+        for title, group in itertools.groupby(folders, lambda folder: folder.parent.name):
+            untuned = means([Trial(folder, tuned=False) for folder in group], seeds)
+            accuracy_table(f"{title}, site.yaml alone", untuned, baselines)
+    if arguments.only in (None, "tuned"):
+        with_files = [folder for folder in folders if len(parameter_files(folder)) > 1]
+        if tuned := means([Trial(folder, smooth=True) for folder in with_files], seeds):
+            accuracy_table("With its tuning file", tuned, baselines)
+            pairs = {name: (result.rmse, result.smoothed_rmse) for name, result in tuned.items()}
+            ratio_table(("Smoothing", "Filter, m", "Smoother, m"), pairs)
+    if arguments.only in (None, "search"):
+        trials = [
+            Trial(f, tuned=False) for f in folders if "beacons" in (f / "site.yaml").read_text()
+        ]
+        known, found = (
+            means([t._replace(knows_start=k) for t in trials], 1) for k in (True, False)
+        )
+        if pairs := {name: (known[name].late_rmse, found[name].late_rmse) for name in known}:
+            ratio_table(("After the first fifth", "With a start pose, m", "Without, m"), pairs)
 
 
 if __name__ == "__main__":

@@ -7,6 +7,8 @@ underscore is its family, which has a file in bench/tuning.
 from __future__ import annotations
 
 import dataclasses
+import fnmatch
+import json
 import multiprocessing
 import os
 import time
@@ -17,6 +19,7 @@ from typing import NamedTuple
 
 from pf_localization.bags.bag import Bag
 from pf_localization.bags.survey import Survey
+from pf_localization.config.loading import flatten
 from pf_localization.replay.plan import make_plan
 from pf_localization.replay.replay import replay_open_bag
 from pf_localization.replay.request import read_request
@@ -24,7 +27,8 @@ from pf_localization.replay.scoring import score
 from pf_localization.replay.truth_file import read_truth_file
 
 BENCH = Path(__file__).resolve().parent
-DATA = BENCH.parent.parent / "shared" / "recordings"
+SHARED = BENCH.parent.parent / "shared"
+DATA = SHARED / "recordings"
 
 
 class Trial(NamedTuple):
@@ -36,6 +40,7 @@ class Trial(NamedTuple):
     knows_start: bool = True
     smooth: bool = False
     particles: int | None = None
+    change: tuple[str, object] | None = None  # a key, or with `*` for the name, each sensor's key
 
 
 class Result(NamedTuple):
@@ -56,6 +61,15 @@ def parameter_files(recording: Path, tuned: bool = True) -> list[Path]:
     return [recording / "site.yaml", *([tuning] if tuned and tuning.exists() else [])]
 
 
+def best_ekfs(shared: Path) -> dict[Path, float]:
+    """Return each recording with the error of the better of two EKFs, each tuned on its truth."""
+    baselines = json.loads((shared / "strong-baselines.json").read_text())
+    return {
+        shared / name: min(figure for kind, figure in figures.items() if kind != "raw_fixes")
+        for name, figures in baselines.items()
+    }
+
+
 def run(trial: Trial) -> Result:
     """Replay a recording. Its truth is read only afterwards."""
     start = time.process_time()
@@ -64,6 +78,10 @@ def run(trial: Trial) -> Result:
         values = {**plan.values, "seed": trial.seed}
         if trial.particles:
             values["particles"] = trial.particles
+        if trial.change:
+            key, value = trial.change
+            known = flatten(plan.settings())
+            values |= dict.fromkeys(fnmatch.filter(known, key) if "*" in key else [key], value)
         if not trial.knows_start:
             values = {k: v for k, v in values.items() if not k.startswith("initial_pose.")}
         (found,) = replay_open_bag(bag, dataclasses.replace(plan, values=values), trial.smooth).runs

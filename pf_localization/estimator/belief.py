@@ -286,6 +286,9 @@ class Belief:
         point = track.at(time_taken(measurement, models, self.filter))
         place = self._measured_at.get(name), point, self.follow(point, to_measure=True)
         self._measured_at[name] = point
+        if self.searching and self.filter.shared[0, 0] > 0:  # it was tracking at its last move
+            self.filter.draw()
+            self._summary = None
         self._resample_if_due()
         seen = Comparison(measurement, models, track, place, self.summary, self.searching, self.rng)
         self._twist = seen.steady_twist or self._twist

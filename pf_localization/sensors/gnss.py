@@ -107,12 +107,13 @@ class GnssConversion(FixConversion):
         is_rtk = message.status.status in _RTK
         least = _LEAST_APPROXIMATED**2
         if is_made_up and not is_rtk and self.settings.use_covariance and 0 < claimed[0, 0] < least:
-            self.context.health.note(
-                self.name,
-                "covariance approximated",
-                f"its driver makes up a sigma of {claimed[0, 0] ** 0.5:.2g} m from the HDOP, so "
-                f"{_LEAST_APPROXIMATED:g} m is used. Set use_covariance to false, and sigma.",
-            )
+            if claimed[0, 0] < least / 4:  # a small correction is not worth a warning
+                self.context.health.note(
+                    self.name,
+                    "covariance approximated",
+                    f"its driver makes up a sigma of {claimed[0, 0] ** 0.5:.2g} m from the HDOP, "
+                    f"so {_LEAST_APPROXIMATED:g} m is used. Set use_covariance to false, and sigma.",
+                )
             claimed *= least / claimed[0, 0]
         elif 1e-12 < (finest := min(claimed[0, 0], claimed[1, 1])) < _LEAST_SIGMA**2:
             claimed *= _LEAST_SIGMA**2 / finest

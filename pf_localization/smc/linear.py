@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pf_localization.smc.arrays import Floats
-from pf_localization.smc.noise import Gaussian
+from pf_localization.smc.noise import Gaussian, density_factors, log_of_white
 
 
 class LinearMotion:
@@ -36,9 +36,10 @@ class LinearSensor:
             raise ValueError(
                 f"z has {len(measured)} values, but H has {len(self._observation)} rows"
             )
-        residuals = _product(self._observation, particles, "H")
-        residuals -= measured
-        return self._noise.log_density(residuals.T)
+        whitener, log_peak = density_factors(self._noise)
+        white = _product(whitener @ self._observation, particles, "H")
+        white -= whitener @ measured
+        return log_of_white(white, log_peak)
 
 
 def _product(matrix: Floats, particles: Floats, name: str) -> Floats:

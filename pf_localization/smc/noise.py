@@ -18,6 +18,14 @@ def standard_normal(rows: int, count: int, rng: np.random.Generator) -> Floats:
     return np.concatenate([half, -half[:, : count // 2]], axis=1)
 
 
+def log_of_white(white: Floats, log_peak: float) -> Floats:
+    """Return the (N,) Gaussian log densities of (d, N) whitened residuals."""
+    log: Floats = np.einsum("in,in->n", white, white)
+    log *= -0.5
+    log += log_peak
+    return log
+
+
 class Gaussian:
     """Zero-mean noise of a (d, d) covariance. A singular one can be sampled, but has no density."""
 
@@ -56,11 +64,7 @@ class Gaussian:
     def log_density(self, residuals: Floats) -> Floats:
         """Return the (N,) log densities of (N, d) residuals."""
         whitener, log_peak = self._density_factors
-        white = whitener @ residuals.T
-        log = np.einsum("in,in->n", white, white)
-        log *= -0.5
-        log += log_peak
-        return log
+        return log_of_white(whitener @ residuals.T, log_peak)
 
     @cached_property
     def _density_factors(self) -> tuple[Floats, float]:
@@ -69,3 +73,8 @@ class Gaussian:
             raise ValueError("a singular covariance has no density: give every axis some noise")
         log_volume = float(np.linalg.slogdet(self._root)[1])
         return np.linalg.inv(self._root), -0.5 * size * math.log(2 * math.pi) - log_volume
+
+
+def density_factors(noise: Gaussian) -> tuple[Floats, float]:
+    """Return the matrix that whitens a residual, and the log density at zero."""
+    return noise._density_factors
