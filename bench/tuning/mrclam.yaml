@@ -4,7 +4,7 @@
 /**:
   ros__parameters:
     motion:
-      translation_noise: 0.04
+      translation_noise: 0.06
       sideways_noise: 0.02
       rotation_noise: 0.1
       rotation_noise_from_translation: 0.04

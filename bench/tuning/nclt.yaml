@@ -14,6 +14,6 @@
       gps:
         sigma: 5.5
         bias_share: 0.97
-        bias_time: 10.0
-        multipath: 3.0
-        latency_sigma: 0.5
+        bias_time: 6.0
+        multipath: 1.0
+        latency_sigma: 0.25

@@ -6,13 +6,14 @@
       sideways_noise: 0.03
       crab_angle_sigma: 0.05  # it does not drive quite the way that its laser looks
       lead_share: 0.5  # either clock may be the one that is off
+      translation_noise_from_rotation: 0.05
     sensors:
       detector:
-        sigma: 0.05
+        sigma: 0.055
         sigma_per_metre: 0.0
-        angle_sigma: 0.025
-        bias_share: 0.7
-        bias_time: 5.0
+        angle_sigma: 0.028
+        bias_share: 0.9
+        bias_time: 2.0
         learn_noise: false
         degrees_of_freedom: 3.0
         depth_sigma: 0.0

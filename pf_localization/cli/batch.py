@@ -8,6 +8,7 @@ from pathlib import Path
 
 from pf_localization.bags.bag import Bag
 from pf_localization.bags.survey import Survey
+from pf_localization.diagnosis.wording import share
 from pf_localization.replay.plan import Plan, make_plan
 from pf_localization.replay.replay import Replay, replay_bag, replay_open_bag
 from pf_localization.replay.request import Request
@@ -103,7 +104,7 @@ def _deliver(replay: Replay, folder: Path) -> None:
             if score is not None:
                 _say(
                     f"{label}: {score.rmse:.3f} m RMSE, with the truth inside the 95% ellipse "
-                    f"{score.inside_95:.0%} of the time."
+                    f"{share(score.inside_95)} of the time."
                 )
         for finding in judged.others:
             if finding.text not in replay.warnings:

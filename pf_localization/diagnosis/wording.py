@@ -22,3 +22,8 @@ def clock(seconds: float) -> str:
     if minutes < 60:
         return f"{minutes}:{rest:02}"
     return f"{minutes // 60}:{minutes % 60:02}:{rest:02}"
+
+
+def share(value: float) -> str:
+    """Word a share, so that only all is 100% and only none is 0%."""
+    return f"{min(max(value, 0.01), 0.99) if 0 < value < 1 else value:.0%}"

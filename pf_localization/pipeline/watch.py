@@ -1,5 +1,6 @@
 """Tell the health of the faults that the estimator is working around, while they last."""
 
+import math
 from collections.abc import Iterator
 
 from pf_localization.config.settings import ODOMETRY, Settings
@@ -11,6 +12,8 @@ from pf_localization.support import SECOND
 from pf_localization.support.health import Health
 
 _LEAST_SECONDS = 3  # for which a fault must last to be named: every wheel slips now and then
+_SLIPPING = ODOMETRY, "slipping"
+_FAR = 5.0  # sigmas of the position
 
 
 class Watch:
@@ -20,6 +23,7 @@ class Watch:
         self._health, self._beacons = health, settings.beacons
         self._gyros = [name for name, sensor in settings.sensors.items() if sensor.gyro()]
         self._looked = 0
+        self._slipped = 0.0  # metres, in the present slip
         self._lasted: dict[tuple[str, str], int] = {}
 
     def look(self, estimator: Estimator) -> None:
@@ -33,6 +37,10 @@ class Watch:
             found += [(name, cause) for name in self._gyros]
         if belief is not None and not estimator.is_in_doubt:  # or it may blame the wrong input
             found += self._of(belief, self._gyros[0] if track.has_gyro else ODOMETRY)
+            if _SLIPPING in found and not self._has_slipped_far(belief, track):
+                found.remove(_SLIPPING)
+        if belief is None or not belief.faults.active:
+            self._slipped = 0.0
         self._lasted = {key: self._lasted.get(key, 0) + 1 for key in found}
         for name, cause in found:
             if self._lasted[name, cause] < _LEAST_SECONDS:
@@ -41,6 +49,13 @@ class Watch:
             if belief is not None and cause == "beacon displaced":
                 where = displaced(self._beacons, belief.faults.learned(), name)
                 self._health.warnings[name, cause] = f"{name}: {ADVICE[cause]} {where}"
+
+    def _has_slipped_far(self, belief: Belief, track: Track) -> bool:
+        """A rough fix that drifts for a while looks just like slip, but it does not drift far."""
+        _, covariance, state = belief.summary()
+        slip = sum(state[f.column] for f in belief.faults.sure if f.name == _SLIPPING[1])
+        self._slipped += slip * math.hypot(*track.steady_twist(track.end.stamp).linear)
+        return bool(self._slipped > _FAR * math.sqrt(covariance[0, 0] + covariance[1, 1]))
 
     @staticmethod
     def _of(belief: Belief, turns_from: str) -> Iterator[tuple[str, str]]:

@@ -10,7 +10,7 @@ import numpy as np
 from pf_localization.diagnosis.calibration import FLAWS
 from pf_localization.diagnosis.faults import ADVICE, displaced
 from pf_localization.diagnosis.finding import Finding
-from pf_localization.diagnosis.wording import clock, figure, metres
+from pf_localization.diagnosis.wording import clock, figure, metres, share
 from pf_localization.replay.run import Run
 from pf_localization.report.series import Component, components_of, scatter, start_of
 from pf_localization.smc.arrays import Floats
@@ -53,7 +53,7 @@ def _accuracy(run: Run) -> Iterator[Finding]:
         return
     worst = float(score.t[score.errors.argmax()]) - start_of(run)
     yield Finding("note", f"The largest error is {metres(score.errors.max())}.", worst)
-    inside = f"the truth is inside the 95% ellipse {score.inside_95:.0%} of the time"
+    inside = f"the truth is inside the 95% ellipse {share(score.inside_95)} of the time"
     if score.inside_95 < 0.8:
         yield Finding("warning", f"The filter is too sure of itself: {inside}.")
     elif score.inside_95 > 0.995:
@@ -172,13 +172,13 @@ def _losses(run: Run) -> Iterator[Finding]:
             yield Finding("warning", f"{name}: No message came on {topic}.")
         total = tally.used + tally.dropped.total()
         for cause, count in tally.dropped.most_common():
-            if (share := count / total) < _RARE:
+            if (part := count / total) < _RARE:
                 break
             if cause in ADVICE:
                 continue
             what = "rejected as outliers" if cause == "outlier" else f"dropped ({cause})"
-            text = f"{name}: {share:.0%} of the readings were {what}."
-            yield Finding("warning" if share > 0.2 else "note", text)
+            text = f"{name}: {part:.0%} of the readings were {what}."
+            yield Finding("warning" if part > 0.2 else "note", text)
 
 
 def _noise(run: Run, name: str, components: list[Component]) -> Iterator[Finding]:
@@ -227,8 +227,8 @@ def _beacons(components: list[Component]) -> Iterator[Finding]:
 
 
 def _depth(run: Run, name: str) -> Iterator[Finding]:
-    share = run.calibration.get(f"{name}.depth_share")
-    if share is not None and share.value > max(0.5, _SURE_SIGMAS * share.sigma):
+    depth = run.calibration.get(f"{name}.depth_share")
+    if depth is not None and depth.value > max(0.5, _SURE_SIGMAS * depth.sigma):
         text = "Its ranges are really depths along its axis (corrected). Set `measures: depth`."
         yield Finding("note", text)
 

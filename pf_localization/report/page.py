@@ -10,7 +10,7 @@ from string import Template
 
 import numpy as np
 
-from pf_localization.diagnosis.wording import clock, figure, metres
+from pf_localization.diagnosis.wording import clock, figure, metres, share
 from pf_localization.replay.run import Run
 from pf_localization.report.accuracy import heading_errors, position_bound
 from pf_localization.report.scene import scene
@@ -80,7 +80,7 @@ def _figures(run: Run) -> list[tuple[str, str]]:
         figures.append(("Error (RMSE)", metres(run.score.rmse)))
         if run.smoothed_score is not None:
             figures.append(("Smoothed", metres(run.smoothed_score.rmse)))
-        figures.append(("Truth in 95% ellipse", f"{run.score.inside_95:.0%}"))
+        figures.append(("Truth in 95% ellipse", share(run.score.inside_95)))
     if (headings := heading_errors(run)) is not None:
         figures.append(("Heading (RMSE)", figure(np.sqrt(np.mean(headings.sizes**2)), "°")))
     figures.append(("Typical 95% bound", metres(float(np.median(position_bound(run.rows))))))

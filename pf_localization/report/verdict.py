@@ -13,7 +13,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from pf_localization.diagnosis.finding import Finding
-from pf_localization.diagnosis.wording import figure
+from pf_localization.diagnosis.wording import figure, share
 from pf_localization.replay.run import Run
 from pf_localization.report.accuracy import heading_errors, position_bound
 from pf_localization.report.findings import findings
@@ -140,6 +140,8 @@ def _troubles(run: Run, facts: _Facts) -> Iterator[tuple[Trust, str, Finding]]:
     )
     if last == "dead_reckoning" or not facts.readings:
         add = _do("Add a sensor of position: `pf-localization init BAG` lists what the bag offers.")
+        if any("map_file" in warning for warning in run.warnings):
+            add = _do("Set `map_file` to a map of the place, so that the lidar can be used.")
         text = "Not localized: no sensor corrected the position, so it drifts with the odometry."
         yield "bad", text, add if last == "dead_reckoning" else unused
     if last == "lost":
@@ -173,9 +175,9 @@ def _do(text: str, t: float | None = None) -> Finding:
 
 def _grounds(run: Run, facts: _Facts) -> Iterator[str]:
     if facts.readings:
-        text = f"The filter was tracking for {_share(facts.tracked)} of the time"
+        text = f"The filter was tracking for {share(facts.tracked)} of the time"
         if facts.aided < 1:
-            text += f", and no sensor gave a position for {_share(1 - facts.aided)}"
+            text += f", and no sensor gave a position for {share(1 - facts.aided)}"
         yield text + "."
     bound = position_bound(run.rows)
     yield (
@@ -189,11 +191,11 @@ def _grounds(run: Run, facts: _Facts) -> Iterator[str]:
     text = (
         f"The truth is {figure(run.score.rmse, 'm')} RMS away, "
         f"{figure(float(run.score.errors.max()), 'm')} at most, "
-        f"and inside the 95% ellipse {_share(run.score.inside_95)} of the time."
+        f"and inside the 95% ellipse {share(run.score.inside_95)} of the time."
     )
-    yield text + (f" It covers {_share(facts.checked)} of the run." if facts.checked < 0.9 else "")
+    yield text + (f" It covers {share(facts.checked)} of the run." if facts.checked < 0.9 else "")
     if facts.heading_inside < _HONEST:
-        yield f"The true heading is in the 95% bound {_share(facts.heading_inside)} of the time."
+        yield f"The true heading is in the 95% bound {share(facts.heading_inside)} of the time."
 
 
 def _facts(run: Run) -> _Facts:
@@ -237,8 +239,3 @@ def _matters(run: Run, warning: str) -> bool:
     dropped = tally.dropped[cause]
     is_rare = 0 < dropped < _RARE * (tally.used + tally.dropped.total())
     return cause not in _ROUTINE and not is_rare
-
-
-def _share(value: float) -> str:
-    """Word a share, so that only all is 100% and only none is 0%."""
-    return f"{min(max(value, 0.01), 0.99) if 0 < value < 1 else value:.0%}"
