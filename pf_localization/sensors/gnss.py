@@ -112,7 +112,7 @@ class GnssConversion(FixConversion):
                     self.name,
                     "covariance approximated",
                     f"its driver makes up a sigma of {claimed[0, 0] ** 0.5:.2g} m from the HDOP, "
-                    f"so {_LEAST_APPROXIMATED:g} m is used. Set use_covariance to false, and sigma.",
+                    f"so {least**0.5:g} m is used. Set use_covariance to false, and sigma.",
                 )
             claimed *= least / claimed[0, 0]
         elif 1e-12 < (finest := min(claimed[0, 0], claimed[1, 1])) < _LEAST_SIGMA**2:
