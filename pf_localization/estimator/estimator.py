@@ -2,6 +2,7 @@
 
 from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class Estimator:
         self.outcomes: dict[str, Outcome] = {}  # the latest of each sensor
         self._starter, self._listeners = starter, listeners
         self._recovery = Recovery(self._belief_from, trusted=False)
-        self._recent: dict[str, deque[Measurement]] = defaultdict(lambda: deque(maxlen=_RINGS))
+        self._recent: dict[str, deque[Measurement]] = defaultdict(partial(deque, maxlen=_RINGS))
         self._is_from_one_ring = False
         self._mirror: MirrorTest | None = None
         self._reckoned: tuple[Transform, TrackPoint] | None = None

@@ -154,10 +154,11 @@ class Subscriber:
                 "data, and that the simulation or bag is not paused.",
             )
         elif is_silent:
+            others = self._alternatives()  # which may be discovered only later
             self._report(
-                "no publisher",
+                "no publisher, but others" if others else "no publisher",
                 f"{self.topic} is silent: nothing publishes it. Check the topic's name, the "
-                f"namespace and ROS_DOMAIN_ID, and that its driver runs.{self._alternatives()}",
+                f"namespace and ROS_DOMAIN_ID, and that its driver runs.{others}",
             )
 
     def _mismatch(self, publishers: list[Any]) -> str:

@@ -53,6 +53,8 @@ class Watch:
 
     def _has_slipped_far(self, belief: Belief, track: Track) -> bool:
         """A rough fix that drifts for a while looks just like slip, but it does not drift far."""
+        if not any(model.slow_tails() for model in belief.models.sensors.values()):
+            return True
         _, covariance, state = belief.summary()
         slip = sum(state[f.column] for f in belief.faults.sure if f.name == _SLIPPING[1])
         self._slipped += slip * math.hypot(*track.steady_twist(track.end.stamp).linear)

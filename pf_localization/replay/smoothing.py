@@ -1,5 +1,6 @@
 """Smooth a replay: give each row the benefit of the measurements that came after it."""
 
+import itertools
 from array import array
 from collections import defaultdict
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from pf_localization.estimator.belief import Belief, Listener, Move
 from pf_localization.estimator.records import Estimate
+from pf_localization.estimator.weighing import Outcome
 from pf_localization.geometry import transforms as geometry
 from pf_localization.geometry.transforms import Transform
 from pf_localization.motion.records import Step
@@ -15,6 +17,7 @@ from pf_localization.smc import estimates
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.smoothing import BackwardKernel, smooth_backwards
 
+_CALM = 20  # measurements, after which an outlier was no beginning of being lost
 _ONE = np.ones(1)
 _ROW_NUMBERS = 8  # the rest that a row follows, and the row's pose from there
 
@@ -27,7 +30,19 @@ class _Chain:
         self.kernels: list[BackwardKernel] = []
         self.rests: list[tuple[Floats, Transform]] = []  # any one state there, and its pose
         self.rows = array("d")
+        self.is_replaced = False
+        # The rest and the moments at which the sensors began to contradict it, if they still do.
+        self.last_sound: tuple[int, tuple[Floats, Floats]] | None = None
+        self.calm = 0  # measurements without an outlier
         self.add_rest(start)
+
+    def moments(self, state: Floats) -> tuple[Floats, Floats]:
+        """Return the pose and the calibration of a state, and the cloud's spread about them."""
+        models, cloud = self.belief.models, self.belief.filter
+        size, angles = models.calibrated, models.motion.angles
+        mean = state[:size]
+        spread = estimates.covariance(cloud.particles[:, :size], cloud.weights, mean, angles)
+        return mean, spread + cloud.shared[:size, :size]
 
     def add_rest(self, state: Floats) -> None:
         poses = self.belief.models.motion.poses(state[None], Step())
@@ -36,12 +51,13 @@ class _Chain:
 
     def smoothed(self) -> Floats:
         """Return the columns of `ROW` but for the stamp."""
-        models, cloud = self.belief.models, self.belief.filter
-        size, angles = models.calibrated, models.motion.angles
-        last = self.belief.summary().state[:size]
-        spread = estimates.covariance(cloud.particles[:, :size], cloud.weights, last, angles)
-        spread += cloud.shared[:size, :size]
-        moments = smooth_backwards(self.kernels, last, spread, angles)
+        angles = self.belief.models.motion.angles
+        cut, sound = len(self.kernels), self.moments(self.belief.summary().state)
+        late = []
+        if self.is_replaced and self.last_sound is not None:
+            late = list(smooth_backwards(self.kernels[self.last_sound[0] :], *sound, angles))[:-1]
+            cut, sound = self.last_sound
+        moments = itertools.chain(late, smooth_backwards(self.kernels[:cut], *sound, angles))
         rests = [
             self._at(*rest, *each) for rest, each in zip(self.rests[::-1], moments, strict=True)
         ]
@@ -88,9 +104,21 @@ class Smoother(Listener):
         self._chain.kernels.append(kernel)
         self._chain.add_rest(kernel.mean_after)
 
+    def weighed(self, outcome: Outcome) -> None:
+        """Note where trouble begins: what a lost filter learns must not be carried back."""
+        if (chain := self._chain) is None:
+            return
+        chain.calm = 0 if outcome.outliers.all() else chain.calm + 1
+        if chain.calm == 0 and chain.last_sound is None:
+            chain.last_sound = len(chain.kernels), chain.moments(chain.belief.filter.mean())
+        elif chain.calm >= _CALM:
+            chain.last_sound = None
+
     def estimated(self, belief: Belief, estimate: Estimate) -> None:
         """Note where the row lies from the cloud's place of rest."""
         if self._chain is None or self._chain.belief is not belief:
+            if self._chain is not None:
+                self._chain.is_replaced = True
             self._chain = _Chain(belief, belief.filter.best()[: belief.models.calibrated])
             self._chains[estimate.segment].append(self._chain)
         position, orientation = belief.summary().pose.towards(estimate.pose)

@@ -36,6 +36,7 @@ def test_local_cores_give_the_same_results_and_a_broken_bag_fails_alone(
     check_fleet(capsys, fleet, tmp_path / "out")
 
 
+@pytest.mark.slow
 def test_so_does_a_cluster(capsys, fleet, tmp_path, monkeypatch, cluster):  # noqa: F811
     monkeypatch.chdir(fleet[0].parent)
     check_fleet(capsys, fleet, tmp_path / "out", "--scheduler", cluster)

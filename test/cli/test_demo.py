@@ -8,6 +8,8 @@ from pf_localization.cli import main
 from pf_localization.cli.demo import run_demo
 from pf_localization.support.errors import InputError
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_filter_beats_both_its_sources(tmp_path, capsys):
     assert main(["demo", "--out", str(tmp_path)]) == 0

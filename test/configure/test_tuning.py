@@ -14,6 +14,8 @@ from pf_localization.configure.tuning import command, first_guess, search
 from pf_localization.replay import workers
 from pf_localization.replay.request import read_request
 
+pytestmark = pytest.mark.slow
+
 TAG = sim.PositionFix("tag", rate=2.0, sigma=0.3, claims=0.0)
 DRIVE = sim.Scenario(
     duration=60.0, odometry=sim.Odometry(rate=5.0), sensors=(TAG,), truth_rate=2.0, seed=1
@@ -129,7 +131,6 @@ def test_the_file_is_complete_and_keeps_what_the_user_gave(capsys, tmp_path):
     assert re.search(r"sigma: .*# Tuned from 2\.0\. The error of a range", file.read_text())
 
 
-@pytest.mark.slow
 def test_the_result_is_the_same_on_any_workers_and_a_broken_bag_fails_alone(
     capsys,
     tmp_path,
@@ -170,7 +171,6 @@ def test_a_fleet_without_parameters_gets_a_file_for_every_robot(capsys, tmp_path
     assert all(rmse(capsys, bag, result.folder) < 0.5 for bag in bags)
 
 
-@pytest.mark.slow
 def test_the_budget_ends_a_search_that_would_go_on(capsys, tmp_path, bag, monkeypatch):
     monkeypatch.setattr(search, "ROUNDS", 100_000)
     result = tune(capsys, tmp_path, bag, "--params", params(tmp_path), "--budget", 20)

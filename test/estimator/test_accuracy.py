@@ -130,6 +130,7 @@ def test_the_gyro_bias_is_learned(parked):
     assert localize(scenario).learned("gyro_bias") == pytest.approx(0.012, abs=0.003)
 
 
+@pytest.mark.slow
 def test_self_calibration_finds_what_the_simulator_hid():
     scenario = Scenario(
         odometry=replace(WHEELS, scale=1.06, turn_scale=0.94),
@@ -170,6 +171,7 @@ def test_centimetre_fixes_from_an_unknown_start(sensor):
     assert run.pipeline.localizer.recoveries == 0
 
 
+@pytest.mark.slow
 def test_the_covariance_is_honest_under_slow_gnss_error():
     gps = Gnss("gps", rate=1, sigma=0.5, bias=2.0, claims=4.0)
     scenarios = [

@@ -128,6 +128,7 @@ def park(robot, seconds, jitter, *, adds_up=False, gyro_bias=None, fix_sigma=Non
     ("jitter", "adds_up", "gyro_bias"),
     [(0.001, False, 0.02), (0.01, False, None), (0.01, False, 0.02), (0.002, True, None)],
 )
+@pytest.mark.slow
 def test_a_parked_hour_without_fixes_changes_nothing(jitter, adds_up, gyro_bias):
     robot = Robot(AT_ORIGIN, sensor("imu") if gyro_bias else {}).drive(0.5, 0, rate=2)
     before = robot.sigmas
@@ -139,6 +140,7 @@ def test_a_parked_hour_without_fixes_changes_nothing(jitter, adds_up, gyro_bias)
 
 @pytest.mark.parametrize(("jitter", "gyro_bias"), [(0.001, 0.02), (0.01, None)])
 @pytest.mark.parametrize("start", [AT_ORIGIN, {}], ids=["known_heading", "unknown_heading"])
+@pytest.mark.slow
 def test_a_parked_hour_of_fixes_says_nothing_of_the_heading(start, jitter, gyro_bias):
     robot = Robot(start, sensor("position"), sensor("imu") if gyro_bias else {})
     metres, radians = park(robot, 3600, jitter, gyro_bias=gyro_bias, fix_sigma=0.3)

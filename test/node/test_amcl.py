@@ -11,6 +11,8 @@ from helpers.dds import NODE, WHEELS, wait_for
 from pf_localization import sim
 from pf_localization.node.interfaces import LATCHED, message_class
 
+pytestmark = pytest.mark.slow
+
 SCENARIO = sim.Scenario(duration=2.0, odometry=WHEELS, sensors=(sim.PositionFix("fix"),))
 PARAMETERS = sim.parameters(SCENARIO, known_start=True)
 
@@ -29,7 +31,6 @@ def test_amcl_pose_is_left_to_an_amcl_that_serves_as_a_sensor(ros):
     assert ros.node.count_publishers("/amcl_pose") == 0
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("size", [300, 2000])
 def test_set_initial_pose_moves_the_particle_cloud(ros, installed, size):
     ros.start(PARAMETERS | {"cloud_size": size, "particles": 500}, **installed("nav2_msgs"))

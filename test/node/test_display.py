@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pytest
 import yaml
 from geometry_msgs.msg import PoseArray
 from nav_msgs.msg import Path
@@ -12,6 +13,8 @@ from visualization_msgs.msg import Marker, MarkerArray
 from helpers.dds import NODE, WHEELS, wait_for
 from pf_localization import sim
 from pf_localization.node.display import thinned
+
+pytestmark = pytest.mark.slow
 
 RVIZ_TYPES = {
     "MarkerArray": "visualization_msgs/msg/MarkerArray",

@@ -22,6 +22,8 @@ from helpers.robot import odometry
 from pf_localization import sim
 from pf_localization.node.interfaces import message_class
 
+pytestmark = pytest.mark.slow
+
 SCENARIO = sim.Scenario(duration=12.0, odometry=WHEELS, sensors=(sim.PositionFix("fix"),))
 PARAMETERS = sim.parameters(SCENARIO) | {"max_particles": 2000}
 
@@ -46,8 +48,8 @@ def test_silent_and_wrong_topics_are_named_and_a_late_publisher_is_found(ros):
     ]:
         wait_for(lambda: words in status(name)[0].message, words)  # noqa: B023
         assert status(name)[0].level == DiagnosticStatus.ERROR
-        assert words in node.log
-    assert node.log.count("/imu is silent") == 1
+        wait_for(lambda: words in node.log, words)  # noqa: B023
+    assert node.log.count("/imu is silent, though") == 1
 
     ros.drive(SCENARIO)
     fix, values = wait_for(
@@ -170,7 +172,6 @@ def test_a_flood_of_odometry_is_thinned_and_all_its_motion_counts(ros):
     wait_for(lambda: "rejected: overload" in status("odometry")[1], "the report")
 
 
-@pytest.mark.slow
 def test_memory_is_flat_over_a_simulated_day(ros):
     sensors = (sim.PositionFix("fix", rate=0.05),)
     day = sim.Scenario(sim.Route(speed=0.05), 86_400.0, sensors=sensors, truth_rate=1e-4)

@@ -2,6 +2,7 @@
 
 import dataclasses
 
+import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
 from nav_msgs.msg import OccupancyGrid
 
@@ -10,6 +11,8 @@ from pf_localization import sim
 from pf_localization.node.interfaces import LATCHED, message_class
 from pf_localization.sim import messages
 from pf_localization.sim.scenario import HALL
+
+pytestmark = pytest.mark.slow
 
 SCENARIO = sim.Scenario(
     sim.Route(radius=2.0, centre=(-14.5, 0.0)),

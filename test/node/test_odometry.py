@@ -16,6 +16,8 @@ from helpers.robot import AT_ORIGIN, odometry, pose
 from pf_localization import sim
 from pf_localization.node.interfaces import message_class
 
+pytestmark = pytest.mark.slow
+
 SCENARIO = sim.Scenario(duration=6.0, odometry=WHEELS, sensors=(sim.PositionFix("fix"),))
 PARAMETERS = sim.parameters(SCENARIO, known_start=True)
 

@@ -8,6 +8,8 @@ from pf_localization import sim
 from pf_localization.node.interfaces import message_class
 from pf_localization.sim.earth import geodetic
 
+pytestmark = pytest.mark.slow
+
 SCENARIO = sim.Scenario(duration=2.0, odometry=WHEELS, sensors=(sim.Gnss("gps", sigma=0.01),))
 
 

@@ -13,6 +13,8 @@ from pf_localization import sim
 from pf_localization.sim import Message, messages
 from pf_localization.sim.earth import geodetic
 
+pytestmark = pytest.mark.slow
+
 SCENARIO = sim.Scenario(duration=5.0, odometry=WHEELS)
 
 
@@ -94,7 +96,6 @@ def test_landmarks_without_ids_correct_the_wheels(ros):
     )
 
 
-@pytest.mark.slow
 def test_one_gps_fix_topic_gives_position_and_velocity(ros, installed):
     parameters = sim.parameters(SCENARIO) | {"datum": list(SCENARIO.datum), "max_particles": 3000}
     parameters |= sensor("gnss", "gps") | sensor("velocity", "doppler", topic="gps")

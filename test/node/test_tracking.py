@@ -56,6 +56,7 @@ def test_fixes_give_the_pose_and_tf_composes_to_it(ros):
     assert 0.5 < last.twist.twist.linear.x < 1.5
 
 
+@pytest.mark.slow
 def test_live_and_replayed_trajectories_agree(ros, tmp_path):
     bag_writing = pytest.importorskip("pf_localization.bags.writing")
     sensors = (
@@ -141,6 +142,7 @@ def test_the_estimate_is_offered_as_a_satellite_fix(ros):
     assert ros.node.count_publishers("/tf") == 0
 
 
+@pytest.mark.slow
 def test_initialpose_and_global_localization(ros):
     node = ros.start(sim.parameters(FIXES))
     poses = ros.listen(f"{NODE}/pose", PoseWithCovarianceStamped)
@@ -161,6 +163,7 @@ def test_initialpose_and_global_localization(ros):
     assert error_of(poses[-1], FIXES) < 1.0  # sooner than recovery alone would dare
 
 
+@pytest.mark.slow
 def test_two_robots_share_one_parameter_file_without_crosstalk(ros, tmp_path):
     robots = {
         name: sim.Scenario(

@@ -125,7 +125,12 @@ def _without_wrong_claims(panel: Panel, plan: Plan, guess: Guess) -> Guess:
             changes[knob.key] = _scaled(knob, scatter.claimed * scatter.ratio / knob.value)
         (other,) = panel.judge([changes], exact=True)
         if other is not None and other.cost < verdict.cost - _CLEAR_GAIN:
-            guess = Guess(changes, guess.idle - {knob.key for knob in scatters}, other)
+            # A filter that believed a wrong claim left larger residuals than the noise.
+            for knob in scatters:
+                if scatter := _scatter(other, knob):
+                    changes[knob.key] = _scaled(knob, scatter.claimed * scatter.ratio / knob.value)
+            idle = guess.idle - {knob.key for knob in scatters}
+            guess = Guess(changes, idle, *panel.judge([changes], exact=True))
     return guess
 
 

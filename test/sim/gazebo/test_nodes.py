@@ -19,6 +19,8 @@ from pf_localization.node.interfaces import message_class
 from pf_localization.sim.gazebo.located import Located
 from pf_localization.sim.gazebo.route import REACHED, Route
 
+pytestmark = pytest.mark.slow
+
 TRUTH = ros_topic(gazebo.TRUTH.findtext("odom_topic"))
 COMMANDS = ros_topic(gazebo.WHEELS.findtext("topic"))
 RANGES = "/" + LOCALIZER.sensors["uwb"].topic
