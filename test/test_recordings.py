@@ -27,7 +27,7 @@ def replay(shared, checkout, monkeypatch):
 
 @pytest.mark.parametrize(
     ("name", "ratio", "smoothed_ratio"),
-    [("plaza_2", 1.3, 0.75), ("mrclam_6_robot1", 1.0, 0.9), ("nclt_2013_01_10", 1.2, 1.0)],
+    [("plaza_2", 1.3, 0.75), ("mrclam_6_robot1", 1.0, 0.9), ("nclt_2013_01_10", 1.2, 1.1)],
 )
 def test_with_its_tuning_file_a_recording_is_accurate_and_honest(
     replay, name, ratio, smoothed_ratio

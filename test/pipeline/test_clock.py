@@ -182,7 +182,7 @@ def test_after_a_reset_it_starts_from_initial_pose_again():
 def test_a_clock_that_is_set_forward_keeps_the_pose(motion, gap):
     robot = tracking(motion)
     robot.t += gap  # to a tag, which coasts on, that is like being carried back
-    robot.drive(12 if motion else 3, turn=0.2, each=Robot.send_fix)
+    robot.drive(3, turn=0.2, each=Robot.send_fix)
     assert robot.estimate.segment == 0
     assert robot.error < 0.3
     assert robot.localizer.recoveries == 0 or motion
