@@ -10,7 +10,7 @@ from pf_localization.bags.bag import Bag
 from pf_localization.geometry.geodesy import TangentPlane
 from pf_localization.geometry.transforms import Vector
 from pf_localization.messages.frames import StaticFrames
-from pf_localization.messages.reading import frame_of, stamp_of, vector_of
+from pf_localization.messages.reading import child_frame_of, frame_of, stamp_of, vector_of
 from pf_localization.support.errors import Unusable
 
 ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
@@ -50,7 +50,7 @@ class Survey:
         for topic in topics:
             for message in reversed(self.first(topic)):
                 for stamped in message.transforms:
-                    self.frame_names |= {frame_of(stamped.header), child_of(stamped)}
+                    self.frame_names |= {frame_of(stamped.header), child_frame_of(stamped)}
                     with suppress(Unusable):
                         self.frames.add(stamped)
 
@@ -72,12 +72,12 @@ class Survey:
 
     def child(self, topic: str) -> str:
         """Return a topic's usual `child_frame_id`."""
-        return _commonest(map(child_of, self.first(topic)))
+        return _commonest(map(child_frame_of, self.first(topic)))
 
     def links(self, topic: str) -> list[tuple[str, str]]:
         """Return the parent and the child of the first transforms on a topic."""
         transforms = (one for message in self.first(topic) for one in message.transforms)
-        return sorted({(frame_of(one.header), child_of(one)) for one in transforms})
+        return sorted({(frame_of(one.header), child_frame_of(one)) for one in transforms})
 
     def joined(self, frame: str, other: str) -> bool:
         """Tell whether two frames are the same or rigidly joined."""
@@ -102,11 +102,6 @@ class Survey:
             plane = TangentPlane((*next(iter(points.values()))[:2], 0.0))
             return {stamp: plane.to_map(*point) for stamp, point in points.items()}
         return points
-
-
-def child_of(message: Any) -> str:
-    """Return a message's `child_frame_id`; empty if it has none."""
-    return str(getattr(message, "child_frame_id", "")).lstrip("/")
 
 
 def position_of(message: Any) -> Vector:

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from pf_localization.bags.bag import Bag
-from pf_localization.bags.survey import FIX_TYPES, GNSS_TYPES, child_of, position_of
+from pf_localization.bags.survey import FIX_TYPES, GNSS_TYPES, position_of
 from pf_localization.config.settings import MOST_BEACONS, Settings
 from pf_localization.geometry.transforms import Vector
-from pf_localization.messages.reading import frame_of, stamp_of
+from pf_localization.messages.reading import child_frame_of, frame_of, stamp_of
 from pf_localization.support import SECOND
 from pf_localization.support.errors import Unusable
 
@@ -153,5 +153,5 @@ def _note_position(found: TopicFacts, message: Any) -> None:
 
 def _sightings(message: Any) -> dict[str, str]:
     if hasattr(message, "transforms"):
-        return {child_of(stamped): frame_of(stamped.header) for stamped in message.transforms}
+        return {child_frame_of(stamped): frame_of(stamped.header) for stamped in message.transforms}
     return {frame_of(message.header): ""} if hasattr(message, "min_range") else {}

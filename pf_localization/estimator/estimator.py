@@ -100,8 +100,8 @@ class Estimator:
         if self._mirror is not None:
             self._mirror.follow(self.track)
         pose, covariance = belief.pose_now(self.track)
-        if challenger is not None and (share := self._recovery.doubt) > 0:
-            covariance = covariance + share * _apart(pose, challenger.pose_now(self.track)[0])
+        if challenger is not None and self._recovery.is_losing:  # either may be the right one
+            covariance = covariance + 0.5 * _apart(pose, challenger.pose_now(self.track)[0])
         state = belief.summary().state
         if not belief.models.finds_position and not self.outcomes:
             pose = self._dead_reckoned(belief, pose, state)

@@ -99,13 +99,12 @@ class Recovery:
     @property
     def lost(self) -> bool:
         """Whether all sensors contradict the belief, or a challenger is far ahead of it."""
-        losing = self._trial is not None and self._is_ahead(self._trial)
-        return losing or min(self._trouble.recent(), default=0.0) > _LOST
+        return self.is_losing or min(self._trouble.recent(), default=0.0) > _LOST
 
     @property
-    def doubt(self) -> float:
-        """The probability, up to a half, that the challenger is the one that is right."""
-        return 0.5 if self._trial is not None and self._is_ahead(self._trial) else 0.0
+    def is_losing(self) -> bool:
+        """Whether a challenger is far ahead."""
+        return self._trial is not None and self._is_ahead(self._trial)
 
     @property
     def challenger(self) -> Belief | None:

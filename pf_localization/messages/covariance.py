@@ -11,7 +11,7 @@ from pf_localization.smc.arrays import Floats, Indices
 _UNMEASURED = 99_990.0  # from here up, a variance is a driver's way to say "not this axis"
 _LEAST_VARIANCE = 1e-12  # and below this, a rounded zero
 _LEAST_EIGENVALUE = 1e-9  # of the correlations
-_MOST_LEAK = 0.03  # the squared sine of 10°: an axis that leans more on unmeasured ones is one
+MOST_LEAK = 0.03  # the squared sine of 10°: an axis that leans more on unmeasured ones is one
 
 
 def sound_covariance(claimed: Floats, sigmas: Sequence[float], split: int) -> tuple[Floats, bool]:
@@ -41,7 +41,7 @@ def rotated(covariance: Floats, frame: Transform) -> Floats:
     known = np.nan_to_num(covariance).clip(-_UNMEASURED, _UNMEASURED)
     known[unmeasured] = known[:, unmeasured] = 0.0
     turned: Floats = rotation @ known @ rotation.T
-    axes = np.flatnonzero(np.square(rotation) @ unmeasured > _MOST_LEAK)
+    axes = np.flatnonzero(np.square(rotation) @ unmeasured > MOST_LEAK)
     turned[axes] = turned[:, axes] = 0.0
     turned[axes, axes] = _UNMEASURED
     return turned

@@ -27,6 +27,11 @@ def frame_of(header: Any) -> str:
     return "" if header is None else str(header.frame_id).lstrip("/")
 
 
+def child_frame_of(message: Any) -> str:
+    """Return a message's child frame, likewise."""
+    return str(getattr(message, "child_frame_id", "")).lstrip("/")
+
+
 def vector_of(vector: Any, what: str, *, needs_z: bool = True) -> Vector:
     """Return x, y and z. Unless z is needed, a bad one counts as zero."""
     x, y, z = float(vector.x), float(vector.y), float(vector.z)

@@ -16,7 +16,15 @@ from pf_localization.estimator.weighing import Outcome
 from pf_localization.geometry.transforms import Transform
 from pf_localization.pipeline.localizer import Localizer
 from pf_localization.replay.film import Film
-from pf_localization.replay.run import ROW, ROW_FIELDS, Moment, Run, Sample, SensorLog
+from pf_localization.replay.run import (
+    ROW,
+    ROW_FIELDS,
+    ROW_VARIANCES,
+    Moment,
+    Run,
+    Sample,
+    SensorLog,
+)
 from pf_localization.replay.scans import ScanLog
 from pf_localization.sensors.scan.reading import Scan
 from pf_localization.smc.arrays import Floats
@@ -28,7 +36,6 @@ MOST_SAMPLES = 6000  # of each sensor
 CLOUD_SAMPLE = 400
 
 _SETTLING = 10.0  # seconds for which the cloud is watched closely once it tracks
-_VARIANCES = [0, 7, 1, 14, 35]  # var_x, var_y, cov_xy, var_z and var_yaw in a flat covariance
 
 
 class Recorder(Listener):
@@ -96,7 +103,7 @@ class _Stretch:
     def add(self, estimate: Estimate) -> None:
         if estimate.covariance is not self._covariance:
             self._covariance = estimate.covariance
-            self._variances = estimate.covariance.take(_VARIANCES).tolist()
+            self._variances = estimate.covariance.take(ROW_VARIANCES).tolist()
         t, pose = (estimate.stamp + 500) // 1000 / 1e6, estimate.pose
         self._numbers.extend((t, *pose.position, *pose.orientation, *self._variances))
         if (odometry := estimate.odometry) is not None:

@@ -20,6 +20,7 @@ ROW_FIELDS = (
     *("t", "x", "y", "z", "qx", "qy", "qz", "qw"),
     *("var_x", "var_y", "cov_xy", "var_z", "var_yaw"),
 )
+ROW_VARIANCES = [0, 7, 1, 14, 35]  # where the last five are in a flat covariance
 ROW = np.dtype([(name, float) for name in ROW_FIELDS])
 """The base's pose in the map, at a stamp in seconds that is rounded to the microsecond."""
 

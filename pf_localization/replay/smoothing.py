@@ -12,7 +12,7 @@ from pf_localization.estimator.weighing import Outcome
 from pf_localization.geometry import transforms as geometry
 from pf_localization.geometry.transforms import Transform
 from pf_localization.motion.records import Step
-from pf_localization.replay.run import ROW
+from pf_localization.replay.run import ROW, ROW_VARIANCES
 from pf_localization.smc import estimates
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.smoothing import BackwardKernel, smooth_backwards
@@ -72,7 +72,7 @@ class _Chain:
         (yaw,), is_3d = motion.angles, motion.settings.is_3d
         if motion.heading is None:  # it is the direction of travel
             (position, orientation), covariance = motion.summary(mean[None], _ONE, mean, spread)
-            return [*position, *orientation, *covariance.take([0, 7, 1, 14, 35])]
+            return [*position, *orientation, *covariance.take(ROW_VARIANCES)]
         change = mean - state
         pitch, roll = change[yaw + 1 : yaw + 3] if motion.settings.model == "spatial" else (0, 0)
         turn = geometry.from_euler(roll, pitch, change[yaw])

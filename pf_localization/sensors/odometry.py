@@ -20,11 +20,18 @@ from pf_localization.geometry.transforms import (
     to_rotation_vector,
 )
 from pf_localization.messages.context import Context
-from pf_localization.messages.reading import pose_of
+from pf_localization.messages.reading import child_frame_of, pose_of
 from pf_localization.motion.jumps import JumpGuard
 from pf_localization.sensors.conversion import Conversion, Record, SensorType
 from pf_localization.sensors.model import Site
-from pf_localization.sensors.relative import LONGEST_GAP, PERIOD, Move, RelativeModel, Span
+from pf_localization.sensors.relative import (
+    LONGEST_GAP,
+    NO_STAMP,
+    PERIOD,
+    Move,
+    RelativeModel,
+    Span,
+)
 from pf_localization.smc.layout import Layout
 from pf_localization.support import SECOND
 from pf_localization.support.errors import BACKWARD, Unusable
@@ -63,7 +70,7 @@ class OdometryConversion(Conversion):
         """Yield the sensor's move since the last reading, once that is due."""
         stamp, body = self.stamp(message.header), message.pose
         if not stamp:
-            raise Unusable("no stamp", "relative motion needs stamps, and its messages have none.")
+            raise NO_STAMP.with_traceback(None)
         if hasattr(body, "covariance") and body.covariance[0] >= _LOST:
             self._last = -LONGEST_GAP
             raise Unusable("lost track", "it has lost track, and is used again once it is back.")
@@ -84,7 +91,7 @@ class OdometryConversion(Conversion):
                 return
             span = Span(self._start, stamp, (self._moved, pose))
         self._start, self._moved = stamp, Transform()
-        yield self.measurement(stamp, str(getattr(message, "child_frame_id", "")).lstrip("/"), span)
+        yield self.measurement(stamp, child_frame_of(message), span)
 
 
 class OdometryModel(RelativeModel):

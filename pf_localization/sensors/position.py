@@ -17,7 +17,7 @@ from pf_localization.geometry.transforms import (
     subtract,
 )
 from pf_localization.messages.covariance import rotated, sound_covariance
-from pf_localization.messages.reading import frame_of, quaternion_of, vector_of
+from pf_localization.messages.reading import child_frame_of, frame_of, quaternion_of, vector_of
 from pf_localization.sensors.conversion import Conversion, Record, SensorType
 from pf_localization.sensors.model import SEED_WIDTH, Residuals, SensorModel, Site
 from pf_localization.smc.arrays import Floats
@@ -87,7 +87,7 @@ class PositionConversion(FixConversion):
 
     def records(self, message: Any) -> Iterable[Record]:
         """Return the fix in the map."""
-        frame = str(getattr(message, "child_frame_id", "")).lstrip("/")
+        frame = child_frame_of(message)
         return [self.measurement(self.stamp(message.header), frame, self.reading(message))]
 
     def reading(self, message: Any) -> Fix:

@@ -16,9 +16,12 @@ from pf_localization.sensors.model import Prior, Residuals, SensorModel
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.estimates import wrap
 from pf_localization.support import SECOND
+from pf_localization.support.errors import Unusable
 
 PERIOD = SECOND * 9 // 50  # of a reading, at least: faster messages are summed up
 LONGEST_GAP = SECOND * 5 // 2  # between messages, after which the motion is not known
+
+NO_STAMP = Unusable("no stamp", "relative motion needs stamps, and its messages have none.")
 
 
 class Span(NamedTuple):

@@ -26,18 +26,23 @@ from pf_localization.geometry.transforms import (
     subtract,
 )
 from pf_localization.messages.context import Context
-from pf_localization.messages.covariance import sound_covariance
-from pf_localization.messages.reading import frame_of, vector_of
+from pf_localization.messages.covariance import MOST_LEAK, sound_covariance
+from pf_localization.messages.reading import child_frame_of, frame_of, vector_of
 from pf_localization.sensors.conversion import Conversion, Record, SensorType
 from pf_localization.sensors.gnss import GPS_FIX, course_of
 from pf_localization.sensors.model import Site
-from pf_localization.sensors.relative import LONGEST_GAP, PERIOD, Move, RelativeModel, Span
+from pf_localization.sensors.relative import (
+    LONGEST_GAP,
+    NO_STAMP,
+    PERIOD,
+    Move,
+    RelativeModel,
+    Span,
+)
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.layout import Layout
 from pf_localization.support import SECOND
 from pf_localization.support.errors import BACKWARD, Unusable
-
-_MOST_LEAK = 0.03  # the squared sine of 10°: an axis that leans more on unmeasured ones is one
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,7 +88,7 @@ class VelocityConversion(Conversion):
     def records(self, message: Any) -> Iterator[Record]:
         """Yield the mean velocity since the last reading, once that is due."""
         if not (stamp := self.stamp(message.header)):
-            raise Unusable("no stamp", "relative motion needs stamps, and its messages have none.")
+            raise NO_STAMP.with_traceback(None)
         if -LONGEST_GAP < (gap := stamp - self._last) <= 0:
             raise BACKWARD.with_traceback(None)
         velocity, claimed = self._read(message)
@@ -91,7 +96,7 @@ class VelocityConversion(Conversion):
         self._last, self._velocity, self._travel = stamp, velocity, travel
         if abs(gap) < LONGEST_GAP and stamp - self._start < PERIOD:
             return
-        frame = str(getattr(message, "child_frame_id", "")).lstrip("/") or frame_of(message.header)
+        frame = child_frame_of(message) or frame_of(message.header)
         is_map, axes = frame == self.context.settings.map_frame, self.settings.axes
         in_world = axes == "world" or (axes == "auto" and (is_map or hasattr(message, "track")))
         span = Span(stamp, stamp)
@@ -145,7 +150,7 @@ class VelocityModel(RelativeModel):
             shares = rotation_matrix(mount.orientation) ** 2
             measured = np.isfinite(sigmas).reshape(2, 3)
             variances = np.where(measured, sigmas.reshape(2, 3), 0.0) ** 2 @ shares.T
-            sigmas = np.where(~measured @ shares.T > _MOST_LEAK, np.inf, variances**0.5).ravel()
+            sigmas = np.where(~measured @ shares.T > MOST_LEAK, np.inf, variances**0.5).ravel()
         values = [*subtract(linear, scaled(travel, rate))[:axes], turn_rate - rate * move.turn]
         return values, [*sigmas[:axes], sigmas[5]]
 
