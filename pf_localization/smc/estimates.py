@@ -20,10 +20,10 @@ def wrap(angle: Angle) -> Angle:
 
 def mean(particles: Floats, weights: Floats, angles: Sequence[int] = ()) -> Floats:
     """Return the (d,) mean, circular for angles."""
-    centre = weights @ particles
+    centre: Floats = weights.dot(particles)
     for column in angles:
         values = particles[:, column]
-        centre[column] = math.atan2(weights @ np.sin(values), weights @ np.cos(values))
+        centre[column] = math.atan2(weights.dot(np.sin(values)), weights.dot(np.cos(values)))
     return centre
 
 
@@ -40,5 +40,6 @@ def covariance(
 ) -> Floats:
     """Return the (d, d) second moment about `centre`."""
     offsets = deviations(particles, centre, angles)
-    moment = (offsets * weights) @ offsets.T
-    return 0.5 * (moment + moment.T)
+    offsets *= np.sqrt(weights)
+    moment: Floats = offsets.dot(offsets.T)  # exactly symmetric
+    return moment

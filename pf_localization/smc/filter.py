@@ -1,5 +1,6 @@
 """Sampling importance resampling: predict, weigh, resample."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -115,7 +116,7 @@ class ParticleFilter:
             raise ValueError(f"count must be at least 1, not {count}")
         parents = self._scheme(self.weights, count, self._rng)
         if self._regulariser is None:
-            self.particles = self.particles.T.take(parents, axis=1).T
+            self.particles = self.particles.T.take(parents, axis=1, mode="wrap").T  # no checks
         else:
             self.particles = self._regulariser.offspring(
                 self.particles, self.weights, parents, self._angles, self._rng
@@ -173,4 +174,6 @@ class ParticleFilter:
 
     def _wrap_angles(self) -> None:
         for column in self._angles:
-            self.particles[:, column] = estimates.wrap(self.particles[:, column])
+            angles = self.particles[:, column]
+            if angles[angles.argmax()] > math.pi or angles[angles.argmin()] < -math.pi:
+                angles[:] = estimates.wrap(angles)

@@ -1,19 +1,23 @@
 """Linear models with Gaussian noise: the case in which a Kalman filter is exact."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.noise import Gaussian, density_factors, log_of_white
+from pf_localization.smc.product import Product
 
 
 class LinearMotion:
     """x' = F x + u + noise of covariance Q. Q may be singular, and `u` may be None."""
 
     def __init__(self, F: ArrayLike, Q: ArrayLike) -> None:
-        self._transition, self._noise = _matrix_and_noise(F, Q, "F", "Q")
-        if self._transition.shape != self._noise.covariance.shape:
-            raise ValueError(f"F must be square, not of shape {self._transition.shape}")
+        matrix, self._noise = _matrix_and_noise(F, Q, "F", "Q")
+        if matrix.shape != self._noise.covariance.shape:
+            raise ValueError(f"F must be square, not of shape {matrix.shape}")
+        self._transition = Product(matrix)
 
     def __call__(self, particles: Floats, u: ArrayLike | None, rng: np.random.Generator) -> Floats:
         """Return the (N, d) particles one step later."""
@@ -37,18 +41,20 @@ class LinearSensor:
                 f"z has {len(measured)} values, but H has {len(self._observation)} rows"
             )
         whitener, log_peak = density_factors(self._noise)
-        white = _product(whitener @ self._observation, particles, "H")
-        white -= whitener @ measured
+        white = _product(self._whitened, particles, "H")
+        white -= whitener.dot(measured)
         return log_of_white(white, log_peak)
 
+    @cached_property
+    def _whitened(self) -> Product:
+        return Product(density_factors(self._noise)[0] @ self._observation)
 
-def _product(matrix: Floats, particles: Floats, name: str) -> Floats:
+
+def _product(product: Product, particles: Floats, name: str) -> Floats:
     """Return an (m, d) matrix times each of (N, d) particles, as (m, N)."""
-    if matrix.shape[1] != particles.shape[1]:
-        raise ValueError(
-            f"{name} has {matrix.shape[1]} columns, but the particles have {particles.shape[1]}"
-        )
-    return matrix @ particles.T
+    if (size := product.matrix.shape[1]) != particles.shape[1]:
+        raise ValueError(f"{name} has {size} columns, but the particles have {particles.shape[1]}")
+    return product(particles.T)
 
 
 def _matrix_and_noise(

@@ -1,6 +1,7 @@
 """Gaussian noise with a full covariance, factored once."""
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -45,6 +46,7 @@ class Gaussian:
         used = variances > 1e-12
         self.covariance = matrix
         self._root = scale[:, None] * axes[:, used] * np.sqrt(variances[used])
+        self._is_diagonal = np.array_equal(self._root, np.diag(self._root.diagonal()))
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         """Return (count, d) draws."""
@@ -56,15 +58,27 @@ class Gaussian:
         In a cloud too large for the cache, fresh memory costs more than the arithmetic.
         """
         pairs, odd = divmod(len(states), 2)
-        draws = self._root @ rng.standard_normal((self._root.shape[1], pairs + odd))
-        states.T[:, : pairs + odd] += draws
-        states.T[:, pairs + odd :] -= draws[:, :pairs]
+        for column, draws in zip(states.T, self._draws(pairs + odd, rng), strict=True):
+            first, second = column[: pairs + odd], column[pairs + odd :]
+            first += draws
+            second -= draws[:pairs]
         return states
 
     def log_density(self, residuals: Floats) -> Floats:
         """Return the (N,) log densities of (N, d) residuals."""
         whitener, log_peak = self._density_factors
         return log_of_white(whitener @ residuals.T, log_peak)
+
+    def _draws(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
+        """Yield `count` draws of each axis. Independent ones take turns in one small buffer."""
+        if not self._is_diagonal:
+            yield from self._root @ rng.standard_normal((self._root.shape[1], count))
+            return
+        draws = np.empty(count)
+        for sigma in self._root.diagonal().tolist():
+            rng.standard_normal(out=draws)
+            draws *= sigma
+            yield draws
 
     @cached_property
     def _density_factors(self) -> tuple[Floats, float]:

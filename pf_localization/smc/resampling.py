@@ -16,8 +16,15 @@ Scheme = Callable[[Floats, int, np.random.Generator], Indices]
 def systematic(weights: Floats, count: int, rng: np.random.Generator) -> Indices:
     """Lay one randomly shifted comb of equally spaced teeth over the cumulative weights."""
     # Counting the teeth below each edge takes linear time, where searching would not.
-    teeth_below = (_edges(weights) * count + rng.random()).astype(np.intp)
-    return np.bincount(teeth_below, minlength=count + 1)[:count].cumsum()
+    # Fixed-point numbers add up three times as fast, and their whole parts are a shift away.
+    count = int(count)
+    bits = 62 - count.bit_length()
+    edges = (weights * float(count << bits)).astype(np.int64)
+    edges.cumsum(out=edges)
+    missing = (count << bits) - edges.item(-1)  # by rounding: no tooth may fall in that gap
+    edges += min(max(int(rng.random() * 2**bits), missing), missing + 2**bits - 1)
+    edges >>= bits
+    return np.bincount(edges, minlength=count + 1)[:count].cumsum()
 
 
 def stratified(weights: Floats, count: int, rng: np.random.Generator) -> Indices:

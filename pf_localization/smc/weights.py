@@ -12,44 +12,42 @@ from pf_localization.smc.arrays import Floats
 class Weights:
     """Normalised weights, kept as logarithms so that no product of likelihoods underflows."""
 
-    __slots__ = ("ess", "log", "log_total", "values")
+    __slots__ = ("_log", "_log_sum", "ess", "log_total", "values")
 
-    def __init__(self, log: Floats) -> None:
-        """Normalise (N,) log weights, of which at least one is finite and none is NaN."""
-        top = float(log.max())
-        log = log - top
-        values = np.exp(log)
-        total = float(values.sum())
-        values *= 1.0 / total
-        log -= math.log(total)  # Apart from `top`, beside which it could vanish in rounding.
-        self.log_total = top + math.log(total)
-        self.log: Floats = log
-        self.values: Floats = values
-        self.ess = 1.0 / float(values @ values)
+    def __init__(self, log: Floats | None, values: Floats, total: float) -> None:
+        """Take (N,) weights that sum to `total`, and their logarithms unless all are 1 / N."""
+        self._log, self._log_sum = log, math.log(total)
+        self.log_total = 0.0
+        self.values = values
+        if log is None:
+            self.ess = float(len(values))
+        else:
+            values *= 1.0 / total
+            self.ess = 1.0 / float(values.dot(values))
 
     @classmethod
     def uniform(cls, count: int) -> Weights:
         """Return `count` equal weights."""
-        weights = cls.__new__(cls)
-        weights.log_total = 0.0
-        weights.log = np.full(count, -math.log(count))
-        weights.values = np.full(count, 1.0 / count)
-        weights.ess = float(count)
-        return weights
+        return cls(None, np.full(count, 1.0 / count), count)
 
     def times(self, log_factor: Floats) -> Weights | None:
         """Return these weights times exp(log_factor), or None if no particle would be left.
 
         A NaN factor counts as zero. `log_total` of the result is the log of the mean factor.
         """
-        if np.shape(log_factor) != self.log.shape:
+        if np.shape(log_factor) != self.values.shape:
             raise ValueError(
-                f"expected one log likelihood a particle, shape {self.log.shape}, "
+                f"expected one log likelihood a particle, shape {self.values.shape}, "
                 f"but got shape {np.shape(log_factor)}"
             )
-        log = self.log + log_factor
-        if not math.isfinite(log.max()):
+        log = np.asarray(log_factor, float) if self._log is None else self._log + log_factor
+        top = log.item(log.argmax())
+        if not math.isfinite(top):
             log = np.nan_to_num(log, nan=-np.inf, neginf=-np.inf, posinf=1e300)
-            if log.max() == -np.inf:
+            if (top := float(log.max())) == -np.inf:
                 return None
-        return Weights(log)
+        log = np.subtract(log, top, out=None if self._log is None else log)
+        values = np.exp(log)
+        weights = Weights(log, values, float(values.sum()))
+        weights.log_total = top + (weights._log_sum - self._log_sum)
+        return weights

@@ -36,4 +36,4 @@ def test_an_enormous_common_factor_leaves_the_evidence_of_the_next_one_right():
 
 
 def test_a_factor_that_spares_only_dead_particles_is_refused():
-    assert Weights(np.array([0, -np.inf])).times(np.array([-np.inf, 0])) is None
+    assert Weights.uniform(2).times(np.array([0, -np.inf])).times(np.array([-np.inf, 0])) is None
