@@ -104,7 +104,7 @@ class Inbox:
 
     def _feed(self, subscriber: Subscriber, data: bytes, arrival: int) -> None:
         try:
-            message = decoded(data, subscriber.kind, needs_covariance=subscriber.name != ODOMETRY)
+            message = decoded(data, subscriber.kind)
         except Unusable as fault:
             self._pipeline.health.inputs[subscriber.name].received += 1
             self._pipeline.health.drop(subscriber.name, fault)

@@ -51,13 +51,13 @@ def test_odometry_is_unpacked_from_rclpys_bytes_or_refused(frame):
     for parent, child in (("odom", frame), (frame, "base")):
         data = cdr.odometry(STAMP, parent, child, POSE, COVARIANCE, range(6), COVARIANCE)
         data = serialize_message(deserialize_message(data, Odometry))
-        message = decoded(data, Odometry, needs_covariance=False)
+        message = decoded(data, Odometry)
         assert (head(message), message.child_frame_id) == ((STAMP, parent), child)
         assert seven(message.pose.pose) == POSE
         assert (*xyz(message.twist.twist.linear), *xyz(message.twist.twist.angular)) == (*range(6),)
     for broken in (data[:10], data[:-8], data[:12] + b"\xff" * 800):
         with pytest.raises(Unusable):
-            decoded(broken, Odometry, needs_covariance=False)
+            decoded(broken, Odometry)
 
 
 def test_transform(frame):
