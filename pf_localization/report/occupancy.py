@@ -6,7 +6,6 @@ import math
 from typing import Any
 
 import numpy as np
-from PIL import Image
 
 from pf_localization.maps.grid import UNKNOWN, WALL, Grid
 
@@ -41,6 +40,8 @@ def _pooled(cells: np.ndarray, factor: int) -> np.ndarray:
 
 
 def _png(cells: np.ndarray) -> bytes:
+    from PIL import Image
+
     shades = (cells == UNKNOWN) + np.uint8(2) * (cells >= WALL)
     image, file = Image.fromarray(shades.astype(np.uint8)), io.BytesIO()
     image.putpalette(_PALETTE)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,8 +27,8 @@ def sensor_colour(number: int) -> str:
 
 def rounded(values: ArrayLike, decimals: int) -> list[float | None]:
     """Return numbers that are short in JSON, with None for those that it cannot hold."""
-    numbers = np.asarray(values, dtype=float).tolist()
-    return [round(value, decimals) if math.isfinite(value) else None for value in numbers]
+    numbers = np.asarray(values, dtype=float).round(decimals).tolist()
+    return [value if math.isfinite(value) else None for value in numbers]
 
 
 def evenly(count: int, most: int) -> Indices:
@@ -44,10 +45,10 @@ def extremes(values: Floats, most: int) -> Indices:
     """Return at most `most` indices that keep every peak and dip of a curve."""
     if len(values) <= most:
         return np.arange(len(values))
-    parts = np.array_split(np.arange(len(values)), most // 2)
-    return np.unique(
-        [part[pick(values[part])] for part in parts for pick in (np.argmin, np.argmax)]
-    )
+    edges = evenly(len(values) + 1, most // 2 + 1).tolist()
+    parts = [(start, values[start:end]) for start, end in pairwise(edges)]
+    found = {start + pick for start, part in parts for pick in (part.argmin(), part.argmax())}
+    return np.array(sorted(found))
 
 
 def headings(rows: np.ndarray) -> Floats:
