@@ -12,6 +12,8 @@ import io
 import json
 import os
 import re
+import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -31,6 +33,7 @@ from pf_localization.replay.request import read_request
 from pf_localization.replay.workers import Workers
 
 COLLECTIONS = ("recordings", "more-recordings", "lidar")
+RUNS = 3  # of each recording, whose median counts
 DRIVES = {
     # As long as the longest recording, and with as many rows as the densest.
     "GNSS": sim.Scenario(
@@ -91,18 +94,30 @@ def afresh(function: Callable[..., Any], bag: Path, params: list[Path]) -> Any:
     return result
 
 
+def whole_command(site: Path, cache: str) -> tuple[float, float]:
+    """Return the CPU seconds of `replay` from Python's start on, and those of the recording."""
+    environment = {**os.environ, "PYTHONPYCACHEPREFIX": cache, "PYTHONDONTWRITEBYTECODE": ""}
+    with tempfile.TemporaryDirectory() as out:
+        words = ["replay", str(site.parent / "bag"), "--params", str(site), "--out", out]
+        before, command = os.times(), [sys.executable, "-m", "pf_localization", *words]
+        subprocess.run(command, env=environment, capture_output=True, check=True)
+        (run,) = json.loads(Path(out, "summary.json").read_text())["runs"]
+    return sum(os.times()[2:4]) - sum(before[2:4]), run["end"] - run["start"]
+
+
 def speed_table(sites: list[Path]) -> None:
     """Replay each recording with its site.yaml alone. Reading its bag is the baseline."""
     print("| Recording | Length, s | Messages | Read and decode, s | Replay, s | Times real time |")
     print("|---|--:|--:|--:|--:|--:|")
-    for site in sites:
-        reading, count = afresh(read_only, site.parent / "bag", [site])
-        cost = afresh(replay, site.parent / "bag", [site])
-        print(
-            f"| {site.parent.name} | {cost.span:,.0f} | {count:,} "
-            f"| {reading:.2f} | {cost.seconds:.2f} | {cost.span / cost.seconds:,.0f} |",
-            flush=True,
-        )
+    with tempfile.TemporaryDirectory() as cache:  # of bytecode, as an installation has
+        for site in sites:
+            reading, count = afresh(read_only, site.parent / "bag", [site])
+            seconds, span = sorted(whole_command(site, cache) for _ in range(RUNS))[RUNS // 2]
+            print(
+                f"| {site.parent.name} | {span:,.0f} | {count:,} "
+                f"| {reading:.2f} | {seconds:.2f} | {span / seconds:,.0f} |",
+                flush=True,
+            )
 
 
 def simulated(scenario: sim.Scenario) -> Cost:
