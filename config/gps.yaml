@@ -5,7 +5,6 @@
     map_frame: map
     odom_frame: odom
     base_frame: base_link
-    particles: 1000
     motion:
       model: planar                # any wheels; or spatial, constant_velocity
       topic: odom                  # nav_msgs/Odometry

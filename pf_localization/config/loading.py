@@ -11,6 +11,7 @@ from pf_localization.config.foreign import package_of, pointer
 from pf_localization.config.sensor_types import BUILT_IN, sensor_type, type_names
 from pf_localization.config.settings import (
     BEACON,
+    FEWEST_PARTICLES,
     INITIAL_POSE,
     MOST_BEACONS,
     MOST_SENSORS,
@@ -111,6 +112,8 @@ class _Loader:
         settings: Settings = self._group(Settings, "", sensors=sensors, **self._beacons())
         tidied: dict[str, Any] = {key: getattr(settings, key).lstrip("/") for key in _FRAMES}
         tidied |= {key: self._path(key, getattr(settings, key)) for key in SITE_FILES}
+        if "particles" not in self._values:
+            tidied["min_particles"] = settings.min_particles or FEWEST_PARTICLES
         settings = dataclasses.replace(settings, **tidied)
         self._check_whole(settings)
         for name, sensor in sensors.items():

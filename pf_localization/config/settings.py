@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from pf_localization.config.declaration import REQUIRED, Declaration, setting
 
 MOST_PARTICLES = 1_000_000
+FEWEST_PARTICLES = 200  # unless a count is asked for
 MOST_SENSORS = 64
 MOST_BEACONS = 10_000
 
@@ -251,7 +252,10 @@ class Settings:
     base_frame: str = setting("base_link", "The robot's frame.")
     particles: int = setting(1000, "Particles while tracking.", low=10, high=MOST_PARTICLES)
     min_particles: int | None = setting(
-        None, "Lets KLD sampling go down to this while tracking.", low=10, high=MOST_PARTICLES
+        None,
+        f"KLD sampling thins a narrow cloud to this: {FEWEST_PARTICLES} unless `particles` is set.",
+        low=10,
+        high=MOST_PARTICLES,
     )
     max_particles: int | None = setting(
         None,

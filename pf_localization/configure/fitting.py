@@ -187,7 +187,7 @@ class _Fitting:
 
     def _frames(self) -> None:
         meanings = declarations(Settings)
-        for key in (*_FRAMES, "particles"):
+        for key in _FRAMES:
             entry = Entry(getattr(self.settings, key), meanings[key].meaning)
             self.draft.settings.setdefault(key, entry)
 

@@ -36,6 +36,7 @@ class Assembly:
         self.motion = _motion_model(settings, layout, self.sees_heading)
         self.motion_columns = layout.size
         self.sensors = sensor_models(layout)
+        self.finds_position = any(model.finds_position for model in self.sensors.values())
         timed = settings.motion.has_odometry  # A latency is against the odometry's clock.
         self.latencies = {
             name: layout.calibration(f"{name}.latency", 0.0, timed * sensor.latency_sigma, "s")
@@ -55,11 +56,6 @@ class Assembly:
                 f"{settings.search_particles} particles of {layout.size} values each exceed the "
                 f"limit of {MOST_NUMBERS} values. Lower 'particles' and 'max_particles'."
             )
-
-    @property
-    def finds_position(self) -> bool:
-        """Whether any sensor can say where the robot is."""
-        return any(model.finds_position for model in self.sensors.values())
 
     def retune(self, settings: Settings) -> None:
         """Take new values of the settings that may change live."""

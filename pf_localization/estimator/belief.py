@@ -5,8 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Mapping, Sequence
-from functools import partial
-from typing import NamedTuple
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -29,10 +28,13 @@ from pf_localization.smc.marginalised import MarginalisedFilter, Transition
 from pf_localization.smc.modes import modes
 from pf_localization.smc.noise_levels import FIXED, NoiseLevels
 from pf_localization.smc.regularisation import whitener
+from pf_localization.smc.small import outer
 from pf_localization.support import SECOND
 
 _LONGEST_STEP = (0.5, 1.0, 0.3)  # seconds, metres and radians before the cloud must follow
-_SHORTEST_STEP = 0.09  # seconds in motion, before it follows for a measurement
+# For a measurement it follows once the noise of the way would be this share of its variance, but
+# within these seconds in motion. Until then that noise is left out of the comparison.
+_TELLING_NOISE, _MEASURED_STEP = 0.1, (0.09, 0.35)
 _PARKED_STEP = 0.1  # metres or radians that a parked robot's odometry may jitter
 _DRAW_EVERY = 1.0  # seconds in motion
 _DRAWN_SHARE = 0.3  # of the position's variance. More would add Monte Carlo error, and no insight.
@@ -55,19 +57,14 @@ class Listener:
     def weighed(self, outcome: Outcome) -> None:
         """Hear what became of a measurement."""
 
-    def moved(self, belief: Belief, move: Move) -> None:
-        """Hear that the belief has just moved on."""
+    def moving(self, belief: Belief) -> None:
+        """Hear that the belief is about to move on."""
+
+    def moved(self, belief: Belief, jacobian: Floats) -> None:
+        """Hear that it has, with the (s, s) Jacobian of the columns that moved."""
 
     def estimated(self, belief: Belief, estimate: Estimate) -> None:
         """Hear of an estimate as it is made."""
-
-
-class Move(NamedTuple):
-    """The particles and their shared covariance before a move, and its (s, s) Jacobian."""
-
-    particles: Floats
-    shared: Floats
-    jacobian: Floats
 
 
 class Belief:
@@ -106,6 +103,7 @@ class Belief:
         )
         self.faults = Faults(models, self.filter)
         self._forgot = self._drew = anchor.moving_seconds
+        self._noise: tuple[list[float], float] = [], 0.0  # of the last move, and its seconds
         self._twist = Twist()  # at the last measurement
         self._measured_at: dict[str, TrackPoint] = {}
         self._changes = 0
@@ -115,21 +113,19 @@ class Belief:
         if seeded_by is None:
             self.summary()  # a good guess needs no search
 
-    def follow(self, point: TrackPoint, *, to_measure: bool = False) -> Step:
-        """Move the cloud on to `point` if that is due, and return the step that remains."""
-        step = self.anchor.step_to(point)
-        moving = point.moving_seconds - self.anchor.moving_seconds
-        distance, turn = step.delta.extent()
+    def follow(self, point: TrackPoint, *, to_measure: bool = False) -> None:
+        """Move the cloud on to `point`, if that is due."""
+        anchor = self.anchor
+        moving = point.moving_seconds - anchor.moving_seconds
+        distance, turn = anchor.pose.extent_to(point.pose)
         if moving > 0:
             seconds, metres, radians = _LONGEST_STEP
-            seconds = _SHORTEST_STEP if to_measure else seconds
             due = moving >= seconds or distance > metres or turn > radians
+            due = due or (to_measure and self._is_noise_telling(moving))
         else:
             due = max(distance, turn) > _PARKED_STEP
-        if step.seconds < 0 or not due:
-            return step
-        self._move(step, point)
-        return Step()
+        if due and point.stamp >= anchor.stamp:
+            self._move(anchor.step_to(point), point)
 
     def weigh(self, measurement: Measurement, track: Track) -> Outcome:
         """Learn from a measurement, at its own stamp."""
@@ -188,17 +184,16 @@ class Belief:
 
     def pose_now(self, track: Track) -> tuple[Transform, Floats]:
         """Follow the track to its end, and return the estimate there with its covariance."""
-        step = self.follow(track.end)
+        self.follow(end := track.end)
         summary = self.summary()
         if self._published is None or self._published[0] is not summary:
             seconds, doubt = calibration.lead(self.models, summary.state)
             (x, y, z), turn = summary.pose.rotate(self._twist.linear), self._twist.angular[2]
             shift = doubt * np.array([x, y, z, 0.0, 0.0, turn])
-            covariance = summary.covariance + shift[:, None] * shift
+            covariance = summary.covariance + outer(shift)
             self._published = summary, round(seconds * SECOND), covariance
         _, lead, covariance = self._published
-        if lead > _LEAST_LEAD:
-            step = self.anchor.step_to(track.near(track.end.stamp - lead))
+        step = self.anchor.step_to(track.near(end.stamp - lead) if lead > _LEAST_LEAD else end)
         return self.models.motion.carry_on(summary.pose, summary.state, step), covariance
 
     def twist(self, sensed: Twist) -> tuple[Twist, Floats]:
@@ -209,16 +204,23 @@ class Belief:
             self._twist_covariance = motion.twist_covariance(state, self.filter, twist)
         return twist, self._twist_covariance
 
-    def cloud(self, point: TrackPoint) -> Cloud:
-        """Return the particles as poses at a point of the track, with what is not yet drawn."""
-        size, shared = self.models.motion.sampled, self.filter.shared
-        particles = self.filter.particles[:, : self.models.modelled].copy(order="F")
-        root = shared[:size, :size] @ whitener(shared[:size, :size]).T
-        draws = np.random.default_rng(0).standard_normal((root.shape[1], len(particles)))
-        particles[:, :size] += (root @ draws).T
-        poses = self.models.motion.poses(particles, self.anchor.step_to(point))
-        columns = np.stack(np.broadcast_arrays(*poses.position, *poses.orientation), axis=1)
-        return Cloud(columns[:, :3], columns[:, 3:], self.filter.weights)
+    def cloud(self, point: TrackPoint, count: int | None = None) -> Cloud:
+        """Return the particles as poses at a point of the track, with what is not yet drawn.
+
+        For another `count` than theirs, some are left out, or each is drawn from several times.
+        """
+        size, shared, weights = self.models.motion.sampled, self.filter.shared, self.filter.weights
+        count = count or len(weights)
+        parents = np.arange(count) * len(weights) // count
+        particles = self.filter.particles.T[: self.models.modelled].take(parents, axis=1)
+        root = shared[:size, :size].dot(whitener(shared[:size, :size]).T)
+        particles[:size] += root.dot(_steady_draws(root.shape[1], count))
+        poses = self.models.motion.poses(particles.T, self.anchor.step_to(point))
+        rows = np.empty((7, count))
+        for row, values in zip(rows, (*poses.position, *poses.orientation), strict=True):
+            row[:] = values
+        shares = weights[parents] / np.bincount(parents)[parents] + 1e-300
+        return Cloud(rows[:3].T, rows[3:].T, shares / shares.sum())
 
     def learned(self) -> dict[str, Learned]:
         """Return the calibration, and where displaced beacons seem to be."""
@@ -240,6 +242,14 @@ class Belief:
             return self._summary.state
         return self.filter.best() if self.searching else self.filter.mean()
 
+    def _is_noise_telling(self, moving: float) -> bool:
+        """Tell whether the noise of so many seconds in motion would add much to the variance."""
+        (least, most), (noises, seconds) = _MEASURED_STEP, self._noise
+        if not least <= moving < most or seconds <= 0:
+            return moving >= least
+        pairs = zip(noises, self.filter.shared.diagonal().tolist(), strict=False)
+        return any(noise * moving > _TELLING_NOISE * total * seconds for noise, total in pairs)
+
     def _move(self, step: Step, point: TrackPoint) -> None:
         cloud, motion, now = self.filter, self.models.motion, point.moving_seconds
         if now - self._drew >= _DRAW_EVERY:
@@ -249,22 +259,24 @@ class Belief:
         self._resample_if_due()
         if (seconds := now - self._forgot) > _FORGET_EVERY:
             kept, added, means = self.models.layout.forgetting(seconds)
-            cloud.relax(kept, np.zeros_like(added), added, np.full(len(kept), FIXED))
+            cloud.relax(kept, added, None, (FIXED,) * len(kept))
             cloud.particles += (1 - kept) * means
             cloud.levels.forget(seconds)
             self._forgot = now
+            # A cloud that widens unmeasured is never due, yet must be ready for what comes next.
+            if (wanted := self._wanted_count()) > 2 * len(cloud.particles):
+                cloud.renew(wanted)
         if motion.non_negative is not None:
             cloud.keep_above(motion.non_negative, 0.0)
-        size = self.models.calibrated
-        before = (cloud.particles[:, :size].copy(), cloud.shared.copy()) if self.listeners else None
+        for listener in self.listeners:
+            listener.moving(self)
         best = int(cloud.weights.argmax())
         transition = motion.move(cloud.particles, self._reference(), step)
-        cloud.move(transition)
+        self._noise = cloud.move(transition).diagonal().tolist(), now - self.anchor.moving_seconds
         self._changed()
         self.anchor, self._twist_covariance = point, None
         for listener in self.listeners:
-            assert before is not None
-            listener.moved(self, Move(*before, transition.jacobian))
+            listener.moved(self, transition.jacobian)
         if self.searching:
             particles = cloud.particles
             cloud.draw(1.0, partial(motion.steer, particles=particles, reference=particles[best]))
@@ -284,7 +296,8 @@ class Belief:
     def _weighing(self, measurement: Measurement, track: Track) -> tuple[Comparison, Weighing]:
         models, name = self.models, measurement.source
         point = track.at(time_taken(measurement, models, self.filter))
-        place = self._measured_at.get(name), point, self.follow(point, to_measure=True)
+        self.follow(point, to_measure=True)
+        place = self._measured_at.get(name), point, self.anchor.step_to(point)
         self._measured_at[name] = point
         if self.searching and self.filter.shared[0, 0] > 0:  # it was tracking at its last move
             self.filter.draw()
@@ -335,3 +348,9 @@ class Belief:
 
     def _shape_angles(self) -> list[int]:
         return [angle for angle in self.models.motion.angles if angle < self.models.motion.shape]
+
+
+@lru_cache(maxsize=4)
+def _steady_draws(rows: int, count: int) -> Floats:
+    """Return the same normals each time, so that a cloud on show does not flicker."""
+    return np.random.default_rng(0).standard_normal((rows, count))

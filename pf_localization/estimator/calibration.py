@@ -1,6 +1,6 @@
 """Read the calibration off a cloud."""
 
-import numpy as np
+import math
 
 from pf_localization.estimator.assembly import Assembly
 from pf_localization.smc.arrays import Floats
@@ -17,12 +17,12 @@ def learned(models: Assembly, cloud: MarginalisedFilter) -> dict[str, Learned]:
     means = cloud.weights @ particles
     variances = cloud.weights @ (particles - means) ** 2 + cloud.shared.diagonal()[: len(means)]
     found = models.layout.learned(means, variances)
-    logs, sigmas = np.log(cloud.levels.factors) / 2, cloud.levels.sigmas() / 2
+    factors, sigmas = cloud.levels.factors.tolist(), cloud.levels.sigmas().tolist()
     for name, level in models.motion.levels.items():
         if level != FIXED:
-            found[name] = Learned(logs.item(level), sigmas.item(level))
+            found[name] = Learned(math.log(factors[level]) / 2, sigmas[level] / 2)
     for sensor, errors in models.errors.items():
-        found |= {f"{sensor}.{k}": v for k, v in errors.learned(cloud.levels).items()}
+        found |= {f"{sensor}.{k}": v for k, v in errors.learned(cloud.levels, sigmas).items()}
     return found
 
 

@@ -28,7 +28,7 @@ def time_taken(measurement: Measurement, models: Assembly, cloud: MarginalisedFi
     latency = models.latencies[measurement.source]
     if latency.column is None:
         return measurement.stamp
-    return measurement.stamp - round(SECOND * float(cloud.weights @ latency.of(cloud.particles)))
+    return measurement.stamp - round(SECOND * float(cloud.weights.dot(latency.of(cloud.particles))))
 
 
 class Comparison:
@@ -53,6 +53,8 @@ class Comparison:
         self._model, self._latency = models.sensors[name], models.latencies[name]
         self._has_odometry = models.motion.settings.has_odometry
         self.searching, self.rng = searching, rng
+        is_timed = self._latency.column is not None  # It then shifts the pose by this velocity.
+        self.steady_twist = track.steady_twist(self._point.stamp) if is_timed else None
         self._reading: Any = self._model.prepare(reading, self._mount, self)
 
     @cached_property
@@ -78,11 +80,6 @@ class Comparison:
     def twist(self) -> Twist | None:
         """The velocity by the odometry, if there is any."""
         return self._track.twist(self._point.stamp) if self._has_odometry else None
-
-    @cached_property
-    def steady_twist(self) -> Twist | None:
-        """The velocity by which a latency shifts the pose, if one is learned."""
-        return None if self._latency.column is None else self._track.steady_twist(self._point.stamp)
 
     @property
     def age(self) -> float:

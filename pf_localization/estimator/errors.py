@@ -6,15 +6,16 @@ with the same error count for little more than one, and the covariance stays hon
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from pf_localization.sensors.beacons import BeaconModel
 from pf_localization.sensors.model import SensorModel
-from pf_localization.smc.arrays import Floats, Indices
+from pf_localization.smc.arrays import Floats
 from pf_localization.smc.layout import Layout, Learned
 from pf_localization.smc.marginalised import MarginalisedFilter
-from pf_localization.smc.noise_levels import FIXED, Level, NoiseLevels
+from pf_localization.smc.noise_levels import FIXED, Level, NoiseLevels, Numbers
 
 # The map's x and y share a level, or noise along the path could pass for wheel slip.
 _SHARED_LEVELS = {"y": "x", "pitch": "roll", "vy": "vx"}
@@ -29,6 +30,7 @@ _BEACON_LEVELS = (
     Level("slow", 2.0, -1.0, 5.0),
 )
 
+_FOREVER = 1e18  # seconds, where infinity would make NaN
 _FIRST_WHITE = 0.7  # of the claimed variance
 _MOST_VOLATILITY = 50.0  # times the usual variance
 _USUAL_SQUARE = 2.0  # of a slow error, over its variance, beyond which it changes faster
@@ -51,64 +53,86 @@ class SensorErrors:
             name: (layout.level(white), layout.level(slow) if has_slow else FIXED)
             for name in dict.fromkeys(names)
         }
-        self._levels = np.array([numbers[name] for name in names]).T
+        whites, slows = zip(*[numbers[name] for name in names], strict=True)
+        self._levels: tuple[Numbers, Numbers] = whites, slows
         self._parts = model.slow_parts() if has_slow else ()
         shape = len(self._parts), model.sources * has_slow, len(names)
-        self._columns = layout.columns(math.prod(shape)) + np.arange(math.prod(shape)).reshape(
-            shape
-        )
+        self._columns = np.arange(layout.columns(math.prod(shape)), layout.size).reshape(shape)
+        self._layout = layout
         self._slots: dict[str, int] = {}  # the longest unseen first
         self._aged, self._interval = -math.inf, math.inf
         self._reacquiring = 0.0
         self._last_square = 0.0
 
-    def levels(self) -> Indices:
-        """Return the (2, k) numbers of the white and the slow error's levels."""
-        return self._levels * bool(self.model.settings.learn_noise)
+    def levels(self) -> tuple[Numbers, Numbers]:
+        """Return the k numbers of the white error's levels, and of the slow error's."""
+        if self.model.settings.learn_noise:
+            return self._levels
+        return ((FIXED,) * len(self.model.components),) * 2
 
-    def variances(self, levels: NoiseLevels) -> tuple[Floats, Floats]:
-        """Return the (k,) variances of the white and of the slow error."""
-        share, (white, slow) = self.model.settings.bias_share, levels.factors[self.levels()]
-        return (1 - share) * white, share * slow
+    def variances(self, levels: NoiseLevels, sources: int = 1) -> tuple[Floats, Floats]:
+        """Return the (G k,) variances of the white and of the slow error of G sources."""
+        share, (white, slow) = self.model.settings.bias_share, self.levels()
+        factors = levels.factors.tolist()
+        return (
+            np.array([(1 - share) * factors[level] for level in white] * sources),
+            np.array([share * factors[level] for level in slow] * sources),
+        )
 
-    def learned(self, levels: NoiseLevels) -> dict[str, Learned]:
-        """Return each component's error as a multiple of the claim, once it has been measured."""
-        if self._aged == -math.inf or not self.levels().any():
+    def learned(self, levels: NoiseLevels, sigmas: Sequence[float]) -> dict[str, Learned]:
+        """Return each component's error as a multiple of the claim, once it has been measured.
+
+        `sigmas` are those of the `levels`.
+        """
+        if self._aged == -math.inf or not any(map(any, self.levels())):
             return {}
-        variances = np.array(self.variances(levels))
-        gains = np.sqrt(variances.sum(axis=0))
-        doubts = np.hypot(*(variances * levels.sigmas()[self.levels()])) / (2 * gains)
-        return {
-            f"{name}_noise": Learned(float(gain), float(doubt))
-            for (name, _), gain, doubt in zip(self.model.components, gains, doubts, strict=True)
-        }
+        found = {}
+        parts = zip(self.model.components, *self.variances(levels), *self.levels(), strict=True)
+        for (name, _), white, slow, of_white, of_slow in parts:
+            gain = math.sqrt(white + slow)
+            doubt = math.hypot(white * sigmas[of_white], slow * sigmas[of_slow])
+            found[f"{name}_noise"] = Learned(gain, doubt / (2 * gain))
+        return found
 
     def age(
         self, cloud: MarginalisedFilter, sources: Sequence[str], now: float, misfit: float
-    ) -> Indices:
-        """Bring the slow errors up to `now`, and return their (parts, G, k) columns.
+    ) -> Floats:
+        """Bring the slow errors up to `now`, and return the (G k, d) matrix that picks theirs.
 
         `misfit` is the mean square of the residuals, less what the pose's uncertainty explains.
         """
         gap, self._aged = max(now - self._aged, 0.0), max(now, self._aged)
-        if not self._parts:
-            return np.zeros((0, len(sources), self._columns.shape[2]), dtype=np.intp)
         settings, size = self.model.settings, len(cloud.shared)
-        slots, fresh = self._assign(sources)
-        kept, scaled, given = np.ones(size), np.zeros(size), np.zeros(size)
-        levels = np.zeros(size, dtype=np.intp)
-        levels[self._columns] = self.levels()[1]
-        for columns, (share, lasts) in zip(self._columns, self._parts, strict=True):
-            kept[columns] = math.exp(-gap / (lasts * settings.bias_time))
-            if fresh:
-                kept[columns[fresh]] = 0.0
-            scaled[columns] = share * settings.bias_share * (1 - kept[columns] ** 2)
+        if not self._parts:
+            return np.zeros((len(sources) * self._columns.shape[2], size))
+        (slots, fresh), (shares, rates, levels) = self._assign(sources), self._by_column
+        kept, given = np.exp(rates * (-min(gap, _FOREVER) / settings.bias_time)), None
+        if fresh:
+            kept[self._columns[:, fresh]] = 0.0
+        renewed = 1 - kept * kept
         if (tails := self.model.slow_tails()) > 0 and settings.likelihood != "gaussian":
-            columns = self._columns[0]
-            usual = float(self.variances(cloud.levels)[1].mean())
-            given[columns] = tails * self._volatility(gap, misfit, usual) * (1 - kept[columns] ** 2)
-        cloud.relax(kept, scaled, given, levels)
-        return self._columns[:, slots]
+            given, first = np.zeros(size), self._columns[0]
+            slow = self.variances(cloud.levels)[1].tolist()
+            volatility = self._volatility(gap, misfit, sum(slow) / len(slow))
+            given[first] = tails * volatility * renewed[first]
+        scaled = settings.bias_share * shares * renewed
+        cloud.relax(kept, scaled, given, levels if settings.learn_noise else (FIXED,) * size)
+        return self._picks.take(slots, axis=0).reshape(-1, size)
+
+    @cached_property
+    def _by_column(self) -> tuple[Floats, Floats, Numbers]:
+        """Each column's share of the slow error, its decay in a `bias_time`, and its level."""
+        shares, rates, levels = np.zeros((3, self._layout.size))
+        levels[self._columns] = self._levels[1]
+        for columns, (share, lasts) in zip(self._columns, self._parts, strict=True):
+            shares[columns], rates[columns] = share, 1 / lasts
+        return shares, rates, tuple(map(int, levels))
+
+    @cached_property
+    def _picks(self) -> Floats:
+        """For each slot, the (k, d) matrix that sums the parts of its slow error."""
+        picks: Floats = np.eye(self._layout.size)[self._columns].sum(axis=0)
+        return picks
 
     def _volatility(self, gap: float, misfit: float, usual: float) -> float:
         """Return the variance that heavy tails add to the usual one of a slow error.

@@ -9,7 +9,7 @@ import numpy as np
 from pf_localization.config.settings import Settings
 from pf_localization.estimator.belief import Belief, Listener
 from pf_localization.estimator.mirror import MirrorTest
-from pf_localization.estimator.records import Estimate, PoseGuess
+from pf_localization.estimator.records import UNKNOWN_TWIST, Estimate, PoseGuess
 from pf_localization.estimator.recovery import Recovery
 from pf_localization.estimator.startup import Starter
 from pf_localization.estimator.weighing import Outcome
@@ -20,9 +20,11 @@ from pf_localization.sensors.conversion import Measurement
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.estimates import wrap
 from pf_localization.smc.layout import Learned
+from pf_localization.smc.small import outer
 from pf_localization.support import SECOND
 
 _RINGS = 4
+_STILL = Twist()
 
 
 class Estimator:
@@ -90,7 +92,7 @@ class Estimator:
             self._adopt(twin, trusted=True)
         return outcome, winner is not None
 
-    def estimate(self, stamp: int, segment: int) -> Estimate | None:
+    def estimate(self, stamp: int, segment: int, with_twist: bool) -> Estimate | None:
         """Return the estimate at the track's end."""
         belief, odometry = self.belief, self.odometry
         if belief is None:
@@ -102,10 +104,9 @@ class Estimator:
         pose, covariance = belief.pose_now(self.track)
         if challenger is not None and self._recovery.is_losing:  # either may be the right one
             covariance = covariance + 0.5 * _apart(pose, challenger.pose_now(self.track)[0])
-        state = belief.summary().state
         if not belief.models.finds_position and not self.outcomes:
-            pose = self._dead_reckoned(belief, pose, state)
-        twist, doubt = belief.twist(self._sensed_twist())
+            pose = self._dead_reckoned(belief, pose, belief.summary().state)
+        twist, doubt = belief.twist(self._sensed_twist()) if with_twist else (_STILL, UNKNOWN_TWIST)
         in_odom = odometry and odometry.pose
         estimate = Estimate(stamp, pose, covariance, twist, in_odom, segment, doubt)
         for listener in self._listeners:
@@ -120,11 +121,11 @@ class Estimator:
 
     def _sensed_twist(self) -> Twist:
         """Return the odometry's velocity, with a gyro's turns; or else the track's."""
-        given = self.odometry.twist if self.odometry else Twist()
-        if given != Twist() and not self.track.has_gyro:
+        given = self.odometry.twist if self.odometry else _STILL
+        if given != _STILL and not self.track.has_gyro:
             return given
         tracked = self.track.twist(self.track.end.stamp)
-        if given == Twist():
+        if given == _STILL:
             return tracked
         return Twist(given.linear, (*given.angular[:2], tracked.angular[2]))
 
@@ -166,5 +167,4 @@ class Estimator:
 def _apart(pose: Transform, other: Transform) -> Floats:
     """Return the (6, 6) second moment of one pose about another."""
     offset = np.array([*subtract(other.position, pose.position), 0, 0, wrap(other.yaw - pose.yaw)])
-    moment: Floats = offset[:, None] * offset
-    return moment
+    return outer(offset)

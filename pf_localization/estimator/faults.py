@@ -58,7 +58,7 @@ class Jumps:
             return
         if self._ends:
             self._glr.observe(step)
-            if (self._glr.ratios > self._thresholds).any():
+            if np.count_nonzero(self._glr.ratios > self._thresholds):
                 self._decide(now)
         for fault, since in list(self.active.items()):
             self._follow(fault, max(now - since, 0.0), now)
@@ -116,8 +116,8 @@ class Displacements:
 
     def __init__(self, model: BeaconModel, cloud: MarginalisedFilter) -> None:
         self._model, self._cloud = model, cloud
-        count = min(len(model.site.beacons), _MOST_BEACONS)
-        self._glr = BiasTests(count, 2, _DISPLACEMENT, len(cloud.shared))
+        self._most = min(len(model.site.beacons), _MOST_BEACONS)
+        self._glr = BiasTests(self._most, 2, _DISPLACEMENT, len(cloud.shared))
         self._tests: dict[str, int] = {}  # of the first beacons that were seen
         self._count = 0
         self._sigmas: dict[str, float] = {}
@@ -129,13 +129,13 @@ class Displacements:
 
     def observe(self, step: KalmanStep, sources: Sequence[str], sigmas: Floats) -> None:
         """Take an update by these beacons. To move one is to move the robot the other way."""
-        count, width = len(self._glr.errors), sigmas.shape[1]
-        direct = np.zeros((count, 2, len(step.innovation)))
+        width, slopes = sigmas.shape[1], -step.jacobian.T[:2]
+        direct = np.zeros((self._most, 2, len(step.innovation)))
         for source, name in enumerate(sources):
-            if name and (name in self._tests or len(self._tests) < count):
+            if name and (name in self._tests or len(self._tests) < self._most):
                 rows = slice(source * width, (source + 1) * width)
                 test = self._tests.setdefault(name, len(self._tests))
-                direct[test, :, rows] = -step.jacobian[rows, :2].T
+                direct[test, :, rows] = slopes[:, rows]
         self._glr.observe(step, direct)
         self._count += 1
         if self._count % _TEST_EVERY == 0 and len(self._tests) >= _FEWEST_BEACONS:

@@ -6,12 +6,14 @@ All is in units of the sigma that the sensor claims.
 """
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from pf_localization.smc.arrays import Floats
+from pf_localization.smc.small import inverse, inverse_root, ones
 
 _PLAUSIBLE = 8.0  # squared sigmas, beyond k, up to which the error of the state is believed
 
@@ -32,72 +34,84 @@ class Fit(NamedTuple):
 
 
 class Likelihood:
-    """For G sources of k components, with (G, k) claimed `sigmas` and `white` variances.
+    """For G sources of k components, with (G, k) claimed `sigmas`, in m = G k rows.
 
-    `covariance` is the (G k, G k) one of the innovations, the white noise included.
+    `covariance` is the (m, m) one of the innovations, their (m,) `white` variances included.
     """
 
     def __init__(self, covariance: Floats, white: Floats, sigmas: Floats, tails: Tails) -> None:
-        count, width = sigmas.shape
         self._covariance, self._sigmas, self._tails = covariance, sigmas, tails
-        each = np.arange(count)
-        blocks = covariance.reshape(count, width, count, width)[each, :, each]
-        measured = np.isfinite(sigmas)
-        roots = np.sqrt(blocks) if width == 1 else np.linalg.cholesky(blocks)
-        self._whiteners = 1 / roots if width == 1 else np.linalg.inv(roots)
-        self._sizes = measured.sum(axis=1)
-        volumes = np.log(np.where(measured, roots.diagonal(0, 1, 2) * sigmas, 1.0)).sum(axis=1)
-        self._peaks = [_log_peak(tails.freedom, size) for size in self._sizes.tolist()] - volumes
-        self._white_share = (white / blocks.diagonal(0, 1, 2)).sum(axis=1)[:, None] / width
-        self._own_block = _blocks(count, width)
+        self._rows = rows = rows_of(*sigmas.shape)
+        self._whitener = inverse_root(covariance if len(sigmas) == 1 else covariance * rows.within)
+        self._white_share = rows.sums.dot(white / covariance.diagonal())[:, None] / sigmas.shape[1]
+        scales, sizes, peaks = iter(self._whitener.diagonal().tolist()), [], []
+        for claims in sigmas.tolist():
+            pairs = zip(claims, scales, strict=False)
+            heights = [scale / sigma for sigma, scale in pairs if sigma < math.inf]
+            sizes.append(len(heights))
+            peaks.append(_log_peak(tails.freedom, len(heights)) + sum(map(math.log, heights)))
+        self._sizes, self._peaks = _column(sizes), _column(peaks)
 
     def fit(self, innovations: Floats, weights: Floats) -> Fit:
-        """Return each particle's normalised log density of (G, k, N) innovations."""
-        freedom, share, mean = self._tails
-        white = self._whiteners @ innovations
-        squares = (white * white).sum(axis=1)
+        """Return each particle's normalised log density of (m, N) innovations."""
+        (freedom, share, mean), sizes = self._tails, self._sizes
+        white = self._whitener.dot(innovations)
+        squares = self._rows.sums.dot(white * white)
         if freedom == math.inf:
-            log, trust = self._peaks[:, None] - 0.5 * squares, np.ones_like(squares)
+            log, trust = self._peaks - 0.5 * squares, np.ones(squares.shape)
         else:
-            sizes = self._sizes[:, None]
-            log = self._peaks[:, None] - 0.5 * (freedom + sizes) * np.log1p(squares * (1 / freedom))
+            power, tails = freedom + sizes, freedom + squares
+            log = self._peaks - (0.5 * power) * np.log(tails * (1 / freedom))
             # The tails are the sensor's. Where the state is the less certain, it gives way sooner.
-            of_sensor = np.maximum((freedom + squares) / (freedom + sizes), 1.0)
+            of_sensor = np.maximum(tails / power, 1.0)
             of_state = np.maximum(squares / (_PLAUSIBLE + sizes), 1.0)
             trust = 1 / (of_state + self._white_share * (of_sensor - of_state))
             if share > 0:
                 direct = (1 - share) * np.exp(log) + 1e-100
-                excess = innovations[:, 0] * (self._sigmas[:, :1] / mean)
+                excess = innovations[:: self._sigmas.shape[1]] * (self._sigmas[:, :1] / mean)
                 both = direct + (share / mean) * np.exp(-np.abs(excess)) * (excess > 0)
                 log, trust = np.log(both), trust * (direct / both)
         if len(log) == 1:
             return Fit(log[0], trust)
-        total = log.sum(axis=0)
-        return Fit(total + self._copula(white, trust, weights * np.exp(total - total.max())), trust)
+        total = ones(len(log)).dot(log)
+        posterior = weights * np.exp(total - total[total.argmax()])
+        return Fit(total + self._copula(white, trust, posterior), trust)
 
     def inflation(self, trust: Floats) -> Floats:
         """Return the factors on the covariance that leave each source its (G,) trust."""
-        factors = np.repeat(1 / trust - 1, self._sigmas.shape[1])
-        inflation: Floats = 1 + self._own_block * factors
+        inflation: Floats = self._rows.between + self._rows.within / trust.dot(self._rows.sums)
         return inflation
 
     def _copula(self, white: Floats, trust: Floats, weights: Floats) -> Floats:
-        count, width, _ = white.shape
-        usual = np.sqrt(trust @ weights / (weights.sum() + 1e-300))
-        whiteners = self._whiteners * usual[:, None, None]
-        half = (whiteners @ self._covariance.reshape(count, width, -1)).reshape(count * width, -1)
-        between = (whiteners @ half.T.reshape(count, width, -1)).reshape(half.shape)
-        unit = _blocks(count * width, 1)
-        correlation = between * (1 - self._own_block) + unit
-        bounded = (white * np.sqrt(trust)[:, None]).reshape(len(unit), -1)
-        squares = np.einsum("in,in->n", (np.linalg.inv(correlation) - unit) @ bounded, bounded)
+        sums, _, between, unit = self._rows
+        usual = trust.dot(weights) / (weights.dot(ones(len(weights))) + 1e-300)
+        whitener = self._whitener * np.sqrt(usual).dot(sums)
+        correlation = whitener.dot(self._covariance).dot(whitener.T) * between + unit
+        bounded = white * sums.T.dot(np.sqrt(trust))
+        squares = ones(len(unit)).dot((inverse(correlation) - unit).dot(bounded) * bounded)
         log: Floats = -0.5 * (squares + np.linalg.slogdet(correlation)[1])
         return log
 
 
+class Rows(NamedTuple):
+    """Which of m rows belong to which of G sources, as matrices of 0 and 1."""
+
+    sums: Floats  # (G, m)
+    within: Floats  # (m, m): both rows are of one source
+    between: Floats  # (m, m): they are not
+    unit: Floats
+
+
 @lru_cache(maxsize=256)
-def _blocks(count: int, width: int) -> Floats:
-    return np.kron(np.eye(count), np.ones((width, width)))
+def rows_of(count: int, width: int) -> Rows:
+    """Return the rows of `count` sources with `width` components each."""
+    sums = np.eye(count).repeat(width, axis=1)
+    return Rows(sums, sums.T @ sums, 1 - sums.T @ sums, np.eye(count * width))
+
+
+def _column(values: Sequence[float]) -> Floats | float:
+    """Return (G, 1) values, or their one value, which is much cheaper to reckon with."""
+    return float(values[0]) if len(set(values)) == 1 else np.array(values, dtype=float)[:, None]
 
 
 @lru_cache(maxsize=64)

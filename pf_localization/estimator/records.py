@@ -8,7 +8,7 @@ from pf_localization.geometry.transforms import Transform
 from pf_localization.motion.records import Twist
 from pf_localization.smc.arrays import Floats
 
-_UNKNOWN_TWIST = np.eye(6)
+UNKNOWN_TWIST = np.eye(6)
 
 
 class PoseGuess(NamedTuple):
@@ -27,7 +27,7 @@ class Estimate(NamedTuple):
     twist: Twist
     odometry: Transform | None  # the base in the odometry frame, or None without odometry
     segment: int  # how many times the clock has jumped back
-    twist_covariance: Floats = _UNKNOWN_TWIST  # (6, 6), in the base frame
+    twist_covariance: Floats = UNKNOWN_TWIST  # (6, 6), in the base frame
 
     @property
     def map_to_odom(self) -> Transform | None:

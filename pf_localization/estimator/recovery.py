@@ -41,6 +41,10 @@ def _outlier_share(outcome: Outcome) -> float:
     return int(np.count_nonzero(outcome.outliers)) / len(outcome.outliers)
 
 
+def _length(residuals: Floats) -> float:
+    return math.hypot(*residuals.ravel().tolist())
+
+
 class _Trouble:
     """The recent share of outliers from each sensor that finds the position."""
 
@@ -58,10 +62,10 @@ class _Trouble:
         if outcome.model.slow_tails() > 0:
             now, last = outcome.residuals, self._residuals.get(name, 0.0)
             self._residuals[name] = now
-            if share < _CALM and np.linalg.norm(now - last) > _JUMP * np.linalg.norm(now):
+            if share < _CALM and _length(now - last) > _JUMP * _length(now):
                 is_back = stamp - self._returned.get(name, -math.inf) < _MULTIPATH_TIME * SECOND
                 self.has_jumped[name] = bool(outcome.outliers.any()) and not is_back
-            elif not outcome.outliers.any():
+            elif _outlier_share(outcome) == 0:
                 self.has_jumped[name] = False
         gain = min(max((stamp - then) / (4 * SECOND), 0.04), 0.25)  # slow sensors count for more
         share += gain * (_outlier_share(outcome) - share)
@@ -119,7 +123,7 @@ class Recovery:
             self._trial = None
         elif self._trial is not None:
             return self._try(self._trial, outcome, track, settings.patience)
-        elif outcome.model.finds_position and outcome.outliers.any():
+        elif outcome.model.finds_position and _outlier_share(outcome) > 0:
             # A sensor with many outliers is suspect now and then by chance: ask ever less often.
             doublings = min(self._refusals, 3) if trouble > _LOST else min(self._failures, 6)
             pause = _PAUSE * 2**doublings

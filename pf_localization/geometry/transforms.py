@@ -8,11 +8,10 @@ serves the single rotations of `rotations.py`.
 from __future__ import annotations
 
 import math
+from operator import mul
 from typing import Any, NamedTuple
 
 import numpy as np
-
-from pf_localization.smc.arrays import Floats
 
 Vector = tuple[Any, Any, Any]
 Quaternion = tuple[Any, Any, Any, Any]
@@ -64,8 +63,9 @@ def conjugate(q: Quaternion) -> Quaternion:
 
 def normalised(q: Quaternion) -> Quaternion:
     """Return one quaternion at unit length."""
-    length = math.hypot(*q)
-    return q[0] / length, q[1] / length, q[2] / length, q[3] / length
+    x, y, z, w = q
+    length = math.hypot(x, y, z, w)
+    return x / length, y / length, z / length, w / length
 
 
 def rotate(q: Quaternion, v: Vector) -> Vector:
@@ -79,16 +79,41 @@ def rotate(q: Quaternion, v: Vector) -> Vector:
     )
 
 
+def _rotated(p: Quaternion, v: Vector, q: Quaternion) -> tuple[Vector, Quaternion]:
+    """Return v and q, both rotated by p. Most robots are level, which halves the arithmetic."""
+    (px, py, pz, pw), (x, y, z), (qx, qy, qz, qw) = p, v, q
+    if not (type(pz) is type(x) is float) or px or py:
+        return rotate(p, v), multiply(p, q)
+    cos, sin = 1 - 2 * pz * pz, 2 * pw * pz
+    return (
+        (cos * x - sin * y, sin * x + cos * y, z),
+        (pw * qx - pz * qy, pw * qy + pz * qx, pw * qz + pz * qw, pw * qw - pz * qz),
+    )
+
+
 def about_z(yaw: Any) -> Quaternion:
     """Return a turn about the z axis."""
     maths = _maths(yaw)
     return 0.0, 0.0, maths.sin(yaw / 2), maths.cos(yaw / 2)
 
 
+def turned(v: Vector, yaw: Any) -> Vector:
+    """Return v turned about the z axis."""
+    maths, (x, y, z) = _maths(yaw), v
+    cos, sin = maths.cos(yaw), maths.sin(yaw)
+    return cos * x - sin * y, sin * x + cos * y, z
+
+
 def yaw_of(q: Quaternion) -> Any:
     """Return the heading of the x axis."""
     x, y, z, w = q
     return _atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
+
+
+def turn_between(start: Quaternion, end: Quaternion) -> Any:
+    """Return the turn about the parent's z axis from one orientation to another, within ±2π."""
+    _, _, z, w = multiply(end, conjugate(start))
+    return 2 * _atan2(z, w)
 
 
 def from_euler(roll: Any, pitch: Any, yaw: Any) -> Quaternion:
@@ -118,14 +143,8 @@ def to_rotation_vector(q: Quaternion) -> Vector:
     """Return axis times angle, the short way round."""
     x, y, z, w = q
     sine = (x * x + y * y + z * z + 1e-300) ** 0.5
-    return scaled((x, y, z), 2 * _atan2(sine, abs(w)) / sine * (1 - 2 * (w < 0)))
-
-
-def mean_quaternion(q: Quaternion, weights: Floats) -> Quaternion:
-    """Return the weighted mean of N rotations, whatever their signs (Markley's eigenvector)."""
-    stacked = np.array(q)
-    x, y, z, w = np.linalg.eigh((stacked * weights) @ stacked.T)[1][:, -1].tolist()
-    return (x, y, z, w) if w >= 0 else (-x, -y, -z, -w)
+    factor = 2 * _atan2(sine, abs(w)) / sine * (1 - 2 * (w < 0))
+    return x * factor, y * factor, z * factor
 
 
 class Transform(NamedTuple):
@@ -154,14 +173,13 @@ class Transform(NamedTuple):
     def then(self, step: Transform) -> Transform:
         """Return the pose reached by a step that is given in the child frame."""
         (x, y, z), q = self
-        dx, dy, dz = rotate(q, step[0])
-        return _new(Transform, ((x + dx, y + dy, z + dz), multiply(q, step[1])))
+        (dx, dy, dz), orientation = _rotated(q, *step)
+        return _new(Transform, ((x + dx, y + dy, z + dz), orientation))
 
     def towards(self, other: Transform) -> Transform:
         """Return the step for which `self.then(step)` is `other`."""
         ((x, y, z), (qx, qy, qz, qw)), ((to_x, to_y, to_z), to_q) = self, other
-        back = (-qx, -qy, -qz, qw)
-        return _new(Transform, (rotate(back, (to_x - x, to_y - y, to_z - z)), multiply(back, to_q)))
+        return _new(Transform, _rotated((-qx, -qy, -qz, qw), (to_x - x, to_y - y, to_z - z), to_q))
 
     def inverse(self) -> Transform:
         """Return the parent's pose in the child frame."""
@@ -169,15 +187,21 @@ class Transform(NamedTuple):
 
     def bent(self, turn: Any) -> Transform:
         """Return this step with a further turn about z, spread evenly along it."""
-        maths, ((x, y, z), q) = _maths(turn), self
+        maths, ((x, y, z), (qx, qy, qz, qw)) = _maths(turn), self
         cos, sin = maths.cos(turn / 2), maths.sin(turn / 2)
         position = (cos * x - sin * y, sin * x + cos * y, z)
-        return _new(Transform, (position, multiply(q, (0.0, 0.0, sin, cos))))
+        q = (qx * cos + qy * sin, qy * cos - qx * sin, qz * cos + qw * sin, qw * cos - qz * sin)
+        return _new(Transform, (position, q))
 
     def extent(self) -> tuple[float, float]:
         """Return the metres and the radians of one step."""
         x, y, z, w = self.orientation
         return math.hypot(*self.position), 2 * math.atan2(math.hypot(x, y, z), abs(w))
+
+    def extent_to(self, other: Transform) -> tuple[float, float]:
+        """Return the `extent` of the step to another pose, without making that step."""
+        cosine = min(abs(sum(map(mul, self.orientation, other.orientation))), 1.0)
+        return math.dist(self.position, other.position), 2 * math.acos(cosine)
 
     def flattened(self) -> Transform:
         """Return x, y and yaw alone."""

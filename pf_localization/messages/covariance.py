@@ -22,6 +22,11 @@ def sound_covariance(claimed: Floats, sigmas: Sequence[float], split: int) -> tu
     `sigmas`. An axis that is not measured gets an infinite variance and no correlation.
     """
     variances = claimed.diagonal()
+    is_usual = all(_LEAST_VARIANCE < variance < _UNMEASURED for variance in variances.tolist())
+    if is_usual and np.count_nonzero(claimed) == len(claimed):
+        return claimed.copy(), True
+    if not np.count_nonzero(claimed):
+        return np.diag(np.square(sigmas)), False
     measured = np.flatnonzero(~(variances >= _UNMEASURED))
     sound = np.diag(np.where(variances >= _UNMEASURED, np.inf, np.square(sigmas)))
     if _copy_if_sound(claimed, sound, measured):

@@ -97,8 +97,9 @@ class MotionModel(ABC):
         x, y, *rest = state[:size].tolist()
         z = rest[0] if self.settings.is_3d else self._height
         pose = Transform((x, y, z), about_z(rest[-1]))
-        return pose, axes @ (spread + shared[:size, :size]) @ axes.T
+        return pose, axes.dot(spread + shared[:size, :size]).dot(axes.T)
 
     def _gyro_variance(self, step: Step) -> float:
-        noise = min((gyro.rate_noise for gyro in self.gyros), default=0.0)
-        return noise**2 * abs(step.gyro_seconds)
+        if not self.gyros:
+            return 0.0
+        return min(gyro.rate_noise for gyro in self.gyros) ** 2 * abs(step.gyro_seconds)

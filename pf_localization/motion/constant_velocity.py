@@ -77,7 +77,7 @@ class ConstantVelocityMotion(MotionModel):
             noises[1, axes, axes] = unsensed + self._gyro_variance(step)
             if self.gyro_bias.column is not None:
                 jacobian[axes, self.gyro_bias.column] = -step.gyro_seconds
-        return Transition(jacobian, noises, [*self.levels.values(), FIXED])
+        return Transition(jacobian, noises, (*self.levels.values(), FIXED))
 
     def place(self, particles: Floats, variances: Floats, poses: Poses) -> None:
         """Write the poses with which a cloud starts into its particles, at unknown speeds."""

@@ -86,5 +86,7 @@ class Gyros:
     def turn(self, start: int, end: int) -> float | None:
         """Return the radians turned between two stamps, or None if no gyro covers that time."""
         self._asked_until = end
+        if not self._integrals:
+            return None
         turns = [t for gyro in self._integrals.values() if (t := gyro.turn(start, end)) is not None]
         return sum(turns) / len(turns) if turns else None

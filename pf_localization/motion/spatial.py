@@ -12,8 +12,8 @@ import numpy as np
 
 from pf_localization.geometry import transforms as geometry
 from pf_localization.geometry.poses import Poses
-from pf_localization.geometry.transforms import Transform, Vector, conjugate, multiply, scaled
-from pf_localization.motion.odometry import OdometryMotion
+from pf_localization.geometry.transforms import Transform, conjugate, multiply, scaled
+from pf_localization.motion.odometry import Corrections, OdometryMotion
 from pf_localization.motion.records import Step, Twist
 from pf_localization.smc import estimates
 from pf_localization.smc.arrays import Floats
@@ -35,7 +35,8 @@ class SpatialMotion(OdometryMotion):
         """Return where each particle would be after `step`, without noise."""
         poses = self._standing(particles)
         if step.seconds:
-            poses = poses.then(self._bent(step, *self._corrected(particles, step)))
+            corrections = self._corrections(particles)
+            poses = poses.then(self._bent(step, corrections, self._extra_turn(corrections, step)))
         if shift is not None:
             (linear, angular), seconds = shift
             turn = geometry.from_rotation_vector(scaled(angular, seconds))
@@ -54,8 +55,8 @@ class SpatialMotion(OdometryMotion):
         orientation = multiply(geometry.from_euler(roll, pitch, yaw), self._reference)
         return Transform((x, y, z), orientation), axes @ (spread + shared[:6, :6]) @ axes.T
 
-    def _advance(self, states: Floats, step: Step, translation: Vector, extra_turn: Any) -> None:
-        moved = self._standing(states).then(self._bent(step, translation, extra_turn))
+    def _advance(self, states: Floats, step: Step, corrections: Corrections, turn: Any) -> None:
+        moved = self._standing(states).then(self._bent(step, corrections, turn))
         self._reference = geometry.normalised(multiply(self._reference, step.delta.orientation))
         self._write(states, moved)
 

@@ -24,34 +24,31 @@ class _Velocity:
     def __init__(self, size: int, slowest: float) -> None:
         self.limit = self._slowest = slowest
         self._last_step: Sequence[float] = [0.0] * size
-        self._reversals = 0.0
+        self._reversals, self.jitters = 0.0, False
         self._wobble = 0.0  # the mean square of `smooth` about its own trend
         self.forget()
 
     def forget(self) -> None:
         self._rough, self.smooth, self._trend = ([0.0] * len(self._last_step) for _ in range(3))
 
-    @property
-    def jitters(self) -> bool:
-        return self._reversals > _JITTERY
-
     def is_still(self, step: Sequence[float], seconds: float) -> bool:
         gain = -math.expm1(-seconds / _SMOOTHING_TIME)
         rough, smooth, trend = self._rough, self.smooth, self._trend
         for axis, moved in enumerate(step):
-            rough[axis] += gain * (moved / seconds - rough[axis])
-            smooth[axis] += gain * (rough[axis] - smooth[axis])
-            trend[axis] += gain * (smooth[axis] - trend[axis])
+            if moved or trend[axis]:  # most robots never move along some
+                rough[axis] = once = rough[axis] + gain * (moved / seconds - rough[axis])
+                smooth[axis] = twice = smooth[axis] + gain * (once - smooth[axis])
+                trend[axis] += gain * (twice - trend[axis])
         if any(step):
             self._reversals += 0.05 * ((sum(map(mul, step, self._last_step)) < 0) - self._reversals)
-            self._last_step = step
+            self._last_step, self.jitters = step, self._reversals > _JITTERY
         if self.jitters or self.limit > self._slowest:
             wobble = min(math.dist(smooth, trend), 2 * self.limit / _MARGIN) * self.jitters
             self._wobble += math.expm1(-seconds / _JITTER_TIME) * (self._wobble - wobble**2)
             limit = _MARGIN * math.sqrt(self._wobble)
             self.limit = min(max(limit, self._slowest), 30 * self._slowest)
         # The rough velocity tells sooner that the robot has set off, or is only reversing.
-        return math.hypot(*self.smooth) < self.limit and math.hypot(*self._rough) < 10 * self.limit
+        return math.hypot(*smooth) < self.limit and math.hypot(*rough) < 10 * self.limit
 
 
 class Standstill:

@@ -6,13 +6,14 @@ puts a measurement at its own stamp without rewinding the filter.
 
 from __future__ import annotations
 
+import math
 from bisect import bisect_left
 from collections import deque
 from typing import NamedTuple
 
 from pf_localization.config.settings import MotionSettings
 from pf_localization.geometry import transforms as geometry
-from pf_localization.geometry.transforms import IDENTITY, Transform, about_z, scaled
+from pf_localization.geometry.transforms import IDENTITY, Transform, scaled, turned
 from pf_localization.motion.gyro import Gyros
 from pf_localization.motion.gyro_check import GyroCheck
 from pf_localization.motion.jumps import JumpGuard
@@ -24,7 +25,9 @@ _TWIST_TIME, _STEADY_TIME = SECOND // 10, SECOND * 2 // 5
 _RESTING_TIME = 2.0  # seconds of a parked gyro that make one reading of its bias
 _LONGEST_GAP = 10.0  # seconds; beyond this, the clock was set rather than the robot driven
 _MOST_TILTS = 64
+_PRUNE_EVERY = 64  # points
 _MOST_POINTS = 100_000
+_NO_STEP = Step()
 
 
 class TrackPoint(NamedTuple):
@@ -40,22 +43,27 @@ class TrackPoint(NamedTuple):
 
     def step_to(self, end: TrackPoint) -> Step:
         """Return the motion from here to `end`."""
+        if end is self:
+            return _NO_STEP
+        stamp, pose, wheel_turn, wheel_seconds, gyro_seconds, blind_distance, _ = self
         return Step(
-            self.pose.towards(end.pose),
-            (end.stamp - self.stamp) / SECOND,
-            end.wheel_turn - self.wheel_turn,
-            end.wheel_seconds - self.wheel_seconds,
-            end.gyro_seconds - self.gyro_seconds,
-            end.blind_distance - self.blind_distance,
+            pose.towards(end.pose),
+            (end.stamp - stamp) / SECOND,
+            end.wheel_turn - wheel_turn,
+            end.wheel_seconds - wheel_seconds,
+            end.gyro_seconds - gyro_seconds,
+            end.blind_distance - blind_distance,
         )
 
 
 class Track:
     """Keeps `memory` nanoseconds of points. Without odometry it holds time and gyro turns alone."""
 
+    end: TrackPoint  # the newest point, once there is one
+
     def __init__(self, settings: MotionSettings, memory: int) -> None:
         self.gyros = Gyros()
-        self._settings = settings
+        self._is_3d, self._has_odometry = settings.is_3d, settings.has_odometry
         self._memory = memory
         self._points: list[TrackPoint] = []
         self._stamps: list[int] = []
@@ -64,11 +72,6 @@ class Track:
         self._gyro_check = GyroCheck()
         self._tilts: deque[Tilt] = deque(maxlen=_MOST_TILTS)
         self._resting = (0.0, 0.0)  # the gyro's turn while parked, and the time for it
-
-    @property
-    def end(self) -> TrackPoint:
-        """The newest point."""
-        return self._points[-1]
 
     @property
     def has_gyro(self) -> bool:
@@ -96,12 +99,13 @@ class Track:
     ) -> bool:
         """Add a point no older than `end`, `unseen` metres aside. Return False for a jump."""
         if not self._points:
-            self._points, self._stamps = [TrackPoint(stamp)], [stamp]
+            self.end = TrackPoint(stamp)
+            self._points, self._stamps = [self.end], [stamp]
         last = self.end
         seconds = (stamp - last.stamp) / SECOND
         delta: Transform | None = IDENTITY
         if odometry is not None:
-            pose = odometry if self._settings.is_3d else odometry.flattened()
+            pose = odometry if self._is_3d else odometry.flattened()
             delta = self._guard.step(pose, seconds, period / SECOND)
         point = self._next(last, stamp, delta or IDENTITY)
         if delta is None:
@@ -122,9 +126,9 @@ class Track:
         translation, rotation = before.pose.towards(after.pose)
         turn = geometry.to_rotation_vector(rotation)
         # On an arc, the chord to a point part of the way along has turned that much less.
-        chord = geometry.rotate(about_z((share - 1) * turn[2] / 2), scaled(translation, share))
+        chord = turned(scaled(translation, share), (share - 1) * turn[2] / 2)
         part = Transform(chord, geometry.from_rotation_vector(scaled(turn, share)))
-        totals = (a + share * (b - a) for a, b in zip(before[2:], after[2:], strict=True))
+        totals = [a + share * (b - a) for a, b in zip(before[2:], after[2:], strict=True)]
         return TrackPoint(stamp, before.pose.then(part), *totals)
 
     def near(self, stamp: int) -> TrackPoint:
@@ -151,22 +155,22 @@ class Track:
 
     def _next(self, last: TrackPoint, stamp: int, delta: Transform) -> TrackPoint:
         seconds = (stamp - last.stamp) / SECOND
-        if self._settings.has_odometry:
+        if self._has_odometry:
             seconds = min(seconds, _LONGEST_GAP)
         wheels = geometry.to_rotation_vector(delta.orientation)[2]
         gyro = self.gyros.turn(last.stamp, stamp)
-        if gyro is not None and self._settings.has_odometry:
+        if gyro is not None and self._has_odometry:
             self._gyro_check.observe(gyro, wheels, seconds)
             gyro = None if self._gyro_check.fault else gyro
         translation, steady_turn = self._standstill.observe(delta.position, wheels, gyro, seconds)
-        parked = self._standstill.parked and self._settings.has_odometry
+        parked = self._standstill.parked and self._has_odometry
         wheel_turn = wheel_seconds = gyro_seconds = extra_turn = 0.0
         if parked:
             delta = Transform(translation, delta.orientation)
             wheel_turn, extra_turn = steady_turn, steady_turn - wheels
         elif gyro is not None:
             extra_turn, gyro_seconds = gyro - wheels, seconds
-        elif abs(wheels) + sum(map(abs, delta.position)) > 1e-9:
+        elif math.hypot(wheels, *delta.position) > 1e-9:
             wheel_turn, wheel_seconds = wheels, seconds
         if parked and gyro is not None:
             self._resting = (self._resting[0] + gyro, self._resting[1] + seconds)
@@ -187,13 +191,14 @@ class Track:
 
     def _append(self, point: TrackPoint) -> None:
         if point.stamp == self.end.stamp:
-            self._points[-1] = point
+            self.end = self._points[-1] = point
             return
         # Measurements that waited for this point may be as old as the memory of the last one.
-        stale = bisect_left(self._stamps, self.end.stamp - self._memory) - 1
-        stale = max(stale, len(self._stamps) - _MOST_POINTS)
-        if stale > 64:
-            del self._points[:stale], self._stamps[:stale]
+        if len(self._stamps) % _PRUNE_EVERY == 0:
+            stale = bisect_left(self._stamps, self.end.stamp - self._memory) - 1
+            if (stale := max(stale, len(self._stamps) - _MOST_POINTS)) > _PRUNE_EVERY:
+                del self._points[:stale], self._stamps[:stale]
+        self.end = point
         self._points.append(point)
         self._stamps.append(point.stamp)
 
@@ -201,5 +206,5 @@ class Track:
 def _twist_of(step: Step) -> Twist:
     rate = 1 / step.seconds if step.seconds else 0.0
     turn = geometry.to_rotation_vector(step.delta.orientation)
-    along_arc = geometry.rotate(about_z(-turn[2] / 2), step.delta.position)
+    along_arc = turned(step.delta.position, -turn[2] / 2)
     return Twist(scaled(along_arc, rate), scaled(turn, rate))

@@ -79,8 +79,10 @@ class Display:
         wants_weighted = self._weighted and self._weighted.get_subscription_count()
         if not (wants_poses or wants_markers or wants_weighted):
             return
-        if (estimate := localizer.estimate) is None or (cloud := localizer.cloud()) is None:
+        if (estimate := localizer.estimate) is None or (belief := localizer.belief) is None:
             return
+        count = max(len(belief.filter.weights), settings.particles)  # however few it needs itself
+        cloud = belief.cloud(localizer.track.end, count)
         rows = np.column_stack([cloud.positions, cloud.orientations, cloud.weights])
         if len(rows) > settings.cloud_size:
             rows = rows[thinned(cloud.weights, settings.cloud_size)]

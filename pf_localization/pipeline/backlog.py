@@ -55,11 +55,15 @@ class Backlog:
         if len(self._waiting) > MOST_WAITING:
             self._health.drop(self._waiting.pop(0).source, _NO_ODOMETRY)
 
-    def due(self, now: int) -> Iterator[Measurement]:
-        """Yield what is stamped up to `now`. The time until the next is asked for is its cost."""
+    def due(self, now: int) -> list[Measurement]:
+        """Take out what is stamped up to `now`."""
         count = bisect_right(self._waiting, now, key=_STAMP)
         due, self._waiting[:count] = self._waiting[:count], []
-        if self._share is None or not due:
+        return due
+
+    def affordable(self, due: list[Measurement]) -> Iterator[Measurement]:
+        """Yield those that there is time for. The time until the next is asked for is its cost."""
+        if self._share is None:
             yield from due
             return
         remaining = Counter(measurement.source for measurement in due)
@@ -67,7 +71,8 @@ class Backlog:
             allowance = self._topped_up(measurement.source, self._share)
             remaining[measurement.source] -= 1
             if allowance.credit <= remaining[measurement.source] * allowance.cost:
-                self._health.drop(measurement.source, _OVERLOAD)
+                parts = len(measurement.reading) if isinstance(measurement.reading, list) else 1
+                self._health.drop(measurement.source, _OVERLOAD, parts)
                 continue
             yield measurement
             cost = time.perf_counter() - allowance.topped_up

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from pf_localization.config.settings import ODOMETRY, InitialPose, Settings
 from pf_localization.estimator import seeding
 from pf_localization.estimator.assembly import Assembly, ModelClasses
@@ -16,6 +18,7 @@ from pf_localization.pipeline.backlog import Backlog
 from pf_localization.pipeline.clock import AT_RESET, Clock
 from pf_localization.pipeline.repeats import Repeats
 from pf_localization.pipeline.watch import Watch
+from pf_localization.sensors.beacons import joined
 from pf_localization.sensors.conversion import Measurement, Record
 from pf_localization.smc.layout import Learned
 from pf_localization.support import SECOND
@@ -50,8 +53,10 @@ class Localizer:
         self.settings = settings
         self.health = health
         self.listeners: list[Listener] = []
+        self.gives_twist = True  # Whoever reads none saves time by turning it off.
         self.recoveries = 0
         self.segment = 0
+        self._driver = Odometry if settings.motion.has_odometry else Measurement  # of the clock
         self._starter = Starter(settings, classes)
         self._models = Assembly(settings, classes)
         self._clock = Clock(settings.max_delay, health)
@@ -61,8 +66,7 @@ class Localizer:
 
     def add(self, record: Record, arrival: int = 0) -> list[Estimate]:
         """Take one record, and return the estimates that it brings: most often one or none."""
-        has_odometry = self.settings.motion.has_odometry
-        drives = isinstance(record, Odometry if has_odometry else Measurement)
+        drives = isinstance(record, self._driver)
         record = self._clock.stamped(record, arrival, drives=drives)
         if isinstance(record, Tilt):
             self.track.add_tilt(record)
@@ -173,8 +177,11 @@ class Localizer:
         self._start_from_guess()
         if before is None:
             self._backlog.keep_near(self._clock)
-        for measurement in self._backlog.due(now):
-            self._weigh(measurement)
+        if due := self._backlog.due(now):
+            # A search counts its rings one by one, but tracking takes a round of beacons at once.
+            due = joined(due) if len(due) > 1 and self.state == "tracking" else due
+            for measurement in self._backlog.affordable(due):
+                self._weigh(measurement)
         if self.belief is not None and (rate := self.track.resting_rate()) is not None:
             self.belief.weigh_resting_gyro(rate)
         self._watch.look(self.estimator)
@@ -212,7 +219,7 @@ class Localizer:
             else:
                 self.health.drop(name, fault)
             return
-        outliers = int(outcome.outliers.sum())
+        outliers = int(np.count_nonzero(outcome.outliers))
         self.health.inputs[name].used += len(outcome.outliers) - outliers
         if outliers:
             self.health.drop(name, _OUTLIER, outliers)
@@ -251,6 +258,6 @@ class Localizer:
             self._guess = None
 
     def _estimate(self, stamp: int) -> Estimate | None:
-        estimate = self.estimator.estimate(stamp, self.segment)
+        estimate = self.estimator.estimate(stamp, self.segment, self.gives_twist)
         self.estimate = estimate or self.estimate
         return estimate

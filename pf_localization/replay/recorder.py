@@ -105,9 +105,9 @@ class _Stretch:
             self._covariance = estimate.covariance
             self._variances = estimate.covariance.take(ROW_VARIANCES).tolist()
         t, pose = (estimate.stamp + 500) // 1000 / 1e6, estimate.pose
-        self._numbers.extend((t, *pose.position, *pose.orientation, *self._variances))
+        self._numbers.fromlist([t, *pose.position, *pose.orientation, *self._variances])
         if (odometry := estimate.odometry) is not None:
-            self._odometry.extend(odometry.position + odometry.orientation)
+            self._odometry.fromlist([*odometry.position, *odometry.orientation])
         if self._film is not None:
             self._film.add(estimate, self._localizer)
         self.count += 1
@@ -144,13 +144,12 @@ class _Stretch:
 
     def _keep(self, moments: list[Moment]) -> None:
         localizer, row = self._localizer, self.count - 1
-        cloud = localizer.cloud()
-        if cloud is None or (moments and moments[-1].row == row):
+        if (belief := localizer.belief) is None or (moments and moments[-1].row == row):
             return
-        count = len(cloud.weights)
-        chosen = np.linspace(0, count - 1, min(count, CLOUD_SAMPLE)).astype(int)
-        sample = np.column_stack([cloud.positions[chosen, :2], count * cloud.weights[chosen]])
-        t, ess = self._numbers[-len(ROW_FIELDS)], float(1 / (cloud.weights @ cloud.weights))
+        t = self._numbers[-len(ROW_FIELDS)]
+        count, ess = len(belief.filter.weights), belief.filter.ess
+        positions, _, weights = belief.cloud(localizer.track.end, min(count, CLOUD_SAMPLE))
+        sample = np.column_stack([positions[:, :2], len(weights) * weights])
         scans = {name: log.latest for name, log in self._scans.items() if log.latest is not None}
         state, calibration = localizer.state, localizer.calibration()
         moments.append(Moment(t, row, state, count, ess, sample, calibration, scans))

@@ -69,6 +69,7 @@ def localize(
     """Run a new localizer over the messages of `plan.topics`. With `film`, runs keep a `Film`."""
     warnings = list(plan.warnings)
     pipeline = Pipeline(plan.settings(), warnings.append)
+    pipeline.localizer.gives_twist = False
     recorder = Recorder(pipeline.localizer, plan.expected_rows, film)
     smoother = Smoother()
     if smooth:

@@ -6,7 +6,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from pf_localization.estimator.belief import Belief, Listener, Move
+from pf_localization.estimator.belief import Belief, Listener
 from pf_localization.estimator.records import Estimate
 from pf_localization.estimator.weighing import Outcome
 from pf_localization.geometry import transforms as geometry
@@ -89,18 +89,23 @@ class Smoother(Listener):
     def __init__(self) -> None:
         self._chains: dict[int, list[_Chain]] = defaultdict(list)  # by segment
         self._chain: _Chain | None = None
+        self._before = np.empty(0), np.empty(0)  # the particles and their shared covariance
 
-    def moved(self, belief: Belief, move: Move) -> None:
+    def moving(self, belief: Belief) -> None:
+        """Keep the cloud as it is before a move."""
+        size, cloud = belief.models.calibrated, belief.filter
+        self._before = cloud.particles[:, :size].copy(), cloud.shared[:size, :size].copy()
+
+    def moved(self, belief: Belief, jacobian: Floats) -> None:
         """Fit the backward kernel of this move."""
         if self._chain is None or self._chain.belief is not belief:
             return  # it has no rows yet
         size, cloud, angles = belief.models.calibrated, belief.filter, belief.models.motion.angles
-        jacobian, before = np.eye(size), move.shared[:size, :size]
-        jacobian[: len(move.jacobian), : len(move.jacobian)] = move.jacobian
-        across = jacobian @ before
+        particles, before = self._before
+        across = np.vstack([jacobian @ before[: len(jacobian)], before[len(jacobian) :]])
         shared = np.block([[before, across.T], [across, cloud.shared[:size, :size]]])
         after = cloud.particles[:, :size]
-        kernel = BackwardKernel.fit(move.particles, after, cloud.weights, angles, shared)
+        kernel = BackwardKernel.fit(particles, after, cloud.weights, angles, shared)
         self._chain.kernels.append(kernel)
         self._chain.add_rest(kernel.mean_after)
 

@@ -20,12 +20,14 @@ from pf_localization.config.settings import (
     sigma_setting,
 )
 from pf_localization.geometry.transforms import Quaternion, Vector
+from pf_localization.messages.context import Context
 from pf_localization.messages.fields import field, identifier, items, number
 from pf_localization.messages.reading import frame_of
-from pf_localization.sensors.conversion import Conversion, Record
+from pf_localization.sensors.conversion import Conversion, Measurement, Record
 from pf_localization.sensors.model import SEED_WIDTH, SensorModel, Site
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.layout import Layout
+from pf_localization.support import SECOND
 from pf_localization.support.errors import Unusable, suggest
 
 MOST_AT_ONCE = 24  # beacons in one measurement, and with a slow error of their own at one time
@@ -59,6 +61,12 @@ class FieldSettings:
     )
 
 
+def max_rate_setting(default: float) -> Any:
+    """Declare how often one beacon is heard."""
+    meaning = "Faster readings of one beacon repeat its error, and are passed over; 0 takes all."
+    return setting(default, meaning, unit="Hz", low=0, live=True)
+
+
 @dataclass(frozen=True, kw_only=True)
 class BeaconSensorSettings(SensorSettings):
     """What sensors of beacons share."""
@@ -67,6 +75,7 @@ class BeaconSensorSettings(SensorSettings):
     fields: FieldSettings | None = setting(None, "For a vendor's own message type.")
     sigma: float = sigma_setting(0.2, "The error of a range.", "m")
     sigma_per_metre: float = noise_setting(0.0, "A further error that grows with the range.", "m/m")
+    max_rate: float = max_rate_setting(0.0)
     bias_share: float = bias_share_setting(0.2)
     bias_time: float = bias_time_setting(5.0)
     latency_sigma: float = latency_setting(0.1)
@@ -97,6 +106,10 @@ class BeaconSensorSettings(SensorSettings):
 class BeaconConversion(Conversion):
     """Reads a standard message, or the named fields of a vendor's."""
 
+    def __init__(self, name: str, context: Context) -> None:
+        super().__init__(name, context)
+        self._taken: dict[str, int] = {}  # the last stamp of each beacon
+
     def records(self, message: Any) -> Iterable[Record]:
         """Return the sightings, grouped into measurements. A bad one is dropped alone."""
         groups: dict[tuple[int, str], list[list[Sighting]]] = {}
@@ -105,9 +118,7 @@ class BeaconConversion(Conversion):
             if not self._is_due(stamp := self.stamp(header), seen):
                 continue
             batches = groups.setdefault((stamp, frame), [[]])
-            if len(batches[-1]) == MOST_AT_ONCE or any(
-                seen.beacon == s.beacon != "" for s in batches[-1]
-            ):
+            if not _has_room(batches[-1], [seen]):
                 batches.append([])
             batches[-1].append(seen)
         return [
@@ -115,6 +126,11 @@ class BeaconConversion(Conversion):
         ]
 
     def _is_due(self, stamp: int, seen: Sighting) -> bool:
+        """Take the first of each beacon in each period, so that those seen together stay so."""
+        last, rate = self._taken.get(seen.beacon, 0), self.settings.max_rate / SECOND
+        if rate and 0 < last < stamp and int(last * rate) == int(stamp * rate):
+            return False
+        self._taken[seen.beacon] = stamp
         return True
 
     def _standard(self, message: Any) -> Iterator[tuple[Any, str, Sighting]]:
@@ -159,6 +175,29 @@ class BeaconConversion(Conversion):
             advice = f"beacon '{name:.100}' is not in the map. Known are {listed}{more}."
             raise Unusable("unknown beacon", advice)
         return name
+
+
+def joined(measurements: Sequence[Measurement]) -> list[Measurement]:
+    """Return measurements, with the named beacons that one sensor saw at one stamp in one."""
+    merged = list(measurements[:1])
+    for each in measurements[1:]:
+        last = merged[-1]
+        is_alike = last[:2] == each[:2] and last.mount == each.mount and _is_named(each.reading)
+        if is_alike and _is_named(last.reading) and _has_room(last.reading, each.reading):
+            merged[-1] = last._replace(reading=last.reading + each.reading)
+        else:
+            merged.append(each)
+    return merged
+
+
+def _is_named(reading: Any) -> bool:
+    return isinstance(reading, list) and all(isinstance(s, Sighting) and s.beacon for s in reading)
+
+
+def _has_room(reading: Sequence[Sighting], more: Sequence[Sighting]) -> bool:
+    """Tell whether sightings fit in a reading, which holds no beacon twice."""
+    is_known = any(new.beacon == old.beacon != "" for new in more for old in reading)
+    return len(reading) + len(more) <= MOST_AT_ONCE and not is_known
 
 
 def checked_range(distance: float, least: float = 0.0, most: float = 0.0) -> float:

@@ -10,7 +10,14 @@ import numpy as np
 from pf_localization.config.declaration import setting
 from pf_localization.config.settings import SensorSettings, bias_share_setting, sigma_setting
 from pf_localization.geometry.poses import Poses
-from pf_localization.geometry.transforms import Quaternion, Transform, about_z, conjugate, multiply
+from pf_localization.geometry.transforms import (
+    Quaternion,
+    Transform,
+    about_z,
+    conjugate,
+    multiply,
+    turn_between,
+)
 from pf_localization.messages.context import Context
 from pf_localization.messages.reading import frame_of, quaternion_of
 from pf_localization.sensors.conversion import Conversion, Measurement, Record, SensorType
@@ -113,8 +120,7 @@ class HeadingModel(SensorModel):
     ) -> Residuals:
         """Return the wrapped differences."""
         base = multiply(reading.orientation, conjugate(mount.orientation))
-        _, _, z, w = multiply(base, conjugate(poses.orientation))
-        turns = wrap(2 * np.arctan2(z, w) - self._offset.of(particles))
+        turns = wrap(turn_between(poses.orientation, base) - self._offset.of(particles))
         return Residuals(turns[None, None], np.array([[reading.sigma]]))
 
     def fingerprint(self, reading: Heading) -> Hashable:

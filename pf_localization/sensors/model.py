@@ -14,6 +14,8 @@ from pf_localization.smc.layout import Layout
 
 SEED_WIDTH = 3.0  # a first cloud is this much wider than its measurement, which then weighs it
 
+_PLANE = np.ix_([0, 1, 5], [0, 1, 5])
+
 
 class Site(NamedTuple):
     """What a model may know of its surroundings."""
@@ -44,7 +46,7 @@ class Judged(Residuals):
     log_weights: Floats | None
     rejected: Floats | None
     unexplained: Floats | None
-    slow_scales: Floats | float
+    slow_scales: Floats | None
 
     def __new__(
         cls,
@@ -54,13 +56,18 @@ class Judged(Residuals):
         log_weights: Floats | None = None,
         rejected: Floats | None = None,
         unexplained: Floats | None = None,
-        slow_scales: Floats | float = 1.0,
+        slow_scales: Floats | None = None,
     ) -> "Judged":
         """Keep the extras beside the tuple, whose length is public."""
         self = super().__new__(cls, values, sigmas, sources)
         self.log_weights, self.rejected, self.unexplained = log_weights, rejected, unexplained
         self.slow_scales = slow_scales
         return self
+
+
+def judged(residuals: Residuals) -> Judged:
+    """Return any residuals with the extras of `Judged`, which are None where they have none."""
+    return residuals if isinstance(residuals, Judged) else Judged(*residuals)
 
 
 class Prior(Protocol):
@@ -89,6 +96,11 @@ class Prior(Protocol):
     @property
     def rng(self) -> np.random.Generator:
         """The filter's random numbers."""
+
+
+def in_plane(prior: Prior) -> tuple[Floats, Floats]:
+    """Return a prior's x, y and yaw, and their (3, 3) covariance."""
+    return np.array([*prior.pose.position[:2], prior.pose.yaw]), prior.covariance[_PLANE]
 
 
 class SensorModel(ABC):

@@ -11,7 +11,6 @@ from pf_localization.config.declaration import setting
 from pf_localization.config.settings import prior_setting, sigma_setting
 from pf_localization.geometry.poses import Poses
 from pf_localization.geometry.transforms import Transform, Vector, add, scaled, subtract
-from pf_localization.messages.context import Context
 from pf_localization.messages.reading import frame_of
 from pf_localization.sensors.beacons import (
     LONGEST_RANGE,
@@ -20,11 +19,11 @@ from pf_localization.sensors.beacons import (
     BeaconSensorSettings,
     Sighting,
     checked_range,
+    max_rate_setting,
 )
 from pf_localization.sensors.conversion import SensorType
 from pf_localization.sensors.model import Residuals
 from pf_localization.smc.arrays import Floats
-from pf_localization.support import SECOND
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,13 +35,7 @@ class RangeSettings(BeaconSensorSettings):
     )
     offset_sigma: float = prior_setting(0.5, "the zero of its ranges", "m", high=100)
     use_covariance: bool = setting(True, "False puts `sigma` before the message's word.", live=True)
-    max_rate: float = setting(
-        12.0,
-        "Faster ranges to one beacon repeat its error, and are passed over; 0 takes all.",
-        unit="Hz",
-        low=0,
-        live=True,
-    )
+    max_rate: float = max_rate_setting(12.0)
     blocked_excess: float = sigma_setting(1.0, "How much too long those read, on average.", "m")
 
 
@@ -50,17 +43,6 @@ class RangeConversion(BeaconConversion):
     """The header's frame names the beacon; with a `beacon` setting it names the sensor."""
 
     message_types = ("sensor_msgs/msg/Range",)
-
-    def __init__(self, name: str, context: Context) -> None:
-        super().__init__(name, context)
-        self._taken: dict[str, int] = {}  # the last stamp of each beacon
-
-    def _is_due(self, stamp: int, seen: Sighting) -> bool:
-        gap = stamp - self._taken.get(seen.beacon, 0)
-        if stamp and 0 < gap * self.settings.max_rate < SECOND:
-            return False
-        self._taken[seen.beacon] = stamp
-        return True
 
     def _standard(self, message: Any) -> Iterator[tuple[Any, str, Sighting]]:
         frame, beacon = frame_of(message.header), self.settings.beacon

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pf_localization.smc.arrays import Floats
+from pf_localization.smc.small import inverse, ones, outer
 
 _FREEDOM = 4.0
 _MOST_GAIN = 5.0  # in the log ratio from one measurement, which may be wild
@@ -26,24 +27,22 @@ class KalmanStep(NamedTuple):
 
 
 class Signatures:
-    """`errors` holds the (B, w, d) true less estimated states, for a unit of each of B faults."""
+    """`errors` holds the (B, d) true less estimated states, for a unit of each of B sizes."""
 
-    def __init__(self, count: int, width: int, size: int) -> None:
-        self.errors = np.zeros((count, width, size))
+    def __init__(self, count: int, size: int) -> None:
+        self.errors = np.zeros((count, size))
 
     def move(self, jacobian: Floats) -> None:
         """Follow a move of the first columns."""
-        moved = self.errors.reshape(-1, self.errors.shape[2])[:, : len(jacobian)]
-        moved[:] = moved @ jacobian.T
+        moved = self.errors[:, : len(jacobian)]
+        moved[:] = moved.dot(jacobian.T)
 
-    def _update(self, step: KalmanStep, direct: Floats | float = 0.0) -> Floats:
-        """Follow an update, and return the (B, w, m) signatures in its innovation."""
-        count, width, size = self.errors.shape
-        signatures = (self.errors.reshape(-1, size) @ step.jacobian.T).reshape(count, width, -1)
-        signatures += direct
-        self.errors -= (signatures.reshape(count * width, -1) @ step.gain.T).reshape(
-            count, width, -1
-        )
+    def _update(self, step: KalmanStep, direct: Floats | None = None) -> Floats:
+        """Follow an update, and return the (B, m) signatures in its innovation."""
+        signatures: Floats = self.errors.dot(step.jacobian.T)
+        if direct is not None:
+            signatures += direct
+        self.errors -= signatures.dot(step.gain.T)
         return signatures
 
 
@@ -55,7 +54,7 @@ class JumpTests(Signatures):
     """
 
     def __init__(self, sigmas: Floats, size: int) -> None:
-        super().__init__(len(sigmas), 1, size)
+        super().__init__(len(sigmas), size)
         self._priors = sigmas**2
         self.variances = self._priors.copy()
         self.ratios, self.sizes = np.zeros((2, len(sigmas)))
@@ -63,41 +62,42 @@ class JumpTests(Signatures):
     def restart(self, index: int, column: int) -> None:
         """Let a test be of a jump in a column just now."""
         self.errors[index], self.ratios[index], self.sizes[index] = 0.0, 0.0, 0.0
-        self.errors[index, 0, column], self.variances[index] = 1.0, self._priors[index]
+        self.errors[index, column], self.variances[index] = 1.0, self._priors[index]
 
     def observe(self, step: KalmanStep) -> None:
         """Follow an update."""
-        signatures, inverse = self._update(step)[:, 0], np.linalg.inv(step.covariance)
-        weighted, power = signatures @ inverse, _FREEDOM + len(inverse)
-        square = step.innovation @ inverse @ step.innovation
-        reach, pull = (weighted * signatures).sum(axis=1), weighted @ step.innovation
-        left, widening = pull - reach * self.sizes, 1 + reach * self.variances
-        squares = square - self.sizes * (pull + left) - left * left * self.variances / widening
-        tails = _FREEDOM + np.maximum(squares, 0.0)
-        gains = 0.5 * (power * np.log((_FREEDOM + square) / tails) - np.log(widening))
+        signatures, precision = self._update(step), inverse(step.covariance)
+        weighted, power = signatures.dot(precision), _FREEDOM + len(precision)
+        plain = _FREEDOM + float(precision.dot(step.innovation).dot(step.innovation))
+        reach = (weighted * signatures).dot(ones(len(precision)))
+        pull, doubt = weighted.dot(step.innovation), reach * self.variances
+        left, widening = pull - reach * self.sizes, 1 + doubt
+        change = left * self.variances
+        tails = np.maximum(plain - self.sizes * (pull + left) - left * change / widening, _FREEDOM)
+        gains = (0.5 * power) * np.log(plain / tails) - 0.5 * np.log(widening)
         self.ratios += np.minimum(gains, _MOST_GAIN)
-        trust = np.minimum(power / tails, 1.0)
-        self.variances /= 1 + trust * reach * self.variances
-        self.sizes += trust * left * self.variances
+        mistrust = np.maximum(tails * (1 / power), 1.0)
+        self.sizes += change / (mistrust + doubt)
+        self.variances *= mistrust / (mistrust + doubt)
 
     def mending(self, index: int) -> tuple[Floats, Floats]:
         """Return the (d,) shift and the further (d, d) covariance that take a fault out."""
-        errors = self.errors[index, 0]
-        return self.sizes[index] * errors, self.variances[index] * errors[:, None] * errors
+        errors = self.errors[index]
+        return self.sizes[index] * errors, self.variances[index] * outer(errors)
 
 
 class BiasTests(Signatures):
     """B lasting faults in the measurements, each of w sizes with a prior of N(0, sigma²)."""
 
     def __init__(self, count: int, width: int, sigma: float, size: int) -> None:
-        super().__init__(count, width, size)
+        super().__init__(count * width, size)
         self._prior = np.eye(width) / sigma**2
         self._pull = np.zeros((count, width))
         self._information = np.tile(self._prior, (count, 1, 1))
 
     def restart(self, which: int | slice = slice(None)) -> None:
         """Let some faults begin now."""
-        self.errors[which], self._pull[which], self._information[which] = 0.0, 0.0, self._prior
+        self._by_fault()[which], self._pull[which], self._information[which] = 0.0, 0.0, self._prior
 
     def fade(self, index: int, kept: float) -> None:
         """Keep only a share of one test's evidence."""
@@ -106,10 +106,11 @@ class BiasTests(Signatures):
 
     def observe(self, step: KalmanStep, direct: Floats) -> None:
         """Follow an update. `direct` is what each unit adds to its measurement: (B, w, m)."""
-        signatures = self._update(step, direct)
-        weighted = signatures @ step.inverse
-        self._pull += weighted @ step.innovation
-        self._information += weighted @ signatures.swapaxes(1, 2)
+        signatures = self._update(step, direct.reshape(len(self.errors), -1))
+        weighted = signatures.dot(step.inverse)
+        self._pull += weighted.dot(step.innovation).reshape(self._pull.shape)
+        by_fault = signatures.reshape(direct.shape)
+        self._information += weighted.reshape(direct.shape) @ by_fault.swapaxes(1, 2)
 
     def verdicts(self) -> tuple[Floats, Floats]:
         """Return the (B,) log likelihood ratios against no fault, and the (B, w) sizes."""
@@ -119,10 +120,13 @@ class BiasTests(Signatures):
 
     def accept(self, index: int, size: Floats) -> tuple[Floats, Floats]:
         """Return the (d,) shift and the further (d, d) covariance that mend the estimate."""
-        errors = self.errors[index]
+        errors = self._by_fault()[index]
         self._pull[index] -= self._information[index] @ size
         return size @ errors, errors.T @ self.covariance(index) @ errors
 
     def covariance(self, index: int) -> Floats:
         """Return the (w, w) covariance of one fault's size."""
-        return np.linalg.inv(self._information[index])
+        return inverse(self._information[index])
+
+    def _by_fault(self) -> Floats:
+        return self.errors.reshape(*self._pull.shape, -1)

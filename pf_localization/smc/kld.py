@@ -11,9 +11,9 @@ _QUANTILE_99 = 2.326
 
 def occupied_bins(particles: Floats, bin_sizes: Floats) -> int:
     """Return how many cells of a grid with (d,) spacings hold one of the (N, d) particles."""
-    cells = np.floor((particles - particles[0]) / bin_sizes)
+    cells = np.rint((particles - particles[0]) / bin_sizes)  # so that no edge cuts a narrow cloud
     # Powers of an irrational number give different cells different keys.
-    return len(np.unique(cells @ math.pi ** np.arange(cells.shape[1])))
+    return len(set((cells @ math.pi ** np.arange(cells.shape[1])).tolist()))
 
 
 def required_count(bins: int, error: float) -> int:

@@ -6,19 +6,20 @@ it: the proposal has seen the measurement. The other columns are never drawn, so
 thin a constant to one value.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pf_localization.smc import estimates
-from pf_localization.smc.arrays import Floats, Indices
+from pf_localization.smc.arrays import Floats
 from pf_localization.smc.filter import ParticleFilter
 from pf_localization.smc.glr import Signatures
 from pf_localization.smc.modes import cells
 from pf_localization.smc.noise import standard_normal
-from pf_localization.smc.noise_levels import NoiseLevels
+from pf_localization.smc.noise_levels import NoiseLevels, Numbers
 from pf_localization.smc.regularisation import Regulariser, whitener
+from pf_localization.smc.small import diagonals, inverse, outer, transform
 
 PROBE = 1e-5  # the step of a finite difference, in any column's unit
 
@@ -30,7 +31,7 @@ class Transition(NamedTuple):
 
     jacobian: Floats  # (s, s)
     noises: Floats = _NO_NOISE  # (n, s, s): covariances, each to be scaled by its level
-    levels: Sequence[int] = ()
+    levels: Numbers = ()
 
 
 def with_probes(particles: Floats, reference: Floats) -> Floats:
@@ -46,7 +47,9 @@ def with_probes(particles: Floats, reference: Floats) -> Floats:
 def slopes(values: Floats, count: int) -> Floats:
     """Return the (..., s) derivatives in (..., N + 1 + s) values of `with_probes`' states."""
     changes = values[..., count + 1 :] - values[..., count : count + 1]
-    return np.where(np.abs(changes) < 1.0, changes, 0.0) * (1 / PROBE)  # not where an angle wraps
+    changes[~(np.abs(changes) < 1.0)] = 0.0  # where an angle wraps
+    changes *= 1 / PROBE
+    return changes
 
 
 class MarginalisedFilter(ParticleFilter):
@@ -75,35 +78,31 @@ class MarginalisedFilter(ParticleFilter):
         total: Floats = super().covariance() + self.shared
         return total
 
-    def move(self, transition: Transition) -> None:
-        """Bring the covariance up to a move that the particles have made."""
-        jacobian, noises, levels = transition
-        size, shared = len(jacobian), self.shared
-        noises = noises * self.levels.factors[list(levels)][:, None, None]
-        shared[:size] = jacobian @ shared[:size]
-        shared[:, :size] = shared[:, :size] @ jacobian.T
-        shared[:size, :size] += noises.sum(axis=0)
-        self.levels.move(jacobian, noises, levels)
+    def move(self, transition: Transition) -> Floats:
+        """Bring the covariance up to a move that the particles have made. Return its noise."""
+        jacobian, size = transition.jacobian, len(transition.jacobian)
+        transform(self.shared, jacobian)
+        noise = self.levels.move(*transition)
+        self.shared[:size, :size] += noise
         for test in self.tests:
             test.move(jacobian)
         self._wrap_angles()
+        return noise
 
-    def relax(self, kept: Floats, scaled: Floats, given: Floats, levels: Indices) -> None:
+    def relax(self, kept: Floats, scaled: Floats, given: Floats | None, levels: Numbers) -> None:
         """Keep a (d,) share of each column, and add variances: some `scaled` by their `levels`."""
-        scaled = scaled * self.levels.factors[levels]
         self.particles *= kept
-        self.shared *= kept[:, None] * kept
-        self.shared.reshape(-1)[:: len(kept) + 1] += scaled + given
-        self.levels.relax(kept, scaled, given, levels)
+        self.shared *= outer(kept)
+        diagonals(self.shared)[:] += self.levels.relax(kept, scaled, given, levels)
         for test in self.tests:
             test.errors *= kept
 
     def correct(self, jacobian: Floats, covariance: Floats, innovations: Floats) -> None:
         """Take the Kalman step for (m, N) innovations of an (m, m) covariance."""
-        cross = jacobian @ self.shared
-        gain = np.linalg.solve(covariance, cross).T
-        self.particles.T[:] += gain @ innovations
-        shared = self.shared - gain @ cross
+        cross = jacobian.dot(self.shared)
+        gain = inverse(covariance).dot(cross).T
+        self.particles += gain.dot(innovations).T
+        shared = self.shared - gain.dot(cross)
         self.shared = 0.5 * (shared + shared.T)
 
     def mend(self, shift: Floats, covariance: Floats) -> None:
@@ -125,12 +124,12 @@ class MarginalisedFilter(ParticleFilter):
         """Return the (d,) move of the sampled columns that explains an innovation, and allow it."""
         slip, sampled = np.zeros(len(self.shared)), self._sampled
         slip[:sampled] = np.linalg.lstsq(jacobian[:, :sampled], innovation, rcond=1e-3)[0]
-        self.shared += slip[:, None] * slip
+        self.shared += outer(slip)
         return slip
 
     def keep_above(self, column: int, least: float) -> None:
         """Project the mean onto a bound, with all that is correlated with that column."""
-        if (short := least - self.particles[:, column] @ self.weights) > 0:
+        if (short := least - self.weights.dot(self.particles[:, column])) > 0:
             self.particles += self.shared[column] * (short / (self.shared[column, column] + 1e-300))
 
     def draw(self, share: float = 1.0, steer: Callable[[Floats], None] | None = None) -> None:

@@ -6,13 +6,18 @@ they are its error budget: the parts of the covariance that stem from each noise
 budget along is what tells a noisy sensor from noisy motion, and a white error from a slow one.
 """
 
+import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from pf_localization.smc.arrays import Floats, Indices
+from pf_localization.smc.arrays import Floats
 from pf_localization.smc.glr import KalmanStep
+from pf_localization.smc.small import diagonals, inverse, ones, outer, transform
+
+Numbers = tuple[int, ...]  # of levels
 
 FIXED = 0  # the level of all noise that is not learned
 
@@ -43,7 +48,6 @@ class NoiseLevels:
         self._information = self._prior.copy()
         self._budget = np.zeros((count + 1, size, size))
         self._shifts = np.zeros((count + 1, size))  # the derivatives of the mean
-        self._numbers = np.arange(count + 1)[:, None]
 
     def sigmas(self) -> Floats:
         """Return the standard deviation of the logarithm of each of `factors`."""
@@ -58,36 +62,43 @@ class NoiseLevels:
         """Book a further covariance that no level scales."""
         self._budget[FIXED] += covariance
 
-    def move(self, jacobian: Floats, noises: Floats, levels: Sequence[int]) -> None:
-        """Follow a move of the first s columns, which adds (n, s, s) noises of those levels."""
-        size = len(jacobian)
-        budget = self._budget
-        budget[:, :size] = jacobian @ budget[:, :size]
-        budget[:, :, :size] = budget[:, :, :size] @ jacobian.T
-        for level, noise in zip(levels, noises, strict=True):
-            budget[level, :size, :size] += noise
-        self._shifts[:, :size] = self._shifts[:, :size] @ jacobian.T
+    def move(self, jacobian: Floats, noises: Floats, levels: Numbers) -> Floats:
+        """Follow a move of the first s columns. Return the sum of its scaled (n, s, s) noises."""
+        count, size = len(self.factors), len(jacobian)
+        transform(self._budget, jacobian)
+        self._shifts[:, :size] = self._shifts[:, :size].dot(jacobian.T)
+        scales = _members(count, levels) * self.factors[:, None]
+        added = scales.dot(noises.reshape(len(noises), size * size))
+        self._budget[:, :size, :size] += added.reshape(count, size, size)
+        total: Floats = ones(count).dot(added).reshape(size, size)
+        return total
 
-    def relax(self, kept: Floats, scaled: Floats, given: Floats, levels: Indices) -> None:
-        """Follow a Gauss-Markov step. Of its (d,) variances, those `scaled` have `levels`."""
-        self._budget *= kept[:, None] * kept
+    def relax(self, kept: Floats, scaled: Floats, given: Floats | None, levels: Numbers) -> Floats:
+        """Follow a Gauss-Markov step, and return the (d,) variances that it adds.
+
+        Those `scaled` have `levels`.
+        """
+        self._budget *= outer(kept)
         self._shifts *= kept
-        diagonals = self._budget.reshape(len(self._budget), -1)[:, :: len(kept) + 1]
-        diagonals += (self._numbers == levels) * scaled
-        diagonals[FIXED] += given
+        added = _members(len(self.factors), levels) * self.factors[:, None] * scaled
+        if given is not None:
+            added[FIXED] += given
+        diagonals(self._budget)[:] += added
+        total: Floats = ones(len(added)).dot(added)
+        return total
 
     def forget(self, seconds: float) -> None:
         """Let old evidence fade, and the levels return towards the prior's with it."""
-        share = -np.expm1(-seconds / _MEMORY)
+        share = -math.expm1(-seconds / _MEMORY)
         self._information += share * (self._prior - self._information)
-        self._step(-share * self._prior @ (self._logs - self._means))
+        self._step(-share * self._prior.dot(self._logs - self._means))
 
     def observe(
         self,
         jacobian: Floats,
         innovation: Floats,
         white: Floats,
-        levels: Indices,
+        levels: Numbers,
         inflation: Floats,
         given: Floats | None = None,
     ) -> KalmanStep | None:
@@ -96,32 +107,34 @@ class NoiseLevels:
         `inflation` holds (m, m) factors on its covariance, which discount outliers. With a `given`
         covariance of all but the white noise, the budget is passed by, and no step returned.
         """
-        count, rows = len(self._budget), len(white)
+        count, (rows, size), budget = len(self.factors), jacobian.shape, self._budget
         if given is None:
-            cross = self._budget @ jacobian.T
-            parts = jacobian @ cross
+            cross = budget.reshape(-1, size).dot(jacobian.T)  # (count d, m)
+            parts = jacobian @ cross.reshape(count, size, rows)
         else:
             parts = np.zeros((count, rows, rows))
             parts[FIXED] = given
-        parts.reshape(count, -1)[:, :: rows + 1] += (self._numbers == levels) * white
-        covariance = parts.sum(axis=0)
+        flat, stacked = parts.reshape(count, -1), parts.reshape(-1, rows)
+        flat[:, :: rows + 1] += _members(count, levels) * white
+        covariance = ones(count).dot(flat).reshape(rows, rows)
         parts *= inflation
-        inverse = np.linalg.inv(covariance * inflation)
-        weighted, shares = inverse @ innovation, inverse @ parts
-        pulls = parts @ weighted
-        score = 0.5 * (pulls @ weighted - shares.trace(axis1=1, axis2=2))
-        information = 0.5 * shares.reshape(count, -1) @ shares.swapaxes(1, 2).reshape(count, -1).T
+        precision = inverse(covariance * inflation)
+        weighted, shares = precision.dot(innovation), stacked.dot(precision).reshape(parts.shape)
+        pulls = stacked.dot(weighted).reshape(count, rows)
+        score = 0.5 * (pulls.dot(weighted) - flat.dot(precision.ravel()))
+        information = 0.5 * shares.reshape(count, -1).dot(shares.T.reshape(-1, count))
         step = None
         if given is None:
-            moves = self._shifts @ jacobian.T
-            score += moves @ weighted
-            information += moves @ inverse @ moves.T
-            gain = cross.sum(axis=0) @ inverse
-            self._shifts += cross @ weighted - (moves + pulls) @ gain.T
-            change = (cross - 0.5 * gain @ parts) @ gain.T
-            self._budget -= change
-            self._budget -= change.swapaxes(1, 2)
-            step = KalmanStep(jacobian, gain, innovation, covariance, inverse)
+            moves = self._shifts.dot(jacobian.T)
+            score += moves.dot(weighted)
+            information += moves.dot(precision).dot(moves.T)
+            gain = ones(count).dot(cross.reshape(count, -1)).reshape(size, rows).dot(precision)
+            self._shifts += cross.dot(weighted).reshape(count, size) - (moves + pulls).dot(gain.T)
+            cross -= ((0.5 * gain) @ parts).reshape(-1, rows)
+            change = cross.dot(gain.T).reshape(budget.shape)
+            budget -= change
+            budget -= change.swapaxes(1, 2)
+            step = KalmanStep(jacobian, gain, innovation, covariance, precision)
         self._information += information[1:, 1:]
         self._step(score[1:])
         return step
@@ -130,10 +143,16 @@ class NoiseLevels:
         """Take a step of Fisher scoring."""
         if not len(score):
             return
-        if self._information.max() > _MOST_INFORMATION:
+        if max(self._information.diagonal().tolist()) > _MOST_INFORMATION:
             scale = np.sqrt(np.minimum(_MOST_INFORMATION / self._information.diagonal(), 1.0))
-            self._information *= scale[:, None] * scale
+            self._information *= outer(scale)
         step = np.linalg.solve(self._information, score)
-        step *= _LARGEST_STEP / max(np.abs(step).max(), _LARGEST_STEP)
+        step *= _LARGEST_STEP / max(_LARGEST_STEP, *map(abs, step.tolist()))
         self._logs = np.minimum(np.maximum(self._logs + step, self._limits[0]), self._limits[1])
         self.factors[1:] = np.exp(self._logs)
+
+
+@lru_cache(maxsize=1024)
+def _members(count: int, levels: Numbers) -> Floats:
+    """Return a (count, len(levels)) matrix with a 1 in the row of each of `levels`."""
+    return np.eye(count).take(np.array(levels, dtype=np.intp), axis=1)

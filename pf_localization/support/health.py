@@ -25,11 +25,6 @@ class InputHealth:
     stamps: deque[int] = field(default_factory=lambda: deque(maxlen=_RATE_WINDOW))
 
     @property
-    def last_stamp(self) -> int | None:
-        """The latest stamp that made sense."""
-        return self.stamps[-1] if self.stamps else None
-
-    @property
     def rate(self) -> float:
         """Recent stamps per second."""
         span = self.stamps[-1] - self.stamps[0] if self.stamps else 0

@@ -24,8 +24,9 @@ def log_density(values, sigmas, tails, covariance=None):
     """Of (G, k, N) values in their own units."""
     sigmas, weights = np.array(sigmas), np.full(values.shape[2], 1 / values.shape[2])
     covariance = np.eye(sigmas.size) if covariance is None else covariance
-    likelihood = Likelihood(covariance, np.ones(sigmas.shape), sigmas, tails)
-    return likelihood.fit(values / sigmas[:, :, None], weights).log_likelihood
+    likelihood = Likelihood(covariance, np.ones(sigmas.size), sigmas, tails)
+    innovations = (values / sigmas[:, :, None]).reshape(sigmas.size, -1)
+    return likelihood.fit(innovations, weights).log_likelihood
 
 
 @pytest.mark.parametrize("freedom", [math.inf, 3.0])

@@ -56,10 +56,9 @@ def test_rotation_vectors(each):
     assert_same(each(geometry.from_rotation_vector, vectors), FIRST)
 
 
-def test_the_mean_rotation_ignores_signs():
-    cloud, weights = Rotation.from_rotvec(0.3 * POINTS) * FIRST[7], RNG.random(len(POINTS))
-    quaternions = cloud.as_quat() * RNG.choice([-1, 1], (len(POINTS), 1))
-    assert_same(geometry.mean_quaternion(tuple(quaternions.T), weights), cloud.mean(weights))
+def test_a_turn_about_z():
+    turned = geometry.turned(tuple(POINTS.T), 0.7)
+    assert np.transpose(turned) == pytest.approx(Rotation.from_euler("z", 0.7).apply(POINTS))
 
 
 def matrix(transform):
@@ -69,8 +68,12 @@ def matrix(transform):
     return result
 
 
-def test_transforms_compose_as_their_matrices():
-    a, b = (Transform(tuple(POINTS[i]), tuple(FIRST[i].as_quat())) for i in (8, 9))
+@pytest.mark.parametrize("first", [FIRST[8], Rotation.from_euler("z", 2.5)], ids=["any", "level"])
+def test_transforms_compose_as_their_matrices(first):
+    a, b = (
+        Transform(tuple(POINTS[i].tolist()), tuple(rotation.as_quat().tolist()))
+        for i, rotation in ((8, first), (9, FIRST[9]))
+    )
     A, B, point = matrix(a), matrix(b), np.array([1.0, 2.0, 3.0, 1.0])
     assert rotation_matrix(a.orientation) == pytest.approx(A[:3, :3])
     assert matrix(a.then(b)) == pytest.approx(A @ B)
@@ -78,7 +81,10 @@ def test_transforms_compose_as_their_matrices():
     assert matrix(a.inverse()) == pytest.approx(np.linalg.inv(A))
     assert a.to_parent((1, 2, 3)) == pytest.approx((A @ point)[:3])
     assert a.to_child((1, 2, 3)) == pytest.approx(np.linalg.solve(A, point)[:3])
-    assert a.extent() == pytest.approx((np.linalg.norm(POINTS[8]), FIRST[8].magnitude()))
+    assert a.extent() == pytest.approx((np.linalg.norm(POINTS[8]), first.magnitude()))
+    assert a.extent_to(b) == pytest.approx(a.towards(b).extent())
+    turned = geometry.multiply(geometry.about_z(-0.4), b.orientation)
+    assert geometry.turn_between(b.orientation, turned) == pytest.approx(-0.4)
     assert a.flattened().yaw == pytest.approx(math.atan2(A[1, 0], A[0, 0]))
 
 

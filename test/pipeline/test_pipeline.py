@@ -204,9 +204,9 @@ def test_a_message_of_the_wrong_type_is_counted_and_named(name):
 def test_the_health_of_each_input_has_its_rate_and_latest_stamp():
     robot = Robot(sensor("position"), sensor("gnss")).drive(3, rate=20, each=Robot.send_fix)
     assert robot.tally("position").rate == pytest.approx(20, rel=1e-3)
-    assert robot.tally("position").last_stamp == robot.localizer.now
+    assert robot.tally("position").stamps[-1] == robot.localizer.now
     silent = robot.tally("gnss")
-    assert (silent.received, silent.rate, silent.last_stamp) == (0, 0, None)
+    assert (silent.received, silent.rate, len(silent.stamps)) == (0, 0, 0)
 
 
 def test_new_noise_settings_take_effect_without_losing_the_pose():

@@ -13,7 +13,7 @@ from pf_localization.smc.kld import occupied_bins, required_count
 def test_bins_are_counted_exactly(seed, size, origin):
     rng = np.random.default_rng(seed)
     grid, spacing = rng.integers(-4, 5, (200, size)), 2.0 ** rng.integers(-3, 3, size)
-    within = np.vstack([np.zeros(size), rng.uniform(0.1, 0.9, (199, size))])
+    within = np.vstack([np.zeros(size), rng.uniform(-0.4, 0.4, (199, size))])
     particles = origin + (grid + within) * spacing
     assert occupied_bins(particles, spacing) == len(np.unique(grid, axis=0))
 

@@ -36,7 +36,7 @@ def test_a_constant_is_learned_as_exactly_as_by_a_kalman_filter(seed, share):
         mean, covariance = mean + gain * (z - mean[0]), covariance - np.outer(gain, covariance[0])
 
         cloud.particles[:, 0] += cloud.particles[:, 1]
-        cloud.move(Transition(F, WALK, [FIXED]))
+        cloud.move(Transition(F, WALK, (FIXED,)))
         innovations, variance = z - cloud.particles[:, 0], cloud.shared[0, 0] + 4
         cloud.update(lambda _, z, variance=variance: -0.5 * z * z / variance, innovations)
         cloud.correct(H, np.array([[variance]]), innovations[None])
@@ -72,8 +72,8 @@ def kalman_run(levels, measurements, tests=(), direct=None):
     learns = len(levels.factors) > 1
     for z in measurements:
         mean = F @ mean
-        levels.move(F, WALK * levels.factors[int(learns)], [int(learns)])
-        white, number = levels.factors[[2 * learns]], np.array([2 * learns])
+        levels.move(F, WALK, (int(learns),))
+        white, number = levels.factors[[2 * learns]], (2 * learns,)
         step = levels.observe(H, z - H @ mean, white, number, np.ones((1, 1)))
         mean = mean + step.gain @ step.innovation
         for test in tests:

@@ -9,10 +9,11 @@ import math
 import random
 
 from pf_localization.config.settings import Settings
-from pf_localization.estimator.belief import Belief, Listener, Move
+from pf_localization.estimator.belief import Belief, Listener
 from pf_localization.motion.track import Track
 from pf_localization.pipeline.localizer import Localizer
 from pf_localization.sensors.conversion import Measurement
+from pf_localization.smc.arrays import Floats
 from pf_localization.support import SECOND
 from pf_localization.support.errors import Unusable
 
@@ -62,7 +63,7 @@ class Forecast(Listener):
                 self.log_densities.append(_log_density(self._copy, measurement, track))
         self._last_weighed = now
 
-    def moved(self, belief: Belief, move: Move) -> None:
+    def moved(self, belief: Belief, jacobian: Floats) -> None:
         """Keep the copy up with the robot, since one long step would cut the corners."""
         if self._copy is not None and self._localizer.segment == self._segment:
             self._copy.follow(belief.anchor)

@@ -130,6 +130,7 @@ class _Run:
         )
         self.warnings: list[str] = []
         self._pipeline = pipeline = Pipeline(settings, self.warnings.append)
+        pipeline.localizer.gives_twist = False
         self.log = ResidualLog(pipeline.localizer)
         self._truth = plan.truth
         self._forecast = Forecast(pipeline.localizer) if plan.truth is None else None

@@ -18,6 +18,7 @@ from pf_localization.geometry.transforms import (
     multiply,
     scaled,
     subtract,
+    turn_between,
 )
 from pf_localization.sensors.beacons import (
     BeaconModel,
@@ -81,8 +82,7 @@ class LandmarkModel(BeaconModel):
         in_map, turns = from_angles(*self.site.orientations[seen.beacon]), []
         for tag in (seen.orientation, flipped):
             implied = multiply(in_map, conjugate(multiply(mount.orientation, tag)))
-            _, _, z, w = multiply(implied, conjugate(base))
-            turns.append(wrap(2 * np.arctan2(z, w)))
+            turns.append(wrap(turn_between(base, implied)))
         return turns
 
     def _compare(

@@ -12,11 +12,10 @@ from pf_localization.geometry.transforms import Transform, about_z, add, multipl
 from pf_localization.sensors.beacons import Sighting
 from pf_localization.sensors.landmark.association import LOG_CLUTTER, Landmarks
 from pf_localization.sensors.landmark.model import LandmarkModel
-from pf_localization.sensors.model import Judged, Prior, Residuals
+from pf_localization.sensors.model import Judged, Prior, Residuals, in_plane
 from pf_localization.smc.arrays import Floats, Indices
 from pf_localization.smc.noise import standard_normal
 
-_PLANE = np.ix_([0, 1, 5], [0, 1, 5])
 _NEW_VIEW, _LEAST_NEWS = 0.3, 0.1  # metres and radians after which detections are wholly news
 _RING_SHARE = 0.2  # of a first cloud, which allows for all but one detection being false
 
@@ -44,8 +43,7 @@ class AssociatingModel(LandmarkModel):
         found = self._detections(reading, mount)
         if prior.searching:
             return found._replace(news=min(max(sum(prior.moved) / _NEW_VIEW, _LEAST_NEWS), 1.0))
-        pose = np.array([*prior.pose.position[:2], prior.pose.yaw])
-        spread = prior.covariance[_PLANE]
+        pose, spread = in_plane(prior)
         rivals, matched = self._landmarks.match(found.points, found.sigmas, pose, spread, prior.rng)
         return found._replace(rivals=rivals, is_matched=matched)
 

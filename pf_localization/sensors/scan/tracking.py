@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pf_localization.maps.grid import UNKNOWN
-from pf_localization.sensors.model import Prior
+from pf_localization.sensors.model import Prior, in_plane
 from pf_localization.sensors.scan.certainty import match_covariance
 from pf_localization.sensors.scan.evidence import Fix, NoFix
 from pf_localization.sensors.scan.matching import NATS, Match, match, offsets
@@ -19,7 +19,6 @@ from pf_localization.sensors.scan.verdict import (
 )
 from pf_localization.smc.arrays import Floats
 
-_PLANE = np.ix_([0, 1, 5], [0, 1, 5])
 _DRAWS = (120, 500, 3000)  # from a narrow, a wide and a very wide prior; in doubt, the next
 _WIDE_HEADING, _WIDE_POSITION = 0.03, 0.1  # sigmas
 _VERY_WIDE = 0.5 * 0.5 * 0.05  # the product of the sigmas
@@ -36,7 +35,7 @@ _LEAST_SHIFT = 0.03  # metres by which a scan may always move the pose
 
 def track(overlay: Overlay, prior: Prior, sigma: float, is_alone: bool) -> Fix | NoFix:
     """Match a scan near the prior. `sigma` is the least error of that, in metres."""
-    mean, spread = np.array([*prior.pose.position[:2], prior.pose.yaw]), prior.covariance[_PLANE]
+    mean, spread = in_plane(prior)
     found, verdict = _best_match(overlay, mean, spread, is_alone, prior.rng)
     if not verdict.fits:
         return NoFix(verdict.doubted())
