@@ -1,10 +1,10 @@
-"""Unpack a nav_msgs/Odometry from CDR, in a third of the time that rclpy or rosbags takes.
+"""Unpack a nav_msgs/Odometry from CDR, several times as fast as rclpy or rosbags.
 
 No other message comes so often. Its layout is the same in every distro.
 """
 
 import struct
-from collections.abc import Callable
+from dataclasses import make_dataclass
 from typing import Any
 
 import numpy as np
@@ -15,40 +15,36 @@ _POSE_AND_TWIST = struct.Struct("<7d288x6d288x")  # each is followed by its cova
 _FLOAT = np.dtype("<f8")
 
 
-def odometry_decoder(class_of: Callable[[str], Any]) -> Callable[[bytes], Any]:
-    """Return a function that gives the message, or None for bytes that are not laid out as usual.
+def _kind(name: str, fields: str) -> Any:
+    kind = make_dataclass(name, fields.split())
+    kind.__module__ = __name__  # so that `tune` can send its messages to workers
+    return kind
 
-    `class_of` takes the name of a message type, and returns what builds one from its fields.
-    """
-    odometry, header = class_of("nav_msgs/msg/Odometry"), class_of("std_msgs/msg/Header")
-    time = class_of("builtin_interfaces/msg/Time")
-    point, quaternion, vector, pose, twist, unsure_pose, unsure_twist = (
-        class_of(f"geometry_msgs/msg/{name}")
-        for name in (
-            *("Point", "Quaternion", "Vector3", "Pose", "Twist"),
-            *("PoseWithCovariance", "TwistWithCovariance"),
-        )
+
+Time, Header = _kind("Time", "sec nanosec"), _kind("Header", "stamp frame_id")
+Vector3, Quaternion = _kind("Vector3", "x y z"), _kind("Quaternion", "x y z w")
+Pose, Twist = _kind("Pose", "position orientation"), _kind("Twist", "linear angular")
+PoseWithCovariance = _kind("PoseWithCovariance", "pose covariance")
+TwistWithCovariance = _kind("TwistWithCovariance", "twist covariance")
+Odometry = _kind("Odometry", "header child_frame_id pose twist")
+
+
+def unpack_odometry(data: bytes) -> Any:
+    """Return an object with the message's fields, or None for bytes not laid out as usual."""
+    try:
+        seconds, nanoseconds, length = _START.unpack_from(data)
+        frame, at = data[16 : 15 + length].decode(), 16 + length + -length % 4
+        end = at + 4 + _LENGTH.unpack_from(data, at)[0]
+        child, at = data[at + 4 : end - 1].decode(), end + (4 - end) % 8
+        x, y, z, qx, qy, qz, qw, vx, vy, vz, wx, wy, wz = _POSE_AND_TWIST.unpack_from(data, at)
+    except (struct.error, UnicodeError):
+        return None
+    if data[:2] != _LITTLE_ENDIAN or len(data) != at + _POSE_AND_TWIST.size:
+        return None
+    numbers = np.frombuffer(data, _FLOAT, -1, at)
+    return Odometry(
+        Header(Time(seconds, nanoseconds), frame),
+        child,
+        PoseWithCovariance(Pose(Vector3(x, y, z), Quaternion(qx, qy, qz, qw)), numbers[7:43]),
+        TwistWithCovariance(Twist(Vector3(vx, vy, vz), Vector3(wx, wy, wz)), numbers[49:]),
     )
-
-    def decode(data: bytes) -> Any:
-        try:
-            seconds, nanoseconds, length = _START.unpack_from(data)
-            frame, at = data[16 : 15 + length].decode(), 16 + length + -length % 4
-            end = at + 4 + _LENGTH.unpack_from(data, at)[0]
-            child, at = data[at + 4 : end - 1].decode(), end + (4 - end) % 8
-            x, y, z, qx, qy, qz, qw, vx, vy, vz, wx, wy, wz = _POSE_AND_TWIST.unpack_from(data, at)
-        except (struct.error, UnicodeError):
-            return None
-        if data[:2] != _LITTLE_ENDIAN or len(data) != at + _POSE_AND_TWIST.size:
-            return None
-        numbers = np.frombuffer(data, _FLOAT, -1, at)
-        place = pose(position=point(x=x, y=y, z=z), orientation=quaternion(x=qx, y=qy, z=qz, w=qw))
-        speeds = twist(linear=vector(x=vx, y=vy, z=vz), angular=vector(x=wx, y=wy, z=wz))
-        return odometry(
-            header=header(stamp=time(sec=seconds, nanosec=nanoseconds), frame_id=frame),
-            child_frame_id=child,
-            pose=unsure_pose(pose=place, covariance=numbers[7:43]),
-            twist=unsure_twist(twist=speeds, covariance=numbers[49:]),
-        )
-
-    return decode

@@ -1,15 +1,13 @@
 """Incoming bytes to messages."""
 
-from types import SimpleNamespace
 from typing import Any
 
 from nav_msgs.msg import Odometry
 from rclpy.serialization import deserialize_message
 
-from pf_localization.messages.odometry_cdr import odometry_decoder
+from pf_localization.messages.odometry_cdr import unpack_odometry
 from pf_localization.support.errors import Unusable
 
-_odometry = odometry_decoder(lambda _: SimpleNamespace)
 _UNREADABLE = Unusable(
     "unreadable",
     "a message could not be decoded. Its publisher may be from another ROS distro, or have "
@@ -20,6 +18,6 @@ _UNREADABLE = Unusable(
 def decoded(data: bytes, kind: Any) -> Any:
     """Return an object with the message's fields. Raises Unusable."""
     try:
-        return (kind is Odometry and _odometry(data)) or deserialize_message(data, kind)
+        return (kind is Odometry and unpack_odometry(data)) or deserialize_message(data, kind)
     except (RuntimeError, ValueError, SystemError, MemoryError):
         raise _UNREADABLE.with_traceback(None) from None

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pf_localization.bags.storage.records import Channel
-from pf_localization.messages.odometry_cdr import odometry_decoder
+from pf_localization.messages.odometry_cdr import unpack_odometry
 from pf_localization.support.errors import InputError, import_extra
 
 Decoder = Callable[[bytes], Any]
@@ -44,9 +44,7 @@ def decoder_for(channel: Channel) -> Decoder:
             return decoders[0](data, name)
 
     if name == "nav_msgs/msg/Odometry" and channel.encoding == "cdr":
-        with suppress(KeyError):  # a type of that name, but of other parts
-            quickly = odometry_decoder(stores[0].types.__getitem__)
-            return lambda data: quickly(data) or decode(data)
+        return lambda data: unpack_odometry(data) or decode(data)
     return decode
 
 
