@@ -58,7 +58,7 @@ class Listener:
         """Hear what became of a measurement."""
 
     def moving(self, belief: Belief) -> None:
-        """Hear that the belief is about to move on."""
+        """Hear that the belief is about to move on, or to jump as a fault is taken out."""
 
     def moved(self, belief: Belief, jacobian: Floats) -> None:
         """Hear that it has, with the (s, s) Jacobian of the columns that moved."""
@@ -133,8 +133,7 @@ class Belief:
         outcome = weighing.apply(measurement, self._settings.filter.tempering)
         self._changed()
         if weighing.step is not None:
-            now, name = measurement.stamp / SECOND, measurement.source
-            self.faults.observe(weighing.step, now, name, outcome.sources, outcome.sigmas)
+            self.faults.observe(weighing.step, outcome, self._mend)
         if outcome.model.is_relative:
             comparison.clone(self.filter, self._reference()[: self.models.modelled])
         return outcome
@@ -281,6 +280,14 @@ class Belief:
             particles = cloud.particles
             cloud.draw(1.0, partial(motion.steer, particles=particles, reference=particles[best]))
             self._drew = now
+
+    def _mend(self, shift: Floats, covariance: Floats) -> None:
+        """A fault that begins or changes is a move like any other: it was not always so."""
+        for listener in self.listeners:
+            listener.moving(self)
+        self.filter.mend(shift, covariance)
+        for listener in self.listeners:
+            listener.moved(self, np.eye(1))
 
     def _share_to_draw(self) -> float:
         """Return how much of the shared pose variance the particles should take over."""

@@ -5,16 +5,20 @@ A GLR test watches for a jump in it. From then on it is estimated, until it is b
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from pf_localization.estimator.assembly import Assembly
+from pf_localization.estimator.weighing import Outcome
 from pf_localization.sensors.beacons import BeaconModel
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.glr import BiasTests, JumpTests, KalmanStep
 from pf_localization.smc.layout import Fault, Learned
 from pf_localization.smc.marginalised import MarginalisedFilter
+from pf_localization.support import SECOND
+
+Mend = Callable[[Floats, Floats], None]  # takes a (d,) shift of the cloud, and its covariance
 
 # Seconds since an onset, each covered by two staggered tests, and the log likelihood ratio that
 # decides. A long test needs more, since any flaw of the model adds up in it.
@@ -52,16 +56,16 @@ class Jumps:
         """Forget all evidence, as after a search."""
         self._ends = []
 
-    def observe(self, step: KalmanStep, now: float) -> None:
+    def observe(self, step: KalmanStep, now: float, mend: Mend) -> None:
         """Take an update at `now` seconds."""
         if not self._tests:
             return
         if self._ends:
             self._glr.observe(step)
             if np.count_nonzero(self._glr.ratios > self._thresholds):
-                self._decide(now)
+                self._decide(now, mend)
         for fault, since in list(self.active.items()):
-            self._follow(fault, max(now - since, 0.0), now)
+            self._follow(fault, max(now - since, 0.0), now, mend)
         if not self._ends:
             self._ends = [now + span / (1 + i % 2) for i, (_, span) in enumerate(self._tests)]
             self._begin(range(len(self._tests)))
@@ -82,7 +86,7 @@ class Jumps:
         for index in tests:
             self._glr.restart(index, self._tests[index][0].column)
 
-    def _decide(self, now: float) -> None:
+    def _decide(self, now: float, mend: Mend) -> None:
         ratios = self._glr.ratios
         best = int(np.where(ratios > self._thresholds, ratios, -np.inf).argmax())
         fault, size = self._tests[best][0], float(self._glr.sizes[best])
@@ -92,11 +96,11 @@ class Jumps:
         is_sound = abs(size) > fault.least and fault.limits[0] < total < fault.limits[1]
         if fault.name and is_sound and ratios[best] > max(rivals, default=0.0) + _LEAD:
             covariance[fault.column, fault.column] += (size / 4) ** 2  # the onset is not exact
-            self._cloud.mend(shift, covariance)
+            mend(shift, covariance)
             self.active[fault] = now
             self.restart()
 
-    def _follow(self, fault: Fault, seconds: float, now: float) -> None:
+    def _follow(self, fault: Fault, seconds: float, now: float, mend: Mend) -> None:
         cloud, column = self._cloud, fault.column
         if abs(self._value(fault)) < fault.least / 2:
             cloud.pin(column)
@@ -104,7 +108,7 @@ class Jumps:
         else:
             covariance = np.zeros_like(cloud.shared)
             covariance[column, column] = (_WANDER * fault.sigma) ** 2 * seconds
-            cloud.mend(np.zeros(len(covariance)), covariance)
+            mend(np.zeros(len(covariance)), covariance)
             self.active[fault] = now
 
     def _value(self, fault: Fault) -> float:
@@ -127,7 +131,7 @@ class Displacements:
         """Forget all evidence, as after a search."""
         self._glr.restart()
 
-    def observe(self, step: KalmanStep, sources: Sequence[str], sigmas: Floats) -> None:
+    def observe(self, step: KalmanStep, sources: Sequence[str], sigmas: Floats, mend: Mend) -> None:
         """Take an update by these beacons. To move one is to move the robot the other way."""
         width, slopes = sigmas.shape[1], -step.jacobian.T[:2]
         direct = np.zeros((self._most, 2, len(step.innovation)))
@@ -139,7 +143,7 @@ class Displacements:
         self._glr.observe(step, direct)
         self._count += 1
         if self._count % _TEST_EVERY == 0 and len(self._tests) >= _FEWEST_BEACONS:
-            self._decide(max(_LEAST_DISPLACEMENT, _DISPLACED_SIGMAS * self._model.settings.sigma))
+            self._decide(mend)
 
     def learned(self) -> dict[str, Learned]:
         """Return where each displaced beacon seems to be."""
@@ -149,8 +153,9 @@ class Displacements:
             for axis, value in zip("xy", place, strict=False)
         }
 
-    def _decide(self, least: float) -> None:
+    def _decide(self, mend: Mend) -> None:
         (ratios, sizes), model = self._glr.verdicts(), self._model
+        least = max(_LEAST_DISPLACEMENT, _DISPLACED_SIGMAS * model.settings.sigma)
         second, best = ratios.argsort()[-2:].tolist()
         for name, test in self._tests.items():
             is_new = (
@@ -161,14 +166,14 @@ class Displacements:
             )
             if is_new or name in model.displaced:
                 shift, covariance = self._glr.accept(test, sizes[test])
-                self._cloud.mend(shift, covariance * (name not in model.displaced))
+                mend(shift, covariance * (name not in model.displaced))
                 (x, y, z), (dx, dy) = model.place_of(name), sizes[test].tolist()
                 model.displaced[name] = x + dx, y + dy, z
                 self._sigmas[name] = float(self._glr.covariance(test).trace() ** 0.5)
                 self._glr.fade(test, _FADING)
             if is_new:
                 # The search and the calibration have leant on the wrong place too.
-                self._cloud.mend(0 * shift, _WIDENING * self._cloud.shared)
+                mend(0 * shift, _WIDENING * self._cloud.shared)
                 for other in self._tests.values():
                     if other != test:
                         self._glr.restart(other)
@@ -204,13 +209,12 @@ class Faults:
         for test in self._beacons.values():
             test.restart()
 
-    def observe(
-        self, step: KalmanStep, now: float, sensor: str, sources: Sequence[str], sigmas: Floats
-    ) -> None:
-        """Take an update by a sensor's sources."""
+    def observe(self, step: KalmanStep, outcome: Outcome, mend: Mend) -> None:
+        """Take an update, and `mend` the cloud for any fault that it shows."""
+        stamp, sensor = outcome.measurement[:2]
         for name, test in self._beacons.items():
-            test.observe(step, sources if name == sensor else (), sigmas)
-        self._jumps.observe(step, now)
+            test.observe(step, outcome.sources if name == sensor else (), outcome.sigmas, mend)
+        self._jumps.observe(step, stamp / SECOND, mend)
 
     def learned(self) -> dict[str, Learned]:
         """Return where displaced beacons seem to be, as SENSOR.BEACON.beacon_x and beacon_y."""

@@ -7,6 +7,7 @@ import pytest
 
 from helpers.robot import AT_ORIGIN, DATUM, Robot, imu, navsat, odometry, pose, ranged, sensor
 from pf_localization.diagnosis.faults import ADVICE
+from pf_localization.replay.smoothing import Smoother
 from pf_localization.sim import Pose
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -187,3 +188,17 @@ def test_carried_away_under_a_rough_receiver_it_owns_up_at_once_and_is_back_with
     robot.weave(8)
     assert robot.error < 3 * math.hypot(*robot.sigmas[:2])
     assert robot.weave(45).error < 4
+
+
+def test_the_smoother_does_not_carry_a_slip_back_to_before_it_began():
+    robot, smoother = Field(AT_ORIGIN, GPS), Smoother()
+    robot.estimates.clear()
+    robot.localizer.listeners.append(smoother)
+    for grip, seconds in ((1.0, 10), (0.3, 6), (1.0, 15), (0.0, 6)):
+        robot.grip = grip
+        robot.weave(seconds)
+    rows = smoother.rows(0, np.array([estimate.stamp / 1e9 for estimate in robot.estimates]))
+    truth = np.array([where.position[:2] for where in robot.past[1:]])
+    filtered = np.array([estimate.pose.position[:2] for estimate in robot.estimates])
+    smoothed = np.column_stack([rows["x"], rows["y"]])
+    assert np.linalg.norm(smoothed - truth) < np.linalg.norm(filtered - truth)
