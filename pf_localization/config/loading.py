@@ -230,7 +230,9 @@ class _Loader:
         for key, frame in zip(_FRAMES, frames, strict=True):
             if not frame or frames.count(frame) > 1:
                 self._fail(key, f"must name a frame of its own, not {frame!r}.")
-        if (settings.min_particles or 0) > settings.particles:
+        # A file from `tune` spells the default out, and fewer `particles` may be laid over it.
+        least = settings.min_particles or 0
+        if least > settings.particles and least != FEWEST_PARTICLES:
             self._fail("min_particles", f"must be at most particles ({settings.particles}).")
         if settings.search_particles < settings.particles:
             self._fail("max_particles", f"must be at least particles ({settings.particles}).")

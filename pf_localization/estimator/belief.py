@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import copy
-import math
 from collections.abc import Mapping, Sequence
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 
@@ -13,21 +12,22 @@ from pf_localization.config.settings import Settings
 from pf_localization.estimator import calibration
 from pf_localization.estimator.assembly import Assembly
 from pf_localization.estimator.comparison import Comparison, time_taken
+from pf_localization.estimator.counting import wanted_count
 from pf_localization.estimator.faults import Faults
 from pf_localization.estimator.records import Cloud, Estimate, Summary
+from pf_localization.estimator.showing import shown
 from pf_localization.estimator.weighing import Outcome, Weighing
 from pf_localization.geometry.poses import Poses
 from pf_localization.geometry.transforms import Transform
 from pf_localization.motion.records import Step, Twist
 from pf_localization.motion.track import Track, TrackPoint
 from pf_localization.sensors.conversion import Measurement
-from pf_localization.smc import Regulariser, estimates, kld
+from pf_localization.smc import Regulariser, estimates
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.layout import Learned
 from pf_localization.smc.marginalised import MarginalisedFilter, Transition
 from pf_localization.smc.modes import modes
 from pf_localization.smc.noise_levels import FIXED, NoiseLevels
-from pf_localization.smc.regularisation import whitener
 from pf_localization.smc.small import outer
 from pf_localization.support import SECOND
 
@@ -42,9 +42,7 @@ _LINEAR_HEADING = 0.2  # radians of standard deviation that may stay undrawn
 _FORGET_EVERY = 5.0  # seconds in motion
 _REVIEW_EVERY = 50  # changes to the cloud
 _KNOWN_HEADING = 0.4  # radians of standard deviation
-_SEARCH_FACTOR = 4  # times `particles`, at least, while searching
 _LEAST_LEAD = SECOND // 200
-_KLD_ANGLE = math.radians(10)
 _RESTING_GYRO_SIGMA = 0.002  # rad/s
 
 
@@ -167,7 +165,7 @@ class Belief:
             peak, peaks = weights, 1
             if self.searching or self._changes >= _REVIEW_EVERY:
                 self._changes = 0
-                found = modes(particles[:, : motion.shape], weights, self._shape_angles())
+                found = modes(particles[:, : motion.shape], weights, motion.shape_angles)
                 if (peaks := len(found)) > 1:
                     peak = np.zeros_like(weights)
                     peak[found[0]] = weights[found[0]] / weights[found[0]].sum()
@@ -204,22 +202,9 @@ class Belief:
         return twist, self._twist_covariance
 
     def cloud(self, point: TrackPoint, count: int | None = None) -> Cloud:
-        """Return the particles as poses at a point of the track, with what is not yet drawn.
-
-        For another `count` than theirs, some are left out, or each is drawn from several times.
-        """
-        size, shared, weights = self.models.motion.sampled, self.filter.shared, self.filter.weights
-        count = count or len(weights)
-        parents = np.arange(count) * len(weights) // count
-        particles = self.filter.particles.T[: self.models.modelled].take(parents, axis=1)
-        root = shared[:size, :size].dot(whitener(shared[:size, :size]).T)
-        particles[:size] += root.dot(_steady_draws(root.shape[1], count))
-        poses = self.models.motion.poses(particles.T, self.anchor.step_to(point))
-        rows = np.empty((7, count))
-        for row, values in zip(rows, (*poses.position, *poses.orientation), strict=True):
-            row[:] = values
-        shares = weights[parents] / np.bincount(parents)[parents] + 1e-300
-        return Cloud(rows[:3].T, rows[3:].T, shares / shares.sum())
+        """Return the particles as poses at a point of the track: one each, or `count` in all."""
+        count = count or len(self.filter.weights)
+        return shown(self.filter, self.models, self.anchor.step_to(point), count)
 
     def learned(self) -> dict[str, Learned]:
         """Return the calibration, and where displaced beacons seem to be."""
@@ -339,25 +324,4 @@ class Belief:
             self._summary = None
 
     def _wanted_count(self) -> int:
-        settings, shape = self._settings, self.models.motion.shape
-        least, most = settings.min_particles or settings.particles, settings.particles
-        if self.searching:
-            most = settings.search_particles
-            least = min(_SEARCH_FACTOR * settings.particles, most)
-        if least == most:
-            return most
-        bins = np.full(shape, settings.filter.kld_bin)
-        bins[self._shape_angles()] = _KLD_ANGLE
-        weights = self.filter.weights
-        likely = self.filter.particles[weights > 0.1 / len(weights), :shape]
-        wanted = kld.required_count(kld.occupied_bins(likely, bins), settings.filter.kld_error)
-        return min(max(wanted, least), most)
-
-    def _shape_angles(self) -> list[int]:
-        return [angle for angle in self.models.motion.angles if angle < self.models.motion.shape]
-
-
-@lru_cache(maxsize=4)
-def _steady_draws(rows: int, count: int) -> Floats:
-    """Return the same normals each time, so that a cloud on show does not flicker."""
-    return np.random.default_rng(0).standard_normal((rows, count))
+        return wanted_count(self.filter, self.models.motion, self._settings, self.searching)

@@ -43,6 +43,11 @@ class MotionModel(ABC):
         prior = max((gyro.rate_bias_sigma for gyro in gyros), default=0.0)
         self.gyro_bias = layout.calibration("gyro_bias", 0.0, prior, "rad/s")
 
+    @property
+    def shape_angles(self) -> list[int]:
+        """The angles among the first `shape` columns."""
+        return [angle for angle in self.angles if angle < self.shape]
+
     @abstractmethod
     def move(self, particles: Floats, reference: Floats, step: Step) -> Transition:
         """Move the (N, d) particles in place, without noise. Linearise that about one state."""

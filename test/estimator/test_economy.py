@@ -15,7 +15,7 @@ from helpers.robot import (
     sighted,
 )
 from helpers.simulation import localize
-from pf_localization.config.loading import settings_from
+from pf_localization.config.loading import flatten, settings_from
 from pf_localization.estimator.belief import Listener
 from pf_localization.sim import Odometry, PositionFix, Scenario
 
@@ -42,6 +42,7 @@ def test_a_narrow_cloud_is_thinned_unless_a_count_was_asked_for():
     assert settings_from({}).min_particles == 200
     assert settings_from({"min_particles": 50}).min_particles == 50
     assert settings_from({"particles": 1000}).min_particles is None
+    assert settings_from(flatten(settings_from({})) | {"particles": 100}).particles == 100
     fixes = PositionFix("fix", sigma=0.02)
     run = localize(Scenario(duration=20, odometry=Odometry(rate=10), sensors=(fixes,)))
     assert np.median(run.counts[run.t > 10]) < 400
