@@ -45,6 +45,16 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors_of(target), f"{name}#{anchor}"
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_no_table_is_torn_and_no_log_has_strayed_in(page):
+    for block in prose_of(page).split("\n\n"):
+        rows = [line for line in block.splitlines() if line.endswith("|")]
+        if rows:
+            assert set(rows[1]) <= set("|-: "), rows[0]
+            assert len({len(re.findall(r"(?<!\\)\|", row)) for row in rows}) == 1, rows[0]
+    assert not re.search(r"site-packages|\.py:\d+: \w*Warning|Traceback \(most", text_of(page))
+
+
 @pytest.mark.parametrize("command", ["demo", "lab", "replay", "init", "tune"])
 def test_every_flag_is_in_the_table_of_commands(command, capsys):
     with pytest.raises(SystemExit):
