@@ -29,8 +29,14 @@ def bag(tmp_path_factory):
     return record(tmp_path_factory.mktemp("released") / "bag", DRIVE)
 
 
+@pytest.fixture(params=[folder for folder in RELEASES if any(folder.glob("*.py"))])
+def programs(request):
+    """A release's folder with programs that were written against it."""
+    return request.param
+
+
 @pytest.fixture
-def plugins(release, tmp_path, monkeypatch):
+def plugins(programs, tmp_path, monkeypatch):
     info = tmp_path / "released-1.0.dist-info"
     info.mkdir()
     (info / "METADATA").write_text("Name: released\n")
@@ -38,7 +44,7 @@ def plugins(release, tmp_path, monkeypatch):
         "[pf_localization.sensors]\ndepth = depth_gauge:DEPTH\nmarks = floor_marks:MARKS\n"
     )
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.syspath_prepend(release)
+    monkeypatch.syspath_prepend(programs)
     yield
     for name in ("depth_gauge", "floor_marks"):
         sys.modules.pop(name, None)
@@ -128,8 +134,8 @@ def test_its_plugin_with_a_calibration_seeds_and_learns(plugins):
         Robot(sensor("marks", shift_sigma=6))
 
 
-def test_its_program_gives_the_kalman_filters_answer(release):
-    found = json.loads(subprocess.check_output([sys.executable, release / "smc_program.py"]))
+def test_its_program_gives_the_kalman_filters_answer(programs):
+    found = json.loads(subprocess.check_output([sys.executable, programs / "smc_program.py"]))
     variance = 5 * 4 / 9 + 1
     gain = variance / (variance + 4)
     mean = 3.2 * 5 / 9 + gain * (0.6 - 3.2 * 5 / 9)
