@@ -27,6 +27,7 @@ from stonesoup.updater.particle import ParticleUpdater
 from pf_localization.cli.labs import LABS, PRIOR_SIGMA
 from pf_localization.smc import LinearMotion, LinearSensor, ParticleFilter
 from pf_localization.smc.arrays import Floats
+from pf_localization.smc.noise import box_muller
 
 LAB = LABS["2d"]
 MOTION_SIGMAS = np.sqrt(LAB.Q.diagonal())
@@ -130,11 +131,11 @@ def plain_numpy(count: int, rng: np.random.Generator) -> Solver:
 
 def random_numbers(count: int, rng: np.random.Generator) -> Solver:
     """No filter: only the normals that ours draws, which antithetic pairs make half of 4 N."""
-    fast, normals = np.random.Generator(np.random.SFC64(0)), np.empty((4, count // 2))
+    fast = np.random.Generator(np.random.SFC64(0))
 
     def draw(measurements: Floats) -> list[Floats]:
         for _ in measurements:
-            fast.standard_normal(out=normals)
+            box_muller(4, count // 2, fast)
         return []
 
     return draw

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from pf_localization.smc.arrays import Floats
 
@@ -17,6 +17,26 @@ def standard_normal(rows: int, count: int, rng: np.random.Generator) -> Floats:
     """
     half = rng.standard_normal((rows, (count + 1) // 2))
     return np.concatenate([half, -half[:, : count // 2]], axis=1)
+
+
+def box_muller(rows: int, count: int, rng: np.random.Generator) -> NDArray[np.float32]:
+    """Return (rows, count) independent standard normals, whose tails end at 5.8 sigma.
+
+    NumPy vectorises the logarithm and the sine in single precision, so for a large cloud this takes
+    well under half the time of its own sampler.
+    """
+    draws = rng.random((2, (rows * count + 1) // 2), dtype=np.float32)
+    radius, angle = draws
+    np.subtract(1, radius, out=radius)  # above zero
+    np.log(radius, out=radius)
+    radius *= -2
+    np.sqrt(radius, out=radius)
+    angle *= math.tau
+    cosine = np.cos(angle)
+    np.sin(angle, out=angle)
+    angle *= radius
+    radius *= cosine
+    return draws.reshape(-1)[: rows * count].reshape(rows, count)
 
 
 def log_of_white(white: Floats, log_peak: float) -> Floats:
@@ -50,7 +70,7 @@ class Gaussian:
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         """Return (count, d) draws."""
-        return self.add_to(np.zeros((count, len(self._root)), order="F"), rng)
+        return (self._root @ standard_normal(self._root.shape[1], count, rng)).T
 
     def add_to(self, states: Floats, rng: np.random.Generator) -> Floats:
         """Add antithetic draws to (N, d) states in place, and return the states.
@@ -71,12 +91,13 @@ class Gaussian:
 
     def _draws(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
         """Yield `count` draws of each axis. Independent ones take turns in one small buffer."""
+        white = box_muller(self._root.shape[1], count, rng)
         if not self._is_diagonal:
-            yield from self._root @ rng.standard_normal((self._root.shape[1], count))
+            yield from self._root @ white.astype(float)
             return
         draws = np.empty(count)
-        for sigma in self._root.diagonal().tolist():
-            rng.standard_normal(out=draws)
+        for sigma, row in zip(self._root.diagonal().tolist(), white, strict=True):
+            draws[:] = row
             draws *= sigma
             yield draws
 

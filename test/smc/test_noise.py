@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.stats import kstest, multivariate_normal
+from scipy.stats import kstest, multivariate_normal, norm
 
 from helpers.clouds import seeds
 from pf_localization.smc import Gaussian
-from pf_localization.smc.noise import standard_normal
+from pf_localization.smc.noise import box_muller, standard_normal
 
 
 @pytest.mark.parametrize("count", [0, 1, 2, 7])
@@ -55,3 +55,27 @@ def test_singular_noise_stays_in_its_subspace():
 def test_a_matrix_that_is_no_covariance_is_refused(covariance, words):
     with pytest.raises(ValueError, match=words):
         Gaussian(covariance)
+
+
+def test_box_muller_draws_are_normal_into_the_tails_and_independent():
+    draws = box_muller(4, 500_001, np.random.default_rng(0)).astype(float)
+    assert all(kstest(row, "norm").pvalue > 0.01 for row in draws)
+    assert np.mean(np.abs(draws) > 4) == pytest.approx(2 * norm.sf(4), rel=0.25)
+    for power in (1, 2):  # two rows share their radii
+        assert np.corrcoef(draws**power) == pytest.approx(np.eye(4), abs=0.006)
+
+
+@given(seeds, st.integers(0, 5), st.integers(0, 9))
+def test_box_muller_fills_any_shape(seed, rows, count):
+    draws = box_muller(rows, count, np.random.default_rng(seed))
+    assert draws.shape == (rows, count)
+    assert len(set(draws.flat)) == draws.size
+
+
+@pytest.mark.parametrize("correlation", [0.0, 0.6])
+@pytest.mark.parametrize("sigmas", [(1.0, 3.0), (1e-60, 1e60)])
+def test_noise_added_in_place_has_its_covariance(sigmas, correlation):
+    wanted = np.array([[1, correlation], [correlation, 1]])
+    states = np.zeros((100_001, 2))
+    Gaussian(wanted * np.outer(sigmas, sigmas)).add_to(states, np.random.default_rng(0))
+    assert np.cov((states / sigmas).T) == pytest.approx(wanted, abs=0.02)
