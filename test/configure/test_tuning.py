@@ -73,6 +73,16 @@ def test_a_sigma_ten_times_off_is_found_without_truth(capsys, monkeypatch, tmp_p
     assert rmse(capsys, bag, result.folder) < 1.25 * rmse(capsys, bag, right)
 
 
+def test_the_slow_error_of_a_receiver_is_not_tuned_away(capsys, tmp_path):
+    gps = sim.Gnss("gps", rate=2.0, sigma=0.2, bias=2.0, bias_time=40.0, claims=0.0)
+    scenario = replace(DRIVE, duration=200.0, sensors=(gps,))
+    bag = record(tmp_path / "bag", scenario)
+    file = params(tmp_path, {"sensors.gps.sigma": 6.0}, scenario)
+    result = tune(capsys, tmp_path, bag, "--params", file)
+    assert gps.bias < settings_in(result.folder)["sensors.gps.sigma"] < 6.0
+    assert "slow error of gps is unchecked" in result.out
+
+
 def test_with_truth_the_measure_is_the_error_that_replay_reports(capsys, tmp_path, bag):
     wrong = params(tmp_path, {"sensors.tag.sigma": 0.01, "sensors.tag.learn_noise": False})
     result = tune(capsys, tmp_path, bag, "--params", wrong, "--truth", "ground_truth")

@@ -193,5 +193,12 @@ def test_a_cautious_search_trusts_gnss_no_more_than_it_did():
     assert "sensors.gps.sigma" not in found
 
 
+def test_a_cautious_search_does_not_make_the_error_of_a_fix_slower():
+    settings = settings_from(values_of(replace(DRIVE, sensors=(TAG, sim.Gnss("gps")))))
+    keys = {knob.key for knob in cautious(knobs_of(settings), settings)}
+    assert {"sensors.tag.bias_time", "sensors.tag.bias_share", "sensors.gps.sigma"} <= keys
+    assert not {"sensors.gps.bias_time", "sensors.gps.bias_share"} & keys
+
+
 def test_a_search_that_can_try_nothing_changes_nothing():
     assert search(knobs_of(settings_from({})), lambda batch: [None] * len(batch)) == {}

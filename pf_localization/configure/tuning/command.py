@@ -11,7 +11,7 @@ from pf_localization.config.loading import flatten
 from pf_localization.configure.parameter_text import yaml_value
 from pf_localization.configure.tuning.first_guess import first_guess
 from pf_localization.configure.tuning.forecast import horizon
-from pf_localization.configure.tuning.knobs import cautious, knobs_of
+from pf_localization.configure.tuning.knobs import cautious, is_followed, knobs_of
 from pf_localization.configure.tuning.panel import Changes, Panel, Verdict
 from pf_localization.configure.tuning.progress import Progress
 from pf_localization.configure.tuning.search import Values, search
@@ -169,7 +169,8 @@ def _table(plan: Plan, changes: Changes) -> list[str]:
 
 def _summary(panel: Panel, changes: Changes, after: Verdict, has_truth: bool) -> list[str]:
     before = panel.input_verdict()
-    nearest, farthest = horizon(panel.bags[0].stretch.plan.settings())
+    settings = panel.bags[0].stretch.plan.settings()
+    nearest, farthest = horizon(settings)
     forecast = (
         f"log density of measurements {nearest:.0f} to {farthest:.0f} s ahead (higher is better)"
     )
@@ -183,6 +184,11 @@ def _summary(panel: Panel, changes: Changes, after: Verdict, has_truth: bool) ->
         )
     if not changes:
         lines.append("Nothing that was tried did better on both, so the settings are unchanged.")
+    lines += [
+        f"The slow error of {name} is unchecked: only --truth shows a sigma that is too small."
+        for name in settings.sensors
+        if not has_truth and is_followed(settings, f"sensors.{name}")
+    ]
     if panel.is_cut_short or any(bag.is_hurried for bag in panel.bags):
         lines.append(f"The budget cut the search short, after {panel.tried} settings.")
     return lines

@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pf_localization.configure.tuning.knobs import SIGMAS, Knob, errs_slowly, knobs_of
+from pf_localization.config.settings import Settings
+from pf_localization.configure.tuning.knobs import SIGMAS, Knob, errs_slowly, is_followed, knobs_of
 from pf_localization.configure.tuning.panel import Changes, Panel, Verdict
 from pf_localization.configure.tuning.residuals import Scatter
 from pf_localization.replay.plan import Plan
 
-_HIDDEN = 1.5  # how much larger a mostly slow error is than its residuals show
+_HIDDEN = 1.5  # how much larger a mostly slow error is than its residuals show, at least
 _IS_DEPTH = 0.7  # a learned `depth_share`
 _WRONG_CLAIM = 3.0  # times the scatter, either way, from which a message's covariance is doubted
 _CLEAR_GAIN = 0.05  # in the loss, to give up that covariance
@@ -81,8 +82,7 @@ def _rescaled(plan: Plan, changes: Changes, verdict: Verdict, idle: set[str]) ->
     for knob in _sigmas(list(knobs.values())):
         if (scatter := _scatter(verdict, knob)) is None:
             continue
-        wanted = scatter.claimed * scatter.ratio
-        wanted *= _HIDDEN if errs_slowly(settings, knob.key) else 1.0
+        wanted = scatter.claimed * scatter.ratio * _hidden(settings, knob.key)
         grown = 0.0
         if growing := knobs.get(f"{knob.key}_per_metre"):
             grown = math.sqrt(max(scatter.claimed**2 - knob.value**2, 0.0))
@@ -100,6 +100,17 @@ def _rescaled(plan: Plan, changes: Changes, verdict: Verdict, idle: set[str]) ->
             if key.startswith(f"motion.{name}"):
                 new[key] = _scaled(knob, float(np.median(factors)))
     return new
+
+
+def _hidden(settings: Settings, key: str) -> float:
+    """Return how much larger a sensor's error is than its residuals show.
+
+    The filter follows the slow error of a fix, so that little but the white share is left in them.
+    To take that for the whole would make it follow more closely still, with each rescaling.
+    """
+    if is_followed(settings, key):
+        return max(_HIDDEN, 1 / math.sqrt(1 - settings.sensors[key.split(".")[1]].bias_share))
+    return _HIDDEN if errs_slowly(settings, key) else 1.0
 
 
 def _without_wrong_claims(panel: Panel, plan: Plan, guess: Guess) -> Guess:

@@ -8,6 +8,7 @@ from pf_localization.config.declaration import Declaration
 from pf_localization.config.loading import described
 from pf_localization.config.settings import Settings
 from pf_localization.sensors.imu import ImuSettings
+from pf_localization.sensors.position import PositionSettings
 
 SIGMAS = ("sigma", "angle_sigma")
 
@@ -31,7 +32,8 @@ _SANE = {
     "degrees_of_freedom": (2.0, 6.0),  # A bag without outliers is no promise for the next.
 }
 _SHARES = ("bias_share", "blocked_share")
-_TRUST = (*SIGMAS, "sigma_per_metre", "bias_share", "bias_time")
+_SHAPE = ("bias_share", "bias_time")
+_TRUST = (*SIGMAS, "sigma_per_metre", *_SHAPE)
 _MOSTLY_SLOW = 0.5
 _LEAST = 1e-5
 
@@ -88,13 +90,24 @@ def errs_slowly(settings: Settings, key: str) -> bool:
     return group == "sensors" and settings.sensors[name].bias_share >= _MOSTLY_SLOW
 
 
+def is_followed(settings: Settings, key: str) -> bool:
+    """Tell whether a key is of a fix that errs slowly, and so has no peer beacon to check it."""
+    return errs_slowly(settings, key) and isinstance(
+        settings.sensors[key.split(".")[1]], PositionSettings
+    )
+
+
 def cautious(knobs: Sequence[Knob], settings: Settings) -> list[Knob]:
-    """Return the knobs for a search without truth, which must not trust slow errors any more."""
+    """Return the knobs for a search without truth, which must not trust slow errors any more.
+
+    A fix keeps the shape of its error: a slower one would have its changes believed more.
+    """
     return [
         knob._replace(
             only_rises=knob.declaration.name in _TRUST and errs_slowly(settings, knob.key)
         )
         for knob in knobs
+        if not (knob.declaration.name in _SHAPE and is_followed(settings, knob.key))
     ]
 
 
