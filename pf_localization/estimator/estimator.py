@@ -136,21 +136,24 @@ class Estimator:
 
     def _belief_from(self, measurement: Measurement) -> Belief:
         """Any one ring may be wild and yet cross the others, so a few of them seed together."""
-        recent = [measurement]
-        if (
-            self.odometry
-            and self.belief
-            and self.belief.models.sensors[measurement.source].draws_rings
-        ):
-            oldest = measurement.stamp - round(self._starter.settings.max_delay * SECOND)
-            recent = [each for each in self._recent[measurement.source] if each.stamp >= oldest]
+        draws_rings = self.belief and self.belief.models.sensors[measurement.source].draws_rings
+        recent = self._rings_up_to(measurement) if draws_rings else [measurement]
         return self._starter.explaining(recent, self.track, self.odometry)
+
+    def _rings_up_to(self, measurement: Measurement) -> list[Measurement]:
+        """Return those of its sensor's last measurements that are not too late to be weighed."""
+        oldest = measurement.stamp - round(self._starter.settings.max_delay * SECOND)
+        return [each for each in self._recent[measurement.source] if each.stamp >= oldest]
 
     def _has_enough_rings(self, measurement: Measurement) -> bool:
         """Tell whether a first belief is worth starting over, from more measurements."""
-        self._is_from_one_ring &= len(self.outcomes) == 1 and self.odometry is not None
+        self._is_from_one_ring &= len(self.outcomes) == 1
         is_full = len(self._recent[measurement.source]) == _RINGS
-        return self._is_from_one_ring and is_full and measurement.source in self.outcomes
+        if not (self._is_from_one_ring and is_full and measurement.source in self.outcomes):
+            return False
+        self._is_from_one_ring = False
+        # Without odometry the velocity is lost too, and fewer rings would not make up for that.
+        return self.odometry is not None or len(self._rings_up_to(measurement)) == _RINGS
 
     def _dead_reckoned(self, belief: Belief, mean: Transform, state: Floats) -> Transform:
         """Follow the odometry itself, since the mean of a cloud that only fans out falls behind."""

@@ -93,7 +93,12 @@ def test_a_wild_first_measurement_is_soon_forgotten(sensor, odometry):
     scenario = Scenario(duration=15, odometry=odometry, sensors=(SENSORS[sensor],))
     seeds = range(5 if (sensor, odometry) == ("range", None) else 1)
     runs = [localize(scenario, {"seed": s}, edit=partial(spoil, iter([True]))) for s in seeds]
-    assert max(run.rmse(8) for run in runs) < (0.8 if len(runs) > 1 else 0.7)
+    assert max(run.rmse(8) for run in runs) < (0.2 if len(runs) > 1 else 0.7)
+
+
+def test_a_tag_that_is_seldom_ranged_keeps_what_its_first_ranges_told():
+    scenario = Scenario(duration=20, odometry=None, sensors=(replace(SENSORS["range"], rate=1),))
+    assert localize(scenario).rmse(5) < 0.9
 
 
 def test_a_wrong_initial_pose_is_given_up():
