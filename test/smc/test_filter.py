@@ -69,7 +69,7 @@ def test_worked_example(particles, noise, z, weights, tolerance):
 def test_agrees_with_the_kalman_filter_at_every_step(name, scheme):
     model, rng = MODELS[name], np.random.default_rng(1)
     _, measurements = model.simulate(rng)
-    pf = ParticleFilter(model.prior(200_000, rng), resampling=scheme)
+    pf = ParticleFilter(model.prior(800_000, rng), resampling=scheme)
     motion, sensor = LinearMotion(model.F, model.Q), LinearSensor(model.H, model.R)
     for z, exact in zip(measurements, exact_posteriors(model, measurements), strict=True):
         mean, covariance, evidence = exact
