@@ -55,7 +55,7 @@ class _Trouble:
         self.has_jumped: dict[str, bool] = {}  # whether its present trouble began at a stroke
 
     def observe(self, outcome: Outcome) -> float:
-        stamp, name = outcome.measurement[:2]
+        (stamp, name), wild = outcome.measurement[:2], _outlier_share(outcome)
         share, then = self._shares.get(name, (0.0, stamp))
         if stamp - then > _SILENT:
             self._returned[name] = stamp
@@ -64,11 +64,11 @@ class _Trouble:
             self._residuals[name] = now
             if share < _CALM and _length(now - last) > _JUMP * _length(now):
                 is_back = stamp - self._returned.get(name, -math.inf) < _MULTIPATH_TIME * SECOND
-                self.has_jumped[name] = bool(outcome.outliers.any()) and not is_back
-            elif _outlier_share(outcome) == 0:
+                self.has_jumped[name] = wild > 0 and not is_back
+            elif wild == 0:
                 self.has_jumped[name] = False
         gain = min(max((stamp - then) / (4 * SECOND), 0.04), 0.25)  # slow sensors count for more
-        share += gain * (_outlier_share(outcome) - share)
+        share += gain * (wild - share)
         if outcome.model.finds_position:
             self._shares[name] = share, stamp
         return share
@@ -118,12 +118,13 @@ class Recovery:
     def judge(self, outcome: Outcome, track: Track, settings: RecoverySettings) -> Belief | None:
         """Take the belief's outcome, and return the challenger if that has now won."""
         measurement, trouble = outcome.measurement, self._trouble.observe(outcome)
-        self._support += outcome.model.finds_position and _outlier_share(outcome) < _SUSPECT
+        wild = _outlier_share(outcome)
+        self._support += outcome.model.finds_position and wild < _SUSPECT
         if not settings.enabled:
             self._trial = None
         elif self._trial is not None:
             return self._try(self._trial, outcome, track, settings.patience)
-        elif outcome.model.finds_position and _outlier_share(outcome) > 0:
+        elif outcome.model.finds_position and wild > 0:
             # A sensor with many outliers is suspect now and then by chance: ask ever less often.
             doublings = min(self._refusals, 3) if trouble > _LOST else min(self._failures, 6)
             pause = _PAUSE * 2**doublings
