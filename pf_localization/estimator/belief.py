@@ -14,9 +14,10 @@ from pf_localization.estimator.assembly import Assembly
 from pf_localization.estimator.comparison import Comparison, time_taken
 from pf_localization.estimator.counting import wanted_count
 from pf_localization.estimator.faults import Faults
-from pf_localization.estimator.records import Cloud, Estimate, Summary
+from pf_localization.estimator.listener import Listener
+from pf_localization.estimator.records import Cloud, Outcome, Summary
 from pf_localization.estimator.showing import shown
-from pf_localization.estimator.weighing import Outcome, Weighing
+from pf_localization.estimator.weighing import Weighing
 from pf_localization.geometry.poses import Poses
 from pf_localization.geometry.transforms import Transform
 from pf_localization.motion.records import Step, Twist
@@ -44,25 +45,6 @@ _REVIEW_EVERY = 50  # changes to the cloud
 _KNOWN_HEADING = 0.4  # radians of standard deviation
 _LEAST_LEAD = SECOND // 200
 _RESTING_GYRO_SIGMA = 0.002  # rad/s
-
-
-class Listener:
-    """Override what you need, and append it to `Localizer.listeners`. It must change nothing."""
-
-    def weighing(self, belief: Belief, measurement: Measurement, track: Track) -> None:
-        """Hear of a measurement that is about to be weighed."""
-
-    def weighed(self, outcome: Outcome) -> None:
-        """Hear what became of a measurement."""
-
-    def moving(self, belief: Belief) -> None:
-        """Hear that the belief is about to move on, or to jump as a fault is taken out."""
-
-    def moved(self, belief: Belief, jacobian: Floats) -> None:
-        """Hear that it has, with the (s, s) Jacobian of the columns that moved."""
-
-    def estimated(self, belief: Belief, estimate: Estimate) -> None:
-        """Hear of an estimate as it is made."""
 
 
 class Belief:

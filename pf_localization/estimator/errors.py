@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pf_localization.sensors.beacons import BeaconModel
+from pf_localization.sensors.beacon_model import BeaconModel
 from pf_localization.sensors.model import SensorModel
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.layout import Layout, Learned

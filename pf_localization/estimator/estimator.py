@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from pf_localization.config.settings import Settings
-from pf_localization.estimator.belief import Belief, Listener
+from pf_localization.estimator.belief import Belief
+from pf_localization.estimator.listener import Listener
 from pf_localization.estimator.mirror import MirrorTest
-from pf_localization.estimator.records import UNKNOWN_TWIST, Estimate, PoseGuess
+from pf_localization.estimator.records import UNKNOWN_TWIST, Estimate, Outcome, PoseGuess
 from pf_localization.estimator.recovery import Recovery
 from pf_localization.estimator.startup import Starter
-from pf_localization.estimator.weighing import Outcome
 from pf_localization.geometry.transforms import Transform, normalised, subtract
 from pf_localization.motion.records import Odometry, Twist
 from pf_localization.motion.track import Track, TrackPoint

@@ -10,8 +10,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from pf_localization.estimator.assembly import Assembly
-from pf_localization.estimator.weighing import Outcome
-from pf_localization.sensors.beacons import BeaconModel
+from pf_localization.estimator.records import Outcome
+from pf_localization.sensors.beacon_model import BeaconModel
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.glr import BiasTests, JumpTests, KalmanStep
 from pf_localization.smc.layout import Fault, Learned

@@ -5,7 +5,7 @@ of the belief runs with the other sign until the data has decided: a sequential 
 """
 
 from pf_localization.estimator.belief import Belief
-from pf_localization.estimator.weighing import Outcome
+from pf_localization.estimator.records import Outcome
 from pf_localization.motion.track import Track
 from pf_localization.smc.estimates import wrap
 

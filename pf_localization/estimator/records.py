@@ -1,11 +1,14 @@
 """What the estimator is told of the pose, and what it says. Stamps are whole nanoseconds."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from pf_localization.geometry.transforms import Transform
+from pf_localization.geometry.transforms import Transform, Vector
 from pf_localization.motion.records import Twist
+from pf_localization.sensors.conversion import Measurement
+from pf_localization.sensors.model import SensorModel
 from pf_localization.smc.arrays import Floats
 
 UNKNOWN_TWIST = np.eye(6)
@@ -28,6 +31,7 @@ class Estimate(NamedTuple):
     odometry: Transform | None  # the base in the odometry frame, or None without odometry
     segment: int  # how many times the clock has jumped back
     twist_covariance: Floats = UNKNOWN_TWIST  # (6, 6), in the base frame
+    reliability: float = 1.0  # the probability that this is the right place
 
     @property
     def map_to_odom(self) -> Transform | None:
@@ -41,6 +45,35 @@ class Cloud(NamedTuple):
     positions: Floats  # (N, 3)
     orientations: Floats  # (N, 4): x, y, z, w
     weights: Floats  # (N,), summing to 1
+
+
+class Outcome(NamedTuple):
+    """One measurement of G sources with k components, against the cloud that had not seen it."""
+
+    measurement: Measurement
+    model: SensorModel  # its `components` name the k columns
+    sources: Sequence[str]  # the beacons, or one empty name
+    residuals: Floats  # (G, k): measured less expected, in the components' units
+    sigmas: Floats  # (G, k): as the message or the settings claim; infinite if not measured
+    outliers: Floats  # (G,) booleans: too far off to have had any real weight
+    log_evidence: float
+
+    def gain_over(self, other: "Outcome") -> float:
+        """Return how much better it was predicted than by another cloud, unless by neither."""
+        is_wild = self.outliers.all() and other.outliers.all()
+        return 0.0 if is_wild else self.log_evidence - other.log_evidence
+
+    def marks(self, pose: Transform) -> list[Vector]:
+        """Return a point in the map for each source, if it has one, given the robot's pose."""
+        return self.model.marks(self.measurement.reading, self.measurement.mount, pose)
+
+
+class Rival(NamedTuple):
+    """A place where the robot may be, by one hypothesis."""
+
+    pose: Transform
+    covariance: Floats  # (6, 6)
+    probability: float
 
 
 class Summary(NamedTuple):

@@ -14,7 +14,7 @@ import numpy as np
 
 from pf_localization.config.settings import RecoverySettings
 from pf_localization.estimator.belief import Belief
-from pf_localization.estimator.weighing import Outcome
+from pf_localization.estimator.records import Outcome
 from pf_localization.motion.track import Track
 from pf_localization.sensors.conversion import Measurement
 from pf_localization.smc.arrays import Floats

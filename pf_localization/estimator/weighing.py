@@ -3,15 +3,14 @@
 import math
 from collections.abc import Callable, Sequence
 from operator import mul
-from typing import NamedTuple
 
 import numpy as np
 
 from pf_localization.estimator.errors import SensorErrors
 from pf_localization.estimator.likelihood import Fit, Likelihood, Tails, rows_of
-from pf_localization.geometry.transforms import Transform, Vector
+from pf_localization.estimator.records import Outcome
 from pf_localization.sensors.conversion import Measurement
-from pf_localization.sensors.model import Judged, Residuals, SensorModel, judged
+from pf_localization.sensors.model import Judged, Residuals, judged
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.glr import KalmanStep
 from pf_localization.smc.marginalised import MarginalisedFilter, slopes, with_probes
@@ -20,27 +19,6 @@ from pf_localization.support.errors import Unusable
 
 _OUTLIER_SQUARE = 14.0  # and 2 more for each component: 4 sigma in one
 _OUTLIER_VOTE = 1.5  # the squared sigmas that it counts as in learning the noise
-
-
-class Outcome(NamedTuple):
-    """One measurement of G sources with k components, against the cloud that had not seen it."""
-
-    measurement: Measurement
-    model: SensorModel  # its `components` name the k columns
-    sources: Sequence[str]  # the beacons, or one empty name
-    residuals: Floats  # (G, k): measured less expected, in the components' units
-    sigmas: Floats  # (G, k): as the message or the settings claim; infinite if not measured
-    outliers: Floats  # (G,) booleans: too far off to have had any real weight
-    log_evidence: float
-
-    def gain_over(self, other: "Outcome") -> float:
-        """Return how much better it was predicted than by another cloud, unless by neither."""
-        is_wild = self.outliers.all() and other.outliers.all()
-        return 0.0 if is_wild else self.log_evidence - other.log_evidence
-
-    def marks(self, pose: Transform) -> list[Vector]:
-        """Return a point in the map for each source, if it has one, given the robot's pose."""
-        return self.model.marks(self.measurement.reading, self.measurement.mount, pose)
 
 
 class Weighing:

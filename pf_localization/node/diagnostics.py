@@ -71,8 +71,8 @@ class Diagnostics:
         localizer = self._pipeline.localizer
         level, summary = _STATES[localizer.state]
         values: dict[str, object] = {"state": localizer.state, "recoveries": localizer.recoveries}
-        if (belief := localizer.belief) is not None:
-            values |= {"particles": len(belief.filter.weights), "ess": round(belief.filter.ess)}
+        if localizer.particle_count:
+            values |= {"particles": localizer.particle_count, "ess": round(localizer.ess)}
         if (estimate := localizer.estimate) is not None:
             variances = estimate.covariance.diagonal()
             values["position sigma (m)"] = f"{math.sqrt(variances[0] + variances[1]):.3g}"

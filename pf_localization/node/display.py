@@ -79,10 +79,9 @@ class Display:
         wants_weighted = self._weighted and self._weighted.get_subscription_count()
         if not (wants_poses or wants_markers or wants_weighted):
             return
-        if (estimate := localizer.estimate) is None or (belief := localizer.belief) is None:
+        count = max(localizer.particle_count, settings.particles)  # however few it needs itself
+        if (estimate := localizer.estimate) is None or (cloud := localizer.cloud(count)) is None:
             return
-        count = max(len(belief.filter.weights), settings.particles)  # however few it needs itself
-        cloud = belief.cloud(localizer.track.end, count)
         rows = np.column_stack([cloud.positions, cloud.orientations, cloud.weights])
         if len(rows) > settings.cloud_size:
             rows = rows[thinned(cloud.weights, settings.cloud_size)]
@@ -115,7 +114,7 @@ class Display:
         localizer = self._pipeline.localizer
         used: list[Vector] = []
         rejected: list[Vector] = []
-        for outcome in localizer.estimator.outcomes.values():
+        for outcome in localizer.outcomes.values():
             if estimate.stamp - (stamp := outcome.measurement.stamp) < _FRESH:
                 back = localizer.track.end.step_to(localizer.track.at(stamp)).delta
                 marks = outcome.marks(estimate.pose.then(back))

@@ -29,7 +29,7 @@ class Pacer:
 
     def _tick(self) -> None:
         estimate, now = self._latest, self._clock.now().nanoseconds
-        if estimate is None or self._pipeline.localizer.belief is None:
+        if estimate is None or self._pipeline.localizer.state == "waiting":
             return
         is_present = 0 <= now - estimate.stamp <= self._pipeline.settings.max_delay * SECOND
         if not (is_present or self._is_new):

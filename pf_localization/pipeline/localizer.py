@@ -7,11 +7,11 @@ import numpy as np
 from pf_localization.config.settings import ODOMETRY, InitialPose, Settings
 from pf_localization.estimator import seeding
 from pf_localization.estimator.assembly import Assembly, ModelClasses
-from pf_localization.estimator.belief import Belief, Listener
+from pf_localization.estimator.belief import Belief
 from pf_localization.estimator.estimator import Estimator
-from pf_localization.estimator.records import Cloud, Estimate, PoseGuess
+from pf_localization.estimator.listener import Listener
+from pf_localization.estimator.records import Cloud, Estimate, Outcome, PoseGuess, Rival
 from pf_localization.estimator.startup import Starter
-from pf_localization.estimator.weighing import Outcome
 from pf_localization.motion.records import Odometry, Tilt, TurnRate
 from pf_localization.motion.track import Track
 from pf_localization.pipeline.backlog import Backlog
@@ -124,9 +124,29 @@ class Localizer:
         self.settings = settings
         self.estimator.retune(settings)
 
-    def cloud(self) -> Cloud | None:
-        """Return the particles as of now."""
-        return None if self.belief is None else self.belief.cloud(self.track.end)
+    @property
+    def particle_count(self) -> int:
+        """The particles of the published hypothesis; 0 while there is none."""
+        return 0 if self.belief is None else len(self.belief.filter.weights)
+
+    @property
+    def ess(self) -> float:
+        """Their effective sample size."""
+        return 0.0 if self.belief is None else self.belief.filter.ess
+
+    @property
+    def outcomes(self) -> Mapping[str, Outcome]:
+        """What became of the latest measurement of each sensor."""
+        return self.estimator.outcomes
+
+    def cloud(self, count: int | None = None) -> Cloud | None:
+        """Return the particles as of now: one pose for each, or `count` in all."""
+        return None if self.belief is None else self.belief.cloud(self.track.end, count)
+
+    def rivals(self) -> list[Rival]:
+        """Return the places other than the published one where the robot may be."""
+        rival = self.estimator._recovery.challenger
+        return [] if rival is None else [Rival(*rival.pose_now(self.track), 0.5)]
 
     def calibration(self) -> dict[str, Learned]:
         """Return what has been learned, by name. A scale is what is reported over what is true."""

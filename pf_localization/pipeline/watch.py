@@ -8,7 +8,7 @@ from pf_localization.diagnosis.faults import ADVICE, displaced
 from pf_localization.estimator.belief import Belief
 from pf_localization.estimator.estimator import Estimator
 from pf_localization.motion.track import Track
-from pf_localization.sensors.beacons import BeaconModel
+from pf_localization.sensors.beacon_model import BeaconModel
 from pf_localization.support import SECOND
 from pf_localization.support.health import Health
 

@@ -10,9 +10,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from pf_localization.estimator.belief import Listener
-from pf_localization.estimator.records import Estimate
-from pf_localization.estimator.weighing import Outcome
+from pf_localization.estimator.listener import Listener
+from pf_localization.estimator.records import Estimate, Outcome
 from pf_localization.geometry.transforms import Transform
 from pf_localization.pipeline.localizer import Localizer
 from pf_localization.replay.film import Film
@@ -144,11 +143,13 @@ class _Stretch:
 
     def _keep(self, moments: list[Moment]) -> None:
         localizer, row = self._localizer, self.count - 1
-        if (belief := localizer.belief) is None or (moments and moments[-1].row == row):
+        count, ess = localizer.particle_count, localizer.ess
+        if moments and moments[-1].row == row:
+            return
+        if (cloud := localizer.cloud(min(count, CLOUD_SAMPLE))) is None:
             return
         t = self._numbers[-len(ROW_FIELDS)]
-        count, ess = len(belief.filter.weights), belief.filter.ess
-        positions, _, weights = belief.cloud(localizer.track.end, min(count, CLOUD_SAMPLE))
+        positions, _, weights = cloud
         sample = np.column_stack([positions[:, :2], len(weights) * weights])
         scans = {name: log.latest for name, log in self._scans.items() if log.latest is not None}
         state, calibration = localizer.state, localizer.calibration()

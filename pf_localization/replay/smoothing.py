@@ -6,9 +6,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from pf_localization.estimator.belief import Belief, Listener
-from pf_localization.estimator.records import Estimate
-from pf_localization.estimator.weighing import Outcome
+from pf_localization.estimator.belief import Belief
+from pf_localization.estimator.listener import Listener
+from pf_localization.estimator.records import Estimate, Outcome
 from pf_localization.geometry import transforms as geometry
 from pf_localization.geometry.transforms import Transform
 from pf_localization.motion.records import Step

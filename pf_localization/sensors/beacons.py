@@ -1,12 +1,10 @@
-"""What the sensors of beacons share: vendors' messages, and a range scale and offset to learn."""
+"""What the sensors of beacons share: their settings, and the reading of vendors' messages."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from pf_localization.config.declaration import setting
 from pf_localization.config.settings import (
@@ -24,9 +22,6 @@ from pf_localization.messages.context import Context
 from pf_localization.messages.fields import field, identifier, items, number
 from pf_localization.messages.reading import frame_of
 from pf_localization.sensors.conversion import Conversion, Measurement, Record
-from pf_localization.sensors.model import SEED_WIDTH, SensorModel, Site
-from pf_localization.smc.arrays import Floats
-from pf_localization.smc.layout import Layout
 from pf_localization.support import SECOND
 from pf_localization.support.errors import Unusable, suggest
 
@@ -210,43 +205,3 @@ def checked_range(distance: float, least: float = 0.0, most: float = 0.0) -> flo
         )
         raise Unusable("out of range", advice)
     return distance
-
-
-class BeaconModel(SensorModel):
-    """A measured range is `range_scale` times the true one, plus `range_offset`."""
-
-    finds_position = True
-    errs_with_place = True
-
-    def __init__(self, name: str, settings: Any, site: Site, layout: Layout) -> None:
-        super().__init__(name, settings, site, layout)
-        self.sources = min(len(site.beacons), MOST_AT_ONCE)
-        self.displaced: dict[str, Vector] = {}  # where beacons have turned out to be
-        used = "range" in settings.needed_fields()
-        self._scale = layout.calibration(f"{name}.range_scale", 1.0, used * settings.scale_sigma)
-        self._offset = layout.calibration(
-            f"{name}.range_offset", 0.0, used * settings.offset_sigma, "m"
-        )
-
-    def place_of(self, beacon: str) -> Vector:
-        """Return where a beacon is taken to be."""
-        return self.displaced.get(beacon) or self.site.beacons[beacon]
-
-    def _positions(self, sightings: Sequence[Sighting]) -> Vector:
-        """Return x, y and z of the G beacons as (G, 1) arrays."""
-        x, y, z = np.array([self.place_of(seen.beacon) for seen in sightings]).T[:, :, None]
-        return x, y, z
-
-    def _as_measured(self, distances: Floats, particles: Floats) -> Floats:
-        measured: Floats = distances * self._scale.of(particles) + self._offset.of(particles)
-        return measured
-
-    def _range_sigma(self, seen: Sighting) -> float:
-        growing = self.settings.sigma_per_metre * seen.range
-        return seen.sigma or math.hypot(self.settings.sigma, growing)
-
-    def _plausible_ranges(
-        self, seen: Sighting, measured: float, count: int, rng: np.random.Generator
-    ) -> Floats:
-        errors = (self._range_sigma(seen), self._offset.sigma, self._scale.sigma * measured)
-        return np.abs(rng.normal(measured, SEED_WIDTH * math.hypot(*errors), count))

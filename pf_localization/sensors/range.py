@@ -12,10 +12,10 @@ from pf_localization.config.settings import prior_setting, sigma_setting
 from pf_localization.geometry.poses import Poses
 from pf_localization.geometry.transforms import Transform, Vector, add, scaled, subtract
 from pf_localization.messages.reading import frame_of
+from pf_localization.sensors.beacon_model import BeaconModel
 from pf_localization.sensors.beacons import (
     LONGEST_RANGE,
     BeaconConversion,
-    BeaconModel,
     BeaconSensorSettings,
     Sighting,
     checked_range,

@@ -16,7 +16,7 @@ from helpers.robot import (
 )
 from helpers.simulation import localize
 from pf_localization.config.loading import flatten, settings_from
-from pf_localization.estimator.belief import Listener
+from pf_localization.estimator.listener import Listener
 from pf_localization.sim import Odometry, PositionFix, Scenario
 
 

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from helpers.robot import AT_ORIGIN, TAG, WITH_BEACONS, Robot, fix, imu, ranged, sensor, sighted
-from pf_localization.estimator.belief import Listener
+from pf_localization.estimator.listener import Listener
 from pf_localization.pipeline import backlog
 
 SENSORS = sensor("position") | sensor("position", "flood")

@@ -9,7 +9,8 @@ import math
 import random
 
 from pf_localization.config.settings import Settings
-from pf_localization.estimator.belief import Belief, Listener
+from pf_localization.estimator.belief import Belief
+from pf_localization.estimator.listener import Listener
 from pf_localization.motion.track import Track
 from pf_localization.pipeline.localizer import Localizer
 from pf_localization.sensors.conversion import Measurement

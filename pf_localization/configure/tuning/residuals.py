@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pf_localization.estimator.belief import Listener
-from pf_localization.estimator.weighing import Outcome
+from pf_localization.estimator.listener import Listener
+from pf_localization.estimator.records import Outcome
 from pf_localization.pipeline.localizer import Localizer
 
 _MEDIAN_OF_FOLDED_NORMAL = 0.6745

@@ -20,8 +20,8 @@ from pf_localization.geometry.transforms import (
     subtract,
     turn_between,
 )
+from pf_localization.sensors.beacon_model import BeaconModel
 from pf_localization.sensors.beacons import (
-    BeaconModel,
     Sighting,
 )
 from pf_localization.sensors.model import SEED_WIDTH, Judged, Residuals, Site
