@@ -86,6 +86,7 @@ class _Stretch:
         self._localizer = localizer
         self._numbers = array("d")
         self._odometry = array("d")
+        self._reliability = array("d")
         self._film = Film() if film else None
         self._covariance: Floats | None = None
         self._variances: list[float] = []
@@ -105,6 +106,7 @@ class _Stretch:
             self._variances = estimate.covariance.take(ROW_VARIANCES).tolist()
         t, pose = (estimate.stamp + 500) // 1000 / 1e6, estimate.pose
         self._numbers.fromlist([t, *pose.position, *pose.orientation, *self._variances])
+        self._reliability.append(estimate.reliability)
         if (odometry := estimate.odometry) is not None:
             self._odometry.fromlist([*odometry.position, *odometry.orientation])
         if self._film is not None:
@@ -157,7 +159,8 @@ class _Stretch:
 
     def run(self) -> Run:
         logs = {name: sampler.log() for name, sampler in self._samplers.items()}
-        run = Run(np.frombuffer(self._numbers, ROW), self._moments, logs, self._localizer.settings)
+        rows, reliability = np.frombuffer(self._numbers, ROW), np.frombuffer(self._reliability)
+        run = Run(rows, self._moments, logs, self._localizer.settings, reliability)
         run.unsettled, run.scans, run.film = self._unsettled, dict(self._scans), self._film
         if len(self._odometry) == 7 * self.count:
             run.odometry = np.frombuffer(self._odometry).reshape(-1, 7)

@@ -68,6 +68,7 @@ class Run:
     moments: list[Moment]  # evenly spread in time, with the first and, mostly, the last row
     sensors: dict[str, SensorLog]  # by the names in `settings.sensors`
     settings: Settings  # as used: with what was picked from the bag, and all beacons
+    reliability: Floats  # (M,): for each row, the probability that it is the right place
     bag: str = ""
     number: int = 1  # among the runs of this bag
     # More moments, close together after the start and wherever the filter searches or is lost.

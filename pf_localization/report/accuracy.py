@@ -10,6 +10,8 @@ from pf_localization.replay.scoring import CHI2_95
 from pf_localization.report.series import headings
 from pf_localization.smc.arrays import Floats
 
+RELIABLE = 0.95
+
 _NORMAL_95 = 1.96
 
 
@@ -19,6 +21,11 @@ class Errors(NamedTuple):
     t: Floats
     sizes: Floats
     inside: NDArray[np.bool_]
+
+
+def reliable_share(run: Run) -> float:
+    """Return the share of the poses whose reliability is over `RELIABLE`."""
+    return float(np.mean(run.reliability > RELIABLE))
 
 
 def position_bound(rows: np.ndarray) -> Floats:

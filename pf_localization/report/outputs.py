@@ -10,15 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from pf_localization.config.loading import flatten
+from pf_localization.config.loading import described, flatten
 from pf_localization.geometry.geodesy import TangentPlane
 from pf_localization.geometry.transforms import to_euler
 from pf_localization.replay.replay import Replay
-from pf_localization.replay.run import Run
+from pf_localization.replay.run import ROW_FIELDS, Run
+from pf_localization.report.accuracy import reliable_share
 from pf_localization.report.geojson import degrees_of, write_geojson
 from pf_localization.report.mcap import write_mcap
 from pf_localization.report.page import write_report
 from pf_localization.report.verdict import Verdict, verdict
+from pf_localization.smc.arrays import Floats
 from pf_localization.support.atomic import atomic_write, staged_files
 
 SUMMARY = "summary.json"
@@ -34,6 +36,7 @@ _CSV = {
     "var_z": "%.8g",
 }
 _ON_EARTH = dict.fromkeys(("latitude", "longitude"), "%.9f")
+_RELIABILITY = {"reliability": "%.6g"}  # last, so that every earlier column keeps its place
 _TUM = dict.fromkeys(("t", "x", "y", "z"), "%.6f") | dict.fromkeys(("qx", "qy", "qz", "qw"), "%.9f")
 _BYTES_PER_ROW = 150  # in any one table
 _BYTES_PER_MCAP_ROW = 1500  # with its share of the clouds
@@ -70,10 +73,10 @@ def write_outputs(folder: Path, replay: Replay) -> list[Verdict]:
             names = file_names(run)
             stale -= set(names.values())
             plane = None if run.datum is None else TangentPlane(run.datum)
-            _write_rows(stage / names["csv"], run.rows, _CSV, ",", plane)
-            _write_rows(stage / names["tum"], run.rows, _TUM, " ")
+            _write_csv(stage / names["csv"], run.rows, run.reliability, plane)
+            _write_table(stage / names["tum"], {name: run.rows[name] for name in _TUM}, _TUM, " ")
             if run.smoothed is not None:
-                _write_rows(stage / names["smoothed"], run.smoothed, _CSV, ",", plane)
+                _write_csv(stage / names["smoothed"], run.smoothed, run.reliability, plane)
             if plane is not None:
                 write_geojson(stage / names["geojson"], run, plane)
             if run.film is not None:
@@ -113,7 +116,8 @@ def _summary(replay: Replay, verdicts: list[Verdict]) -> dict[str, Any]:
         "datum": first.datum,
         "recoveries": first.recoveries,
         "runs": list(map(_run_summary, replay.runs, verdicts)),
-        "parameters": flatten(first.settings),
+        "parameters": {key: None for key, _, _ in described(first.settings)}
+        | flatten(first.settings),
     }
 
 
@@ -124,6 +128,11 @@ def _run_summary(run: Run, judged: Verdict) -> dict[str, Any]:
         "start": float(run.rows["t"][0]),
         "end": float(run.rows["t"][-1]),
         "state": run.moments[-1].state,
+        "reliability": {
+            "median": float(np.median(run.reliability)),
+            "final": float(run.reliability[-1]),
+            "above_95": reliable_share(run),
+        },
         "calibration": {name: learned._asdict() for name, learned in run.calibration.items()},
         "error": run.score and run.score.summary(),
         "smoothed_error": run.smoothed_score and run.smoothed_score.summary(),
@@ -136,27 +145,29 @@ def _run_summary(run: Run, judged: Verdict) -> dict[str, Any]:
     }
 
 
-def _write_rows(
-    path: Path,
-    rows: np.ndarray,
-    formats: Mapping[str, str],
-    separator: str,
-    plane: TangentPlane | None = None,
+def _write_csv(
+    path: Path, rows: np.ndarray, reliability: Floats, plane: TangentPlane | None
 ) -> None:
-    formats = {**formats, **(_ON_EARTH if plane else {})}
+    columns: dict[str, Any] = {name: rows[name] for name in ROW_FIELDS}
+    euler = to_euler((rows["qx"], rows["qy"], rows["qz"], rows["qw"]))
+    columns |= zip(("roll", "pitch", "yaw"), euler, strict=True)
+    if plane is not None:
+        columns |= zip(_ON_EARTH, degrees_of([rows[axis] for axis in "xyz"], plane), strict=True)
+    formats = _CSV | (_ON_EARTH if plane else {}) | _RELIABILITY
+    _write_table(path, columns | {"reliability": reliability}, formats, ",")
+
+
+def _write_table(
+    path: Path, columns: Mapping[str, Floats], formats: Mapping[str, str], separator: str
+) -> None:
+    """Write the columns that have a format. Only a table with commas gets a heading."""
     line = separator.join(formats.values()) + "\n"
     with atomic_write(path) as file:
         if separator == ",":
             file.write(",".join(formats) + "\n")
-        for start in range(0, len(rows), _ROWS_AT_ONCE):
-            some = rows[start : start + _ROWS_AT_ONCE]
-            euler = to_euler((some["qx"], some["qy"], some["qz"], some["qw"]))
-            derived: dict[str, Any] = dict(zip(("roll", "pitch", "yaw"), euler, strict=True))
-            if plane is not None:
-                places = degrees_of([some[axis] for axis in "xyz"], plane)
-                derived |= zip(_ON_EARTH, places, strict=True)
-            columns = [(derived if name in derived else some)[name].tolist() for name in formats]
-            file.writelines(line % row for row in zip(*columns, strict=True))
+        for start in range(0, len(columns["t"]), _ROWS_AT_ONCE):
+            some = [columns[name][start : start + _ROWS_AT_ONCE].tolist() for name in formats]
+            file.writelines(line % row for row in zip(*some, strict=True))
 
 
 def _earlier_files(folder: Path) -> set[str]:

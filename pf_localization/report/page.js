@@ -52,6 +52,7 @@ function readout(moment) {
   const error = Math.hypot(moment.x - moment.true_x, moment.y - moment.true_y);
   return [
     ["State", moment.state],
+    ["Reliability", `${tidy(100 * moment.reliability, 4)}%`],
     ["x, y", `${moment.x.toFixed(2)}, ${moment.y.toFixed(2)} m`],
     ["Heading", `${((moment.yaw * 180) / Math.PI).toFixed(1)}°`],
     ["95% ellipse", `±${tidy(major, 2)} by ±${tidy(minor, 2)} m`],

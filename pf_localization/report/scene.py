@@ -69,9 +69,7 @@ def scene(run: Run) -> dict[str, Any]:
             for number, name, log in logs
             if name not in run.scans
         ],
-        "moments": [
-            _moment(moment, run.rows[moment.row], start, truth) for moment in run.all_moments
-        ],
+        "moments": [_moment(run, moment, truth) for moment in run.all_moments],
     }
 
 
@@ -143,8 +141,8 @@ def _marks(log: SensorLog, start: float, beacons: dict[str, int], most: int) -> 
     }
 
 
-def _moment(moment: Moment, row: np.ndarray, start: float, truth: Floats) -> dict[str, Any]:
-    t = moment.t - start
+def _moment(run: Run, moment: Moment, truth: Floats) -> dict[str, Any]:
+    t, row = moment.t - start_of(run), run.rows[moment.row]
     true_x = true_y = None
     if len(truth) and np.abs(truth[:, 0] - t).min() < _LONGEST_TRUTH_GAP:
         true_x, true_y = rounded([np.interp(t, truth[:, 0], axis) for axis in truth.T[1:]], 4)
@@ -156,6 +154,7 @@ def _moment(moment: Moment, row: np.ndarray, start: float, truth: Floats) -> dic
         "true_x": true_x,
         "true_y": true_y,
         "state": moment.state.replace("_", " "),
+        "reliability": round(float(run.reliability[moment.row]), 6),
         "count": moment.particles,
         "cloud": _cloud(moment.cloud),
     }

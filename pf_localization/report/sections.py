@@ -9,14 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pf_localization.config.settings import ODOMETRY
-from pf_localization.diagnosis.wording import figure
+from pf_localization.diagnosis.wording import figure, share
 from pf_localization.replay.run import Run
 from pf_localization.report.accuracy import (
+    RELIABLE,
     Errors,
     heading_bound,
     heading_errors,
     position_bound,
     position_errors,
+    reliable_share,
 )
 from pf_localization.report.scan_fit import POOR_FIT
 from pf_localization.report.series import (
@@ -44,6 +46,7 @@ def sections(run: Run) -> list[Json]:
     """Return the data for page.js and charts.js."""
     return [
         _accuracy(run),
+        _reliability(run),
         *_scan_fit(run),
         *_sensors(run),
         *_calibration(run),
@@ -84,6 +87,16 @@ def _against_bound(run: Run, bound: Floats, errors: Errors | None) -> list[Json]
             t = errors.t[kept] - start_of(run)
             series.append(_series("outside", "rejected", "dots", t, errors.sizes[kept]))
     return series
+
+
+def _reliability(run: Run) -> Json:
+    line = _line(run, "right place", "estimate", run.rows["t"], 100 * run.reliability)
+    chart = _chart("Reliability", "%", [line], through=100 * RELIABLE)
+    text = (
+        "The probability that the published pose is the right one, and no other place. "
+        f"It is over {RELIABLE:.0%} for {share(reliable_share(run))} of the poses."
+    )
+    return _section("Reliability", text, [chart | {"limits": [0, 100], "small": True}])
 
 
 def _scan_fit(run: Run) -> Iterator[Json]:

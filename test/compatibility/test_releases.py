@@ -100,6 +100,13 @@ def test_replay_writes_its_files_columns_and_keys(release, bag, capsys, tmp_path
         assert result.rows(name).dtype.names[: len(columns)] == columns
 
 
+def test_the_summary_keeps_the_key_of_a_setting_that_is_left_open(release, bag, capsys, tmp_path):
+    result = run(capsys, "replay", bag, "--params", release / "init.yaml", "--out", tmp_path)
+    before, now = json.loads((release / "summary.json").read_text()), result.summary["parameters"]
+    assert {key for key in before["parameters"] if key.startswith("motion.")} <= now.keys()
+    assert flatten(settings_from(now)) == {key: v for key, v in now.items() if v is not None}
+
+
 def test_its_state_file_gives_the_pose_and_the_calibration(release):
     saved = json.loads((release / "state.json").read_text())
     robot = Robot(sim.parameters(DRIVE))

@@ -49,7 +49,8 @@ def made_up(seconds=100, moments=101, sensors=0, samples=200, beacons=4, particl
     for i in range(sensors):
         values |= {f"sensors.s{i}.type": "range", f"sensors.s{i}.topic": f"s{i}"}
     kept = [moment(int(row)) for row in np.linspace(0, seconds, moments)]
-    return Run(rows, kept, {f"s{i}": log() for i in range(sensors)}, settings_from(values, {}))
+    logs = {f"s{i}": log() for i in range(sensors)}
+    return Run(rows, kept, logs, settings_from(values, {}), np.ones(len(rows)))
 
 
 def with_truth(run, off=0.0, yaw=None, rows=slice(None)):

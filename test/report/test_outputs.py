@@ -16,6 +16,7 @@ from pf_localization.geometry.geodesy import TangentPlane
 from pf_localization.geometry.transforms import Transform
 from pf_localization.maps.grid import Grid, grid_from_message
 from pf_localization.messages.reading import pose_of, quaternion_of, stamp_of, vector_of
+from pf_localization.pipeline.pipeline import Pipeline
 from pf_localization.report.geojson import write_geojson
 from pf_localization.report.mcap import MAP, PARTICLES, POSE, TF, write_mcap
 from pf_localization.report.outputs import write_outputs
@@ -43,6 +44,23 @@ def test_with_a_datum_each_row_and_each_track_has_its_place_on_earth(tmp_path):
     write_outputs(tmp_path, replayed(DRIVE))
     assert not (tmp_path / "track.geojson").exists()
     assert "latitude" not in (tmp_path / "trajectory.csv").read_text()
+
+
+def test_each_row_has_the_reliability_of_its_estimate(tmp_path, monkeypatch):
+    feed, given = Pipeline.feed, []
+
+    def doubting(pipeline, *message):
+        for estimate in feed(pipeline, *message):
+            given.append(len(given) % 5 / 4)
+            yield estimate._replace(reliability=given[-1])
+
+    monkeypatch.setattr(Pipeline, "feed", doubting)
+    write_outputs(tmp_path, replayed(DRIVE))
+    rows = np.genfromtxt(tmp_path / "trajectory.csv", delimiter=",", names=True)
+    assert rows["reliability"].tolist() == given
+    (summary,) = json.loads((tmp_path / "summary.json").read_text())["runs"]
+    expected = {"median": 0.5, "final": given[-1], "above_95": 0.2}
+    assert summary["reliability"] == pytest.approx(expected, abs=0.01)
 
 
 def test_a_line_is_cut_at_the_antimeridian_and_has_two_points_even_when_parked(tmp_path):
