@@ -24,7 +24,7 @@ from pf_localization.config.parameter_file import read_parameter_files
 from pf_localization.support.errors import InputError
 
 SHARE = Path(get_package_share_directory("pf_localization"))
-OUTPUTS = ("fix", "markers", "odometry", "particles", "path", "pose")
+OUTPUTS = ("fix", "markers", "odometry", "particles", "path", "pose", "reliability")
 TF = ("/tf", "/tf_static")
 START_UP = "3"  # s for the nodes to start and find the player
 

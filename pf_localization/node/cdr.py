@@ -72,6 +72,11 @@ def flat(pose: Transform) -> tuple[float, ...]:
     return *pose.position, *pose.orientation
 
 
+def float32(value: float) -> bytes:
+    """Pack a Float32."""
+    return _Writer().words("f", value).done()
+
+
 def pose_with_covariance(stamp: int, frame: str, pose: ArrayLike, covariance: ArrayLike) -> bytes:
     """Pack a PoseWithCovarianceStamped. The covariance is 6x6."""
     return _Writer().header(stamp, frame).doubles(pose).doubles(covariance).done()

@@ -10,6 +10,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 from pf_localization.node.entities import Entities
 from pf_localization.node.inputs import Subscriber
+from pf_localization.node.outputs import reliability
 from pf_localization.pipeline.pipeline import Pipeline
 from pf_localization.support import SECOND
 
@@ -71,6 +72,7 @@ class Diagnostics:
         localizer = self._pipeline.localizer
         level, summary = _STATES[localizer.state]
         values: dict[str, object] = {"state": localizer.state, "recoveries": localizer.recoveries}
+        values["reliability"] = f"{reliability(localizer):.3f}"
         if localizer.particle_count:
             values |= {"particles": localizer.particle_count, "ess": round(localizer.ess)}
         if (estimate := localizer.estimate) is not None:

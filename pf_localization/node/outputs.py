@@ -1,13 +1,15 @@
-"""Publish each estimate: as a pose, as odometry and as a satellite fix."""
+"""Publish each estimate: as a pose with its reliability, as odometry and as a satellite fix."""
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import NavSatFix, NavSatStatus
+from std_msgs.msg import Float32
 
 from pf_localization.estimator.records import Estimate
 from pf_localization.node import cdr
 from pf_localization.node.entities import Entities
 from pf_localization.node.interfaces import LATCHED
+from pf_localization.pipeline.localizer import Localizer
 from pf_localization.pipeline.pipeline import Pipeline
 from pf_localization.support import SECOND
 
@@ -16,6 +18,12 @@ def listens_to_amcl(pipeline: Pipeline, entities: Entities) -> bool:
     """Whether a sensor takes `amcl_pose`, in which case amcl's topics are not ours to publish."""
     resolve = entities.node.resolve_topic_name
     return any(resolve(source.topic) == resolve("amcl_pose") for source in pipeline.inputs)
+
+
+def reliability(localizer: Localizer) -> float:
+    """Return the latest estimate's, or 0 if there is none or it has been forgotten."""
+    estimate = localizer.estimate
+    return 0.0 if estimate is None or localizer.state == "waiting" else estimate.reliability
 
 
 class Outputs:
@@ -27,6 +35,7 @@ class Outputs:
         if not listens_to_amcl(pipeline, entities):
             self._amcl_pose = advertise(PoseWithCovarianceStamped, "amcl_pose", LATCHED)
         self._unlatched = b""  # the latest pose, if amcl_pose has not had it
+        self._reliability = advertise(Float32, "~/reliability", LATCHED)
         self._odometry = advertise(Odometry, "~/odometry", 10)
         self._fix = advertise(NavSatFix, "~/fix", 10)
 
@@ -35,6 +44,7 @@ class Outputs:
         settings, stamp, pose = self._pipeline.settings, estimate.stamp, cdr.flat(estimate.pose)
         world, base, covariance = settings.map_frame, settings.base_frame, estimate.covariance
         data = cdr.pose_with_covariance(stamp, world, pose, covariance)
+        self._reliability.publish(cdr.float32(estimate.reliability))
         self._pose.publish(data)
         self._unlatched = data
         if self._amcl_pose is not None and self._amcl_pose.get_subscription_count():
@@ -51,6 +61,10 @@ class Outputs:
         if self._amcl_pose is not None and self._unlatched:
             self._amcl_pose.publish(self._unlatched)
             self._unlatched = b""
+
+    def disown(self) -> None:
+        """Say that there is no pose to rely on: the last one may be latched, but is forgotten."""
+        self._reliability.publish(cdr.float32(0.0))
 
     def _publish_fix(self, estimate: Estimate) -> None:
         if (plane := self._pipeline.plane) is None:

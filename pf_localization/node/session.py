@@ -74,4 +74,6 @@ class Session:
         if self.active:
             self._diagnostics.publish(self._persistence.problem if self._persistence else "")
             self._outputs.latch()
+            if state == "waiting":
+                self._outputs.disown()
             self._display.publish_path()

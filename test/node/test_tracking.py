@@ -10,11 +10,13 @@ import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import NavSatFix
+from std_msgs.msg import Float32
 from std_srvs.srv import Empty
 from tf2_msgs.msg import TFMessage
 
 from helpers.dds import NODE, WHEELS, error_of, planar, seconds, wait_for, wait_for_end
 from pf_localization import sim
+from pf_localization.node.interfaces import LATCHED
 from pf_localization.sim import messages
 from pf_localization.sim.earth import geodetic
 
@@ -54,6 +56,14 @@ def test_fixes_give_the_pose_and_tf_composes_to_it(ros):
     assert (last.header.frame_id, last.child_frame_id) == ("map", "base_link")
     assert last.pose == poses[-1].pose
     assert 0.5 < last.twist.twist.linear.x < 1.5
+
+    reliability, status = ros.listen(f"{NODE}/reliability", Float32, LATCHED), ros.diagnostics()
+    assert 0.9 < wait_for(lambda: reliability, "the latched reliability")[-1].data <= 1
+    shown = float(status("localizer")[1]["reliability"])
+    assert shown == pytest.approx(reliability[-1].data, abs=1e-3)
+    ros.call("/reinitialize_global_localization", Empty)
+    wait_for(lambda: reliability[-1].data == 0, "a forgotten pose to be disowned")
+    wait_for(lambda: float(status("localizer")[1]["reliability"]) == 0)
 
 
 @pytest.mark.slow
