@@ -1,7 +1,32 @@
-"""What a learned calibration says about the robot."""
+"""What a learned calibration says about the robot, and the setting that would mend it.
+
+A learned value says how two inputs disagree, and seldom which of them is wrong. So a finding
+says what was seen, and lists the causes that would look the same.
+"""
 
 import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from statistics import pstdev
 from typing import NamedTuple
+
+from pf_localization.config.settings import Settings
+from pf_localization.diagnosis.finding import Finding
+from pf_localization.diagnosis.wording import figure, setting
+from pf_localization.smc.layout import Learned
+
+History = Sequence[tuple[float, Mapping[str, Learned]]]
+"""What had been learned by name, at evenly spread times in seconds after the start."""
+
+_SURE_SIGMAS = 3.0  # With a dozen calibrations, two sigmas would accuse every other robot.
+_REVEALED = 0.7  # of its first sigma, below which the drive has said something of a calibration
+
+
+class Robot(NamedTuple):
+    """What the advice on one learned value may draw on."""
+
+    settings: Settings
+    learned: Mapping[str, Learned]  # at the end of the run
+    heading_sensors: Sequence[str]  # the names of those that saw the heading
 
 
 class Flaw(NamedTuple):
@@ -14,38 +39,135 @@ class Flaw(NamedTuple):
     sentence: str
     above: str
     below: str
+    cure: Callable[[Robot, str, float], str] | None = None  # given the sensor's name and the value
+
+
+def calibration_findings(
+    history: History, settings: Settings, heading_sensors: Sequence[str]
+) -> Iterator[Finding]:
+    """Name each value that is surely off, with the time from which that stayed sure."""
+    robot = Robot(settings, history[-1][1], heading_sensors)
+    for name, (value, _, _) in robot.learned.items():
+        sensor, _, kind = name.rpartition(".")
+        if (flaw := FLAWS.get(kind)) is None:
+            continue
+        course = [(t, learned[name]) for t, learned in history if name in learned]
+        off = value - flaw.nominal
+        # A value that still wanders is making up for something else.
+        wander = pstdev(one.value for t, one in course if t >= history[len(history) // 2][0])
+        if abs(off) <= 2 * wander or abs(off) * flaw.factor < flaw.least:
+            continue
+        found = None
+        for t, one in reversed(course):
+            if math.copysign(1, off) * (one.value - flaw.nominal) <= _SURE_SIGMAS * one.sigma:
+                break
+            found = t
+        if found is not None:
+            size = figure(abs(off) * flaw.factor, flaw.unit)
+            text = flaw.sentence.format(f"{size} {flaw.above if off > 0 else flaw.below}")
+            cure = flaw.cure(robot, sensor, value) if flaw.cure else ""
+            finding = Finding("note", f"{text} {cure}".strip(), found)
+            yield finding.about(sensor) if sensor else finding
+
+
+def unrevealed(history: History, settings: Settings) -> Iterator[Finding]:
+    """List the values of which the drive said next to nothing."""
+    first, names = history[0][1], []
+    turns_are_gyros = any(sensor.gyro() for sensor in settings.sensors.values())
+    for name, (_, sigma, _) in history[-1][1].items():
+        is_unused = turns_are_gyros and name in ("turn_scale", "heading_drift")
+        is_worded = name.rpartition(".")[2] in FLAWS and name in first
+        if is_worded and not is_unused and sigma > _REVEALED * first[name].sigma:
+            names.append(name)
+    if names and len(history) > 1:
+        yield Finding("note", f"The drive did not reveal: {', '.join(names)}.")
+
+
+def depth_findings(learned: Mapping[str, Learned], sensor: str) -> Iterator[Finding]:
+    """Tell a camera that reports depths from one that reports ranges."""
+    depth = learned.get(f"{sensor}.depth_share")
+    if depth is not None and depth.value > max(0.5, _SURE_SIGMAS * depth.sigma):
+        yield Finding(
+            "note",
+            "Its ranges are really depths along its axis (corrected). "
+            f"Set `sensors.{sensor}.measures: depth`.",
+        )
+
+
+def _wheel_radius(robot: Robot, _: str, scale: float) -> str:
+    cure = f"multiply their radius by {1 / scale:.3f}."
+    if any(sensor.type == "gnss" for sensor in robot.settings.sensors.values()):
+        return f"Unless the wheels slip, {cure}"
+    return f"The wheels or the map's scale may be off. If it is the wheels, {cure}"
+
+
+def _wheel_separation(robot: Robot, _: str, scale: float) -> str:
+    # A turn is the difference of the wheels' distances over their separation.
+    distances = robot.learned.get("odometry_scale", Learned(1.0, 0.0)).value
+    return (
+        "Skidding, a wrong wheel separation and a sensor's late stamps can each do that. If it is "
+        f"the separation, multiply it by {scale / distances:.3f}, once distances read true."
+    )
+
+
+def _mount_yaw(robot: Robot, _: str, angle: float) -> str:
+    causes = "A sensor may be turned on its mount, or the chassis may run askew."
+    if len(robot.heading_sensors) != 1:
+        return causes
+    (name,) = robot.heading_sensors
+    sensor = robot.settings.sensors[name]
+    if (offset := getattr(sensor, "heading_offset", None)) is not None:
+        cure = "set " + setting(f"sensors.{name}.heading_offset", offset + angle)
+    elif sensor.rotation is not None:
+        roll, pitch, yaw = sensor.rotation
+        cure = "set " + setting(f"sensors.{name}.rotation", (roll, pitch, yaw - angle))
+    else:
+        cure = f"correct the yaw of its mount in /tf_static by {-angle:+.3f} rad"
+    return f"{causes} If it is {name}, {cure}."
+
+
+def _range_unit(robot: Robot, name: str, scale: float) -> str:
+    causes = "The sensor's scale or the survey's may be off."
+    fields = getattr(robot.settings.sensors.get(name), "fields", None)
+    if fields is None:
+        return f"{causes} If it is the sensor, multiply its ranges by {1 / scale:.3f}."
+    unit = fields.range_scale / scale
+    decimals = max(3 - math.floor(math.log10(unit)), 1)
+    line = setting(f"sensors.{name}.fields.range_scale", unit, decimals)
+    return f"{causes} If it is the sensor, set {line}."
+
+
+def _time_offset(robot: Robot, name: str, latency: float) -> str:
+    offset = robot.settings.sensors[name].time_offset - latency
+    return f"To start with that known, set {setting(f'sensors.{name}.time_offset', offset)}."
 
 
 _PERCENT, _PER_MINUTE = (1.0, 100.0, "%", 1.0), (0.0, 60 * math.degrees(1), "°", 2.0)
-_DEGREES = (0.0, math.degrees(1), "°", 1.0)
+_DEGREES, _MILLISECONDS = (0.0, math.degrees(1), "°", 1.0), (0.0, 1e3, "ms", 20.0)
+_LONG, _LEFT = ("long", "short"), ("left", "right")
 FLAWS = {
     "odometry_scale": Flaw(
-        *_PERCENT,
-        "Odometry distances read {} (corrected): check the wheel radius.",
-        "long",
-        "short",
+        *_PERCENT, "Odometry distances read {} (corrected).", *_LONG, _wheel_radius
     ),
     "turn_scale": Flaw(
-        *_PERCENT,
-        "Odometry turns read {} (corrected): check the wheel separation.",
-        "large",
-        "small",
+        *_PERCENT, "Odometry turns read {} (corrected).", "large", "small", _wheel_separation
     ),
     "heading_drift": Flaw(
-        *_PER_MINUTE, "The odometry's heading drifts {} each minute (corrected).", "left", "right"
+        *_PER_MINUTE, "The odometry's heading drifts {} each minute (corrected).", *_LEFT
     ),
     "crab_angle": Flaw(
-        *_DEGREES,
-        "The robot travels {} of its heading (corrected): check the sensors' rotation.",
-        "left",
-        "right",
+        *_DEGREES, "The robot travels {} of its heading (corrected).", *_LEFT, _mount_yaw
     ),
-    "gyro_bias": Flaw(*_PER_MINUTE, "The gyro drifts {} each minute (corrected).", "left", "right"),
-    "range_scale": Flaw(*_PERCENT, "Ranges read {} (corrected).", "long", "short"),
+    "gyro_bias": Flaw(*_PER_MINUTE, "The gyro drifts {} each minute (corrected).", *_LEFT),
+    "range_scale": Flaw(*_PERCENT, "Ranges read {} (corrected).", *_LONG, _range_unit),
     "range_offset": Flaw(
-        0.0, 1.0, "m", 0.03, "Ranges read {} at any distance (corrected).", "long", "short"
+        0.0, 1.0, "m", 0.03, "Ranges read {} at any distance (corrected).", *_LONG
     ),
     "latency": Flaw(
-        0.0, 1e3, "ms", 20.0, "Its clock runs {} the odometry's (corrected).", "ahead of", "behind"
+        *_MILLISECONDS,
+        "Its stamps run {} the odometry's (corrected).",
+        "ahead of",
+        "behind",
+        _time_offset,
     ),
 }

@@ -1,6 +1,7 @@
 """Numbers in words."""
 
 import math
+from collections.abc import Sequence
 
 
 def figure(value: float, unit: str = "", digits: int = 2) -> str:
@@ -27,3 +28,22 @@ def clock(seconds: float) -> str:
 def share(value: float) -> str:
     """Word a share, so that only all is 100% and only none is 0%."""
     return f"{min(max(value, 0.01), 0.99) if 0 < value < 1 else value:.0%}"
+
+
+def times(count: int) -> str:
+    """Word how often something happened."""
+    return {1: "once", 2: "twice"}.get(count, f"{count} times")
+
+
+def setting(key: str, value: bool | float | Sequence[float], decimals: int = 3) -> str:
+    """Word a line for a parameter file. ROS wants a point in a number, and no exponent."""
+
+    def number(one: float) -> str:
+        text = f"{round(one, decimals) + 0.0:.{decimals}f}".rstrip("0")
+        return text + "0" * text.endswith(".")
+
+    if isinstance(value, bool):
+        return f"`{key}: {str(value).lower()}`"
+    if isinstance(value, Sequence):
+        return f"`{key}: [{', '.join(map(number, value))}]`"
+    return f"`{key}: {number(value)}`"

@@ -78,6 +78,7 @@ class Pipeline:
         self._conversions = {n: kind.conversion(n, self._context) for n, kind in types.items()}
         models = {name: kind.model for name, kind in types.items()}
         self.localizer = Localizer(settings, models, self.health, cpu_share)
+        self.health.clock = lambda: (self.localizer.segment, self.localizer.now)
 
     @property
     def settings(self) -> Settings:

@@ -139,7 +139,7 @@ class _Stretch:
         age = t - self._state_since
         if t >= self._next_unsettled and (age < _SETTLING or state in ("searching", "lost")):
             if len(self._unsettled) >= MOST_UNSETTLED:
-                del self._unsettled[1::2]
+                self._unsettled = _thinned(self._unsettled)
             self._keep(self._unsettled)
             self._next_unsettled = t + max(0.099, 0.15 * age)
 
@@ -179,6 +179,7 @@ class _Sampler:
     def add(self, outcome: Outcome, pose: Transform) -> None:
         self._log.components = outcome.model.components
         self._log.finds_position = outcome.model.finds_position
+        self._log.sees_heading = outcome.model.sees_heading
         self._log.weighed += len(outcome.sources)
         lot = self._random.random()
         if lot >= self._share:
@@ -202,6 +203,12 @@ class _Sampler:
     def log(self) -> SensorLog:
         self._log.samples = [sample for _, sample in self._kept]
         return self._log
+
+
+def _thinned(moments: list[Moment]) -> list[Moment]:
+    """Drop every other moment, but not the first of a state while there is room for those."""
+    kept = [m for i, m in enumerate(moments) if i % 2 == 0 or m.state != moments[i - 1].state]
+    return kept if len(kept) < 0.9 * len(moments) else moments[::3]
 
 
 def _range_of(reading: object, index: int) -> float | None:

@@ -88,7 +88,9 @@ def localize(
     for number, (segment, run) in enumerate(runs.items(), start=1):
         run.bag, run.number, run.warnings = plan.bag, number, warnings
         run.health, run.recoveries = pipeline.health.inputs, pipeline.localizer.recoveries
-        run.causes = {text: key for key, text in pipeline.health.warnings.items()}
+        run.causes = pipeline.health.causes
+        seen = pipeline.health.seen(segment)
+        run.seen = {key: (first / SECOND, last / SECOND) for key, (first, last) in seen.items()}
         run.grid = pipeline.grid
         run.datum = pipeline.plane.datum if pipeline.plane else None
         if smooth:

@@ -58,6 +58,7 @@ class SensorLog:
     samples: list[Sample] = field(default_factory=list)
     weighed: int = 0
     finds_position: bool = True
+    sees_heading: bool = False
 
 
 @dataclass
@@ -76,6 +77,8 @@ class Run:
     odometry: Floats | None = None  # (M, 7): the base's position and orientation in `odom_frame`
     scans: dict[str, ScanLog] = field(default_factory=dict)  # by the name of the lidar
     film: Film | None = None
+    # By input and cause, the stamps in seconds at which a fault was first noted and last seen.
+    seen: dict[tuple[str, str], tuple[float, float]] = field(default_factory=dict)
     # The next six are of the whole bag.
     health: dict[str, InputHealth] = field(default_factory=dict)  # exact counts by input name
     warnings: list[str] = field(default_factory=list)

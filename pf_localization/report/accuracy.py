@@ -5,14 +5,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pf_localization.diagnosis.accuracy import Accuracy
+from pf_localization.diagnosis.course import RELIABLE
 from pf_localization.replay.run import Run
 from pf_localization.replay.scoring import CHI2_95
-from pf_localization.report.series import headings
+from pf_localization.report.series import covered, headings, start_of
 from pf_localization.smc.arrays import Floats
 
-RELIABLE = 0.95
-
 _NORMAL_95 = 1.96
+_FAR = 3.0  # times the 95% bound
+_TRUTH_GAP = (20.0, 0.1)  # seconds, or a share of the run, that go unchecked
 
 
 class Errors(NamedTuple):
@@ -39,15 +41,42 @@ def heading_bound(rows: np.ndarray) -> Floats:
     return np.minimum(np.degrees(_NORMAL_95 * np.sqrt(np.abs(rows["var_yaw"]))), 180.0)
 
 
-def position_errors(run: Run) -> Errors | None:
-    """Return the distances from the truth in metres. The bound is the ellipse itself."""
-    if run.truth is None or run.score is None:
-        return None
+def error_vectors(run: Run) -> tuple[Floats, Floats]:
+    """Return the estimate less the truth, in x and in y, at each stamp of the run's score."""
+    assert run.truth is not None and run.score is not None
     t, rows = run.score.t, run.rows
     dx, dy = (
         np.interp(t, rows["t"], rows[axis]) - np.interp(t, run.truth.t, true)
         for axis, true in zip("xy", run.truth.positions.T[:2], strict=True)
     )
+    return dx, dy
+
+
+def accuracy_of(run: Run) -> Accuracy | None:
+    """Sum up the errors, if there is a truth."""
+    if (score := run.score) is None:
+        return None
+    t, (dx, dy) = score.t - start_of(run), error_vectors(run)
+    bounds = np.interp(score.t, run.rows["t"], position_bound(run.rows))
+    ratios = score.errors / np.maximum(bounds, 1e-9)
+    return Accuracy(
+        score.rmse,
+        largest=float(score.errors.max()),
+        largest_at=float(t[score.errors.argmax()]),
+        shift=(float(dx.mean()), float(dy.mean())),
+        inside=score.inside_95,
+        far_off=float(np.mean(ratios > _FAR)),
+        furthest_at=float(t[ratios.argmax()]),
+        checked=covered(t, run.duration, min(_TRUTH_GAP[0], _TRUTH_GAP[1] * run.duration)),
+    )
+
+
+def position_errors(run: Run) -> Errors | None:
+    """Return the distances from the truth in metres. The bound is the ellipse itself."""
+    if run.truth is None or run.score is None:
+        return None
+    t, rows = run.score.t, run.rows
+    dx, dy = error_vectors(run)
     xx, yy, xy = (np.interp(t, rows["t"], rows[name]) for name in ("var_x", "var_y", "cov_xy"))
     inside = yy * dx * dx + xx * dy * dy - 2 * xy * dx * dy < CHI2_95 * (xx * yy - xy * xy)
     return Errors(t, run.score.errors, inside)

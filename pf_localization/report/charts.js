@@ -59,7 +59,11 @@ class Chart extends LayeredCanvas {
         paint(pen, { stroke: ink }, () => points.forEach((point) => cross(pen, ...point, 2.2)));
       } else {
         const style = { stroke: ink, width: dense ? 1 : 1.3, alpha: series.filled && dense ? 0.45 : 0.85 };
-        paint(pen, style, () => points.forEach((point) => pen.lineTo(...point)));
+        const starts = new Set([0, ...(series.breaks ?? []), points.length]);
+        paint(pen, style, () => points.forEach((point, i) => {
+          if (starts.has(i) && starts.has(i + 1)) circle(pen, ...point, 0.8);
+          else pen[starts.has(i) ? "moveTo" : "lineTo"](...point);
+        }));
       }
     }
   }
@@ -95,7 +99,8 @@ class Chart extends LayeredCanvas {
     this.spec.series.forEach((series, i) => {
       if (series.style !== "line") return;
       const value = series.at_moments ? series.at_moments[index] : series.y[nearest(series.t, t)];
-      this.values[i].textContent = value === null ? "" : tidy(value, Math.abs(value) < 1 ? 3 : 4);
+      const digits = series.at_moments ? 5 : 4; // The first are rounded as they are to be shown.
+      this.values[i].textContent = value === null ? "–" : tidy(value, digits);
     });
   }
 }

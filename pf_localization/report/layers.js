@@ -30,7 +30,7 @@ function layersOf(scene) {
     drawn.length && ["rejected", "Rejected", crossed("rejected"), "Readings taken for outliers"],
     ["particles", "Particles", dots("particles"), "The area of each is its weight"],
     ["ellipse", "95% ellipse", oval("estimate")],
-    scene.beacons.length && ["beacons", "Beacons", beacon("ink")],
+    scene.beacons.length && ["beacons", "Beacons", beacon("ink"), "One in doubt has a ring"],
   ].filter(Boolean);
 }
 

@@ -53,9 +53,26 @@ class MapView extends LayeredCanvas {
     const scale = Math.min(this.width / (right - left), height / (top - bottom));
     this.look([(left + right) / 2, (bottom + top) / 2], 0.88 * scale);
     this.pan(0, BUTTONS_HEIGHT / 3);
+    this.isFitted = true;
+  }
+
+  /** Follow a change of the canvas's size. A view that the reader has chosen stays. */
+  resize() {
+    if (this.isFitted) this.fit();
+    else this.look(this.centre, this.scale);
+  }
+
+  /** Pan to a place, unless it is well in view. */
+  reveal(place) {
+    const [x, y] = this.at(...place);
+    const isInside = (pixel, size) => pixel > 0.04 * size && pixel < 0.96 * size;
+    if (isInside(x, this.width) && isInside(y, this.height)) return;
+    this.look(place, this.scale);
+    this.isFitted = false;
   }
 
   pan(dx, dy) {
+    this.isFitted = false;
     this.look([this.centre[0] - dx / this.scale, this.centre[1] + dy / this.scale], this.scale);
   }
 
@@ -160,6 +177,7 @@ class MapView extends LayeredCanvas {
     if (!this.shows("beacons")) return;
     const named = [];
     for (const beacon of this.scene.beacons) {
+      if (beacon.seems) this.drawDoubt(pen, beacon);
       const [x, y] = this.at(beacon.x, beacon.y);
       if (x < 0 || y < 0 || x > this.width || y > this.height) continue;
       paint(pen, { fill: colour("ink") }, () => triangle(pen, x, y));
@@ -168,6 +186,16 @@ class MapView extends LayeredCanvas {
         named.push([x, y]);
       }
     }
+  }
+
+  /** Ring a beacon that a finding doubts, and show where it seems to be if that is elsewhere. */
+  drawDoubt(pen, { x, y, seems }) {
+    const [surveyed, seen, stroke] = [this.at(x, y), this.at(...seems), colour("warning")];
+    paint(pen, { stroke, width: 2 }, () => circle(pen, ...surveyed, 10));
+    if (seems[0] === x && seems[1] === y) return;
+    paint(pen, { stroke, width: 1.5, dash: [4, 3] }, () => segment(pen, ...surveyed, ...seen));
+    paint(pen, { fill: stroke }, () => triangle(pen, ...seen));
+    label(pen, "seems to be here", seen[0], seen[1] + 16, "center", stroke);
   }
 
   /** Draw where the measurements from index `first` to before `end` put the robot or a beacon. */

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 
 from pf_localization.config.loading import described, flatten
+from pf_localization.diagnosis.finding import Finding
+from pf_localization.diagnosis.verdict import Verdict
 from pf_localization.geometry.geodesy import TangentPlane
 from pf_localization.geometry.transforms import to_euler
 from pf_localization.replay.replay import Replay
@@ -19,7 +21,7 @@ from pf_localization.report.accuracy import reliable_share
 from pf_localization.report.geojson import degrees_of, write_geojson
 from pf_localization.report.mcap import write_mcap
 from pf_localization.report.page import write_report
-from pf_localization.report.verdict import Verdict, verdict
+from pf_localization.report.verdict import verdict
 from pf_localization.smc.arrays import Floats
 from pf_localization.support.atomic import atomic_write, staged_files
 
@@ -141,8 +143,13 @@ def _run_summary(run: Run, judged: Verdict) -> dict[str, Any]:
             "text": " ".join([judged.headline, *judged.grounds]),
             "next": [step.text for step in judged.steps],
         },
-        "findings": [{"level": one.level, "text": one.text} for one in judged.findings],
+        "findings": [_finding_summary(one, float(run.rows["t"][0])) for one in judged.findings],
     }
+
+
+def _finding_summary(finding: Finding, start: float) -> dict[str, Any]:
+    stamp, until = (t if t is None else round(start + t, 6) for t in (finding.t, finding.until))
+    return {"level": finding.level, "text": finding.text, "stamp": stamp, "last_seen": until}
 
 
 def _write_csv(

@@ -10,13 +10,14 @@ from string import Template
 
 import numpy as np
 
+from pf_localization.diagnosis.verdict import Verdict
 from pf_localization.diagnosis.wording import clock, figure, metres, share
 from pf_localization.replay.run import Run
 from pf_localization.report.accuracy import heading_errors, position_bound
+from pf_localization.report.moments import stops_of
 from pf_localization.report.scene import scene
 from pf_localization.report.sections import sections
 from pf_localization.report.series import start_of
-from pf_localization.report.verdict import Verdict
 from pf_localization.support.atomic import atomic_write
 
 SCRIPTS = ("drawing.js", "charts.js", "scans.js", "map.js", "layers.js", "page.js")
@@ -30,6 +31,7 @@ def write_report(path: Path, run: Run, judged: Verdict) -> None:
         (folder / name).read_text(encoding="utf-8") for name in ("page.html", "page.css", *SCRIPTS)
     )
     script = "\n".join(scripts)
+    stops = stops_of(run, [*judged.steps, *judged.findings])
     data = {
         "subtitle": _subtitle(run),
         "start": start_of(run),
@@ -38,8 +40,8 @@ def write_report(path: Path, run: Run, judged: Verdict) -> None:
         "verdict": {"level": judged.level, "grounds": " ".join(judged.grounds)},
         "steps": [step._asdict() for step in judged.steps],
         "findings": [finding._asdict() for finding in judged.others],
-        "scene": scene(run),
-        "sections": sections(run),
+        "scene": scene(run, stops, judged.findings),
+        "sections": sections(run, stops, judged.findings),
     }
     page = Template(template).substitute(
         title=html.escape(_title(run)),
@@ -62,10 +64,11 @@ def _title(run: Run) -> str:
 
 def _subtitle(run: Run) -> str:
     settings, start = run.settings, start_of(run)
+    fewest, most = (pick(moment.particles for moment in run.all_moments) for pick in (min, max))
     parts = [
         f"{settings.base_frame} in {settings.map_frame}",
         f"{settings.motion.model} motion",
-        f"{settings.particles:,} particles",
+        f"{most:,} particles" if fewest == most else f"{fewest:,} to {most:,} particles",
     ]
     if _CALENDAR_STAMPS[0] < start < _CALENDAR_STAMPS[1]:
         parts.insert(0, f"{datetime.fromtimestamp(start, timezone.utc):%Y-%m-%d %H:%M} UTC")

@@ -1,21 +1,24 @@
 """What the map shows: tracks, beacons, measurements, and the cloud at each kept moment."""
 
-import base64
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from pf_localization.diagnosis.finding import Finding
+from pf_localization.diagnosis.scan_fit import poor_stretches
 from pf_localization.geometry.transforms import yaw_of
-from pf_localization.replay.run import Moment, Run, SensorLog
+from pf_localization.replay.run import Run, SensorLog
 from pf_localization.replay.scans import ON_WALL
+from pf_localization.report.moments import moments, packed
 from pf_localization.report.occupancy import picture
-from pf_localization.report.scan_fit import poor_stretches
 from pf_localization.report.series import (
     at_random,
     evenly,
     headings,
     rounded,
     sensor_colour,
+    settled_fits,
     start_of,
 )
 from pf_localization.smc.arrays import Floats, Indices
@@ -25,11 +28,8 @@ MOST_SCAN_POINTS = 200_000  # of all lidars and moments together
 MOST_MARKS = 12_000  # of all sensors together
 LONGEST_NAME = 40
 
-_POINT = np.dtype([("x", "<u2"), ("y", "<u2"), ("value", "u1")])
-_LONGEST_TRUTH_GAP = 2.0  # seconds from a moment to the nearest true position
 
-
-def scene(run: Run) -> dict[str, Any]:
+def scene(run: Run, stops: Floats, findings: Sequence[Finding]) -> dict[str, Any]:
     """Return the data for map.js: metres in the map, and seconds after the start."""
     start, drawn = start_of(run), evenly(len(run.rows), MOST_TRACK_POINTS)
     rows = run.rows[drawn]
@@ -45,7 +45,8 @@ def scene(run: Run) -> dict[str, Any]:
     numbers = {name: number for number, name in enumerate(beacons)}
     logs = [(n, name, log) for n, (name, log) in enumerate(run.sensors.items()) if log.samples]
     seen = {sample.beacon for _, _, log in logs for sample in log.samples} & beacons.keys()
-    places = np.reshape([beacons[name][:2] for name in seen], (-1, 2))
+    doubted = {one.beacon: one.place for one in findings if one.beacon and one.place}
+    places = np.reshape([*(beacons[name][:2] for name in seen), *doubted.values()], (-1, 2))
     return {
         "bounds": _bounds(np.vstack([estimate[:, 1:], truth[:, 1:], places, _walls_seen(run)])),
         "grid": run.grid and picture(run.grid),
@@ -61,6 +62,7 @@ def scene(run: Run) -> dict[str, Any]:
         "odometry": _odometry(run, drawn),
         "beacons": [
             {"name": name[:LONGEST_NAME], "x": round(at[0], 3), "y": round(at[1], 3)}
+            | ({"seems": rounded(doubted[name], 3)} if name in doubted else {})
             for name, at in beacons.items()
         ],
         "sensors": [
@@ -69,7 +71,7 @@ def scene(run: Run) -> dict[str, Any]:
             for number, name, log in logs
             if name not in run.scans
         ],
-        "moments": [_moment(run, moment, truth) for moment in run.all_moments],
+        "moments": moments(run, stops),
     }
 
 
@@ -89,13 +91,14 @@ def _scans(run: Run, name: str) -> dict[str, Any]:
     kept = {scan.t: scan for moment in run.all_moments if (scan := moment.scans.get(name))}
     most = MOST_SCAN_POINTS // (len(run.scans) * max(len(kept), 1)) + 1
     scans = [kept[t] for t in sorted(kept)]
+    stretches = poor_stretches(settled_fits(run, run.scans[name]))
     picks = [evenly(len(scan.kinds), most) for scan in scans]
     return {
         "t": rounded([scan.t - start_of(run) for scan in scans], 3),
         "scans": [
-            _packed(s.points[some], s.kinds[some]) for s, some in zip(scans, picks, strict=True)
+            packed(s.points[some], s.kinds[some]) for s, some in zip(scans, picks, strict=True)
         ],
-        "poor": [rounded(part[[0, -1], 0], 2) for part in poor_stretches(run, run.scans[name])],
+        "poor": [rounded(part[[0, -1], 0], 2) for part in stretches],
     }
 
 
@@ -139,40 +142,3 @@ def _marks(log: SensorLog, start: float, beacons: dict[str, int], most: int) -> 
         "beacon": [beacons.get(sample.beacon, -1) for sample in samples],
         "rings": [name for name, _ in log.components] == ["range"],
     }
-
-
-def _moment(run: Run, moment: Moment, truth: Floats) -> dict[str, Any]:
-    t, row = moment.t - start_of(run), run.rows[moment.row]
-    true_x = true_y = None
-    if len(truth) and np.abs(truth[:, 0] - t).min() < _LONGEST_TRUTH_GAP:
-        true_x, true_y = rounded([np.interp(t, truth[:, 0], axis) for axis in truth.T[1:]], 4)
-    return {
-        "t": round(t, 3),
-        **{name: round(float(row[name]), 4) for name in ("x", "y", "z")},
-        **{name: float(f"{row[name]:.5g}") for name in ("var_x", "var_y", "cov_xy")},
-        "yaw": round(float(headings(row)), 4),
-        "true_x": true_x,
-        "true_y": true_y,
-        "state": moment.state.replace("_", " "),
-        "reliability": round(float(run.reliability[moment.row]), 6),
-        "count": moment.particles,
-        "cloud": _cloud(moment.cloud),
-    }
-
-
-def _cloud(cloud: Floats) -> dict[str, Any]:
-    """A particle's value is its radius, so that its area is its weight."""
-    sizes = np.sqrt(cloud[:, 2])
-    largest = max(float(sizes.max()), 1e-9)
-    return _packed(cloud[:, :2], np.rint(255 * sizes / largest)) | {"largest": round(largest, 3)}
-
-
-def _packed(points: Floats, values: np.ndarray) -> dict[str, Any]:
-    """Pack each point, with a value from 0 to 255, in five bytes."""
-    corner = points.min(axis=0) if len(points) else np.zeros(2)
-    step = max(float((points - corner).max(initial=0.0)) / 65535, 1e-9)
-    packed = np.empty(len(points), _POINT)
-    packed["x"], packed["y"] = np.rint((points - corner) / step).T
-    packed["value"] = values
-    text = base64.b64encode(packed.tobytes()).decode()
-    return {"packed": text, "corner": rounded(corner, 4), "step": step}

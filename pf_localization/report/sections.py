@@ -2,17 +2,20 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pf_localization.config.settings import ODOMETRY
+from pf_localization.diagnosis.course import RELIABLE
+from pf_localization.diagnosis.finding import Finding
+from pf_localization.diagnosis.residuals import Component, scatter
+from pf_localization.diagnosis.scan_fit import POOR_FIT
 from pf_localization.diagnosis.wording import figure, share
 from pf_localization.replay.run import Run
 from pf_localization.report.accuracy import (
-    RELIABLE,
     Errors,
     heading_bound,
     heading_errors,
@@ -20,16 +23,15 @@ from pf_localization.report.accuracy import (
     position_errors,
     reliable_share,
 )
-from pf_localization.report.scan_fit import POOR_FIT
+from pf_localization.report.moments import NEAR, last_sample, next_sample, picked
 from pf_localization.report.series import (
-    Component,
     at_random,
     components_of,
     evenly,
     extremes,
     rounded,
-    scatter,
     sensor_colour,
+    significant,
     start_of,
 )
 from pf_localization.smc.arrays import Floats
@@ -42,29 +44,29 @@ MOST_LINES = 40  # of beacons, or of warnings
 Json = dict[str, Any]
 
 
-def sections(run: Run) -> list[Json]:
+def sections(run: Run, stops: Floats, findings: Sequence[Finding]) -> list[Json]:
     """Return the data for page.js and charts.js."""
     return [
-        _accuracy(run),
-        _reliability(run),
-        *_scan_fit(run),
-        *_sensors(run),
+        _accuracy(run, stops),
+        _reliability(run, stops),
+        *_scan_fit(run, stops),
+        *_sensors(run, {one.beacon: one for one in findings if one.beacon}),
         *_calibration(run),
-        _particles(run),
+        _particles(run, stops),
         _inputs(run),
     ]
 
 
-def _accuracy(run: Run) -> Json:
+def _accuracy(run: Run, stops: Floats) -> Json:
     rows, start = run.rows, start_of(run)
     t = rows["t"]
-    position = _against_bound(run, position_bound(rows), position_errors(run))
-    heading = _against_bound(run, heading_bound(rows), heading_errors(run))
+    position = _against_bound(run, stops, position_bound(rows), position_errors(run))
+    heading = _against_bound(run, stops, heading_bound(rows), heading_errors(run))
     text = "The bound is the filter's claim. For the position it is the ellipse's long half axis."
     if run.score is not None:
         text += " The error from the truth should be outside it about 5% of the time."
     if (smoothed := run.smoothed_score) is not None:
-        position.append(_line(run, "smoothed", "smoothed", smoothed.t, smoothed.errors))
+        position.append(_of_truth(run, stops, "smoothed", "smoothed", smoothed.t, smoothed.errors))
     charts = [_chart("Position", "m", position), _chart("Heading", "°", heading)]
     if run.settings.motion.is_3d:
         kept = evenly(len(rows), MOST_CURVE_POINTS)
@@ -72,15 +74,16 @@ def _accuracy(run: Run) -> Json:
         height = [_series("estimate", "estimate", "line", t[kept] - start, rows["z"][kept], spread)]
         if run.truth is not None and run.score is not None:
             true = np.interp(run.score.t, run.truth.t, run.truth.positions[:, 2])
-            height.append(_line(run, "truth", "truth", run.score.t, true))
+            height.append(_of_truth(run, stops, "truth", "truth", run.score.t, true, digits=5))
         charts.append(_chart("Height", "m", height, through=None))
     return _section("Error and uncertainty" if run.score else "Uncertainty", text, charts)
 
 
-def _against_bound(run: Run, bound: Floats, errors: Errors | None) -> list[Json]:
-    series = [_line(run, "95% bound", "estimate", run.rows["t"], bound) | {"filled": True}]
+def _against_bound(run: Run, stops: Floats, bound: Floats, errors: Errors | None) -> list[Json]:
+    series = [_of_filter(run, stops, "95% bound", "estimate", run.rows["t"], bound)]
+    series[0]["filled"] = True
     if errors is not None:
-        series.append(_line(run, "error", "ink", errors.t, errors.sizes))
+        series.append(_of_truth(run, stops, "error", "ink", errors.t, errors.sizes))
         outside = np.flatnonzero(~errors.inside)
         if len(outside):
             kept = outside[evenly(len(outside), MOST_CURVE_POINTS // 2)]
@@ -89,8 +92,8 @@ def _against_bound(run: Run, bound: Floats, errors: Errors | None) -> list[Json]
     return series
 
 
-def _reliability(run: Run) -> Json:
-    line = _line(run, "right place", "estimate", run.rows["t"], 100 * run.reliability)
+def _reliability(run: Run, stops: Floats) -> Json:
+    line = _of_filter(run, stops, "right place", "estimate", run.rows["t"], 100 * run.reliability)
     chart = _chart("Reliability", "%", [line], through=100 * RELIABLE)
     text = (
         "The probability that the published pose is the right one, and no other place. "
@@ -99,22 +102,25 @@ def _reliability(run: Run) -> Json:
     return _section("Reliability", text, [chart | {"limits": [0, 100], "small": True}])
 
 
-def _scan_fit(run: Run) -> Iterator[Json]:
+def _scan_fit(run: Run, stops: Floats) -> Iterator[Json]:
     for number, name in enumerate(run.sensors):
         if (log := run.scans.get(name)) is None:
             continue
-        t, fits = log.fits[np.isfinite(log.fits[:, 1])].T
-        if len(t):
-            line = _line(run, "on a wall", sensor_colour(number), t, (100 * fits).round())
+        t, fits = log.fits[np.argsort(log.fits[:, 0], kind="stable")].T
+        fits = (100 * fits).round()
+        if np.isfinite(fits).any():
+            line = _line(run, "on a wall", sensor_colour(number), t, fits)
+            line["at_moments"] = rounded(picked(fits, last_sample(t, stops, _longest_step(t))), 0)
             chart = _chart("Fit", "%", [line], through=100 * POOR_FIT) | {"limits": [0, 100]}
             text = (
                 f"The share of each scan's points within {figure(log.tolerance, 'm')} of a wall, "
-                "at the estimated pose. Points outside the mapped area do not count."
+                "at the estimated pose. Points outside the mapped area do not count, and the "
+                "line has a gap where no scan could be judged."
             )
             yield _section(f"Scans of {name} in the map", text, [chart])
 
 
-def _sensors(run: Run) -> list[Json]:
+def _sensors(run: Run, doubted: Mapping[str, Finding]) -> list[Json]:
     measured = {name: components_of(log, start_of(run)) for name, log in run.sensors.items()}
     most = min(MOST_RESIDUALS // max(sum(map(len, measured.values())), 1), 3000)
     found = []
@@ -129,7 +135,9 @@ def _sensors(run: Run) -> list[Json]:
         if log.weighed > len(log.samples):
             text += f" From a random {len(log.samples):,} of {log.weighed:,} readings."
         charts = [_residuals(part, sensor_colour(number), most) for part in components]
-        found.append(_section(f"Sensor {name}", text, charts, _beacon_table(components)))
+        table = _beacon_table(components, doubted)
+        marked = [number for number, row in enumerate(table) if number and row[0] in doubted]
+        found.append(_section(f"Sensor {name}", text, charts, table) | {"marked": marked})
     return found
 
 
@@ -151,17 +159,25 @@ def _residuals(part: Component, colour: str, most: int) -> Json:
     return chart | {"limits": [-reach, reach], "series": series}
 
 
-def _beacon_table(components: Sequence[Component]) -> list[list[str]]:
-    """List the median residual and its scatter for the most often seen beacons."""
+def _beacon_table(
+    components: Sequence[Component], doubted: Mapping[str, Finding]
+) -> list[list[str]]:
+    """List the median residual and its scatter: of beacons in doubt, then the most often seen."""
     first = components[0]
     counts = Counter(name for name in first.beacons.tolist() if name)
     table = [["Beacon", "Readings", "Rejected", *(f"{p.name} residual" for p in components)]]
-    for name, count in counts.most_common(MOST_LINES):
+    ranked = sorted(counts.most_common(), key=lambda item: item[0] not in doubted)
+    for name, count in ranked[:MOST_LINES]:
         row = [name, f"{count:,}", f"{1 - first.used[first.beacons == name].mean():.0%}"]
         for part in components:
             values = part.residuals[part.beacons == name]
             row.append(_about(np.median(values), scatter(values), part.unit) if len(values) else "")
         table.append(row)
+    if doubted.keys() & counts.keys():
+        # The residuals of a displaced beacon look sound, as they are taken from its learned place.
+        for row in table:
+            row.append(doubted[row[0]].remark if row[0] in doubted else "")
+        table[0][-1] = "Finding"
     return table
 
 
@@ -184,11 +200,11 @@ def _calibration(run: Run) -> list[Json]:
     return [_section("Learned calibration", text, charts)] if charts else []
 
 
-def _particles(run: Run) -> Json:
+def _particles(run: Run, stops: Floats) -> Json:
     t, count, ess = np.array([(m.t, m.particles, m.ess) for m in run.all_moments]).T
     series = [
-        _line(run, "particles", "muted", t, count),
-        _line(run, "ESS", "particles", t, ess.round()),
+        _of_filter(run, stops, "particles", "muted", t, count),
+        _of_filter(run, stops, "ESS", "particles", t, ess.round()),
     ]
     text = "The effective sample size (ESS) falls with each measurement, until resampling."
     return _section("Particles", text, [_chart("Count and ESS", "", series)])
@@ -226,19 +242,42 @@ def _chart(title: str, unit: str, series: list[Json], through: float | None = 0.
     return {"title": title, "unit": unit, "limits": limits, "series": series, "base": through}
 
 
+def _of_filter(
+    run: Run, stops: Floats, name: str, colour: str, stamps: Floats, values: Floats
+) -> Json:
+    """Make a curve of a value that holds until the next, with that at each moment."""
+    at_moments = significant(picked(values, last_sample(stamps, stops)), 4)
+    return _line(run, name, colour, stamps, values) | {"at_moments": at_moments, "breaks": []}
+
+
+def _of_truth(
+    run: Run, stops: Floats, name: str, colour: str, stamps: Floats, values: Floats, digits: int = 3
+) -> Json:
+    """Make a curve that exists only at the truth's stamps, with the values of the readout."""
+    at_moments = significant(picked(values, next_sample(stamps, stops)), digits)
+    return _line(run, name, colour, stamps, values) | {"at_moments": at_moments}
+
+
 def _line(run: Run, name: str, colour: str, stamps: Floats, values: Floats) -> Json:
-    """Make a thinned curve, with its exact value at each moment for the legend."""
+    """Make a thinned curve. It breaks at each NaN, and wherever the stamps pause."""
+    known = np.isfinite(values)
+    pauses = np.r_[False, np.diff(stamps) > _longest_step(stamps)]
+    pieces, stamps, values = np.cumsum(pauses | ~known)[known], stamps[known], values[known]
     kept = extremes(values, MOST_CURVE_POINTS)
-    exact = np.interp([moment.t for moment in run.all_moments], stamps, values, np.nan, np.nan)
     series = _series(name, colour, "line", stamps[kept] - start_of(run), values[kept])
-    return series | {"at_moments": rounded(exact, 4)}
+    return series | {"breaks": (np.flatnonzero(np.diff(pieces[kept])) + 1).tolist()}
+
+
+def _longest_step(stamps: Floats) -> float:
+    """Return the seconds between two stamps beyond which they have paused."""
+    return max(NEAR, 5 * float(np.median(np.diff(stamps)))) if len(stamps) > 1 else NEAR
 
 
 def _series(
     name: str, colour: str, style: str, t: Floats, values: Floats, spread: Floats | None = None
 ) -> Json:
-    def short(numbers: ArrayLike) -> list[float]:
-        return [float(f"{number:.5g}") for number in np.nan_to_num(numbers).tolist()]
+    def short(numbers: ArrayLike) -> list[float | None]:
+        return significant(np.nan_to_num(numbers), 5)
 
     return {
         "name": name,

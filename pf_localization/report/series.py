@@ -1,18 +1,18 @@
 """A run's numbers, thinned for drawing and worded for reading."""
 
 import math
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pf_localization.diagnosis.residuals import Component
 from pf_localization.geometry.transforms import yaw_of
 from pf_localization.replay.run import Run, SensorLog
+from pf_localization.replay.scans import ScanLog
 from pf_localization.smc.arrays import Floats, Indices
 
 _SERIES_COLOURS = 6  # as in page.css
-_SIGMAS_PER_MEDIAN_DEVIATION = 1.4826
 
 
 def start_of(run: Run) -> float:
@@ -29,6 +29,12 @@ def rounded(values: ArrayLike, decimals: int) -> list[float | None]:
     """Return numbers that are short in JSON, with None for those that it cannot hold."""
     numbers = np.asarray(values, dtype=float).round(decimals).tolist()
     return [value if math.isfinite(value) else None for value in numbers]
+
+
+def significant(values: ArrayLike, digits: int) -> list[float | None]:
+    """Like `rounded`, but to a number of significant digits."""
+    numbers, form = np.asarray(values, dtype=float).tolist(), f"%.{digits}g"
+    return [float(form % value) if math.isfinite(value) else None for value in numbers]
 
 
 def evenly(count: int, most: int) -> Indices:
@@ -56,22 +62,24 @@ def headings(rows: np.ndarray) -> Floats:
     return np.asarray(yaw_of((rows["qx"], rows["qy"], rows["qz"], rows["qw"])))
 
 
-def scatter(values: Floats) -> float:
-    """Return a standard deviation that outliers do not inflate."""
-    return _SIGMAS_PER_MEDIAN_DEVIATION * float(np.median(np.abs(values - np.median(values))))
+def covered(t: Floats, duration: float, longest_gap: float) -> float:
+    """Return the share of the run that lies outside long gaps between the times."""
+    gaps = np.diff(np.sort(np.r_[0.0, t.clip(0.0, duration), duration]))
+    # The times may be a sample, which thins out as the run gets longer.
+    long = gaps > max(longest_gap, duration / 200)
+    return 1 - float(gaps[long].sum()) / max(duration, 1e-6)
 
 
-@dataclass(frozen=True)
-class Component:
-    """The sampled residuals of one thing that a sensor measures, with angles in degrees."""
+def settled_fits(run: Run, log: ScanLog) -> Floats:
+    """Return a lidar's fits as `diagnosis.scan_fit` takes them.
 
-    name: str
-    unit: str
-    t: Floats  # seconds after the start
-    residuals: Floats
-    sigmas: Floats  # as claimed
-    used: Indices  # booleans
-    beacons: np.ndarray  # names
+    The scans of a search are left out, as the estimate is then only one of the guesses.
+    """
+    fits, moments, rows = log.fits, run.all_moments, run.rows
+    searching = [float(moment.state == "searching") for moment in moments]
+    t, fit = fits[np.interp(fits[:, 0], [moment.t for moment in moments], searching) == 0].T
+    places = (np.interp(t, rows["t"], rows[axis]) for axis in "xy")
+    return np.column_stack([t - start_of(run), fit, *places])
 
 
 def components_of(log: SensorLog, start: float) -> list[Component]:

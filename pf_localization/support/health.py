@@ -1,13 +1,21 @@
 """Count what each input brought and what became of it, and warn once about each kind of fault."""
 
-from collections import Counter, deque
-from collections.abc import Callable, Iterable
+from collections import Counter, defaultdict, deque
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from pf_localization.support import SECOND
 from pf_localization.support.errors import Unusable
 
 _RATE_WINDOW = 50
+
+
+class Span(NamedTuple):
+    """The stamps, in nanoseconds, at which a fault was first noted and last seen."""
+
+    first: int
+    last: int
 
 
 @dataclass
@@ -32,12 +40,22 @@ class InputHealth:
 
 
 class Health:
-    """The tallies by input name, and the warnings by input name and cause."""
+    """The tallies by input name, and the warnings by input name and cause.
+
+    `clock` gives the number of times that time has jumped back, and the present stamp if any.
+    """
 
     def __init__(self, inputs: Iterable[str], warn: Callable[[str], object]) -> None:
         self.inputs = {name: InputHealth() for name in inputs}
         self.warnings: dict[tuple[str, str], str] = {}
+        self.causes: dict[str, tuple[str, str]] = {}  # the input and cause of each text logged
+        self.clock: Callable[[], tuple[int, int | None]] = lambda: (0, None)
+        self._seen: dict[int, dict[tuple[str, str], Span]] = defaultdict(dict)
         self._warn = warn
+
+    def seen(self, segment: int) -> Mapping[tuple[str, str], Span]:
+        """Return when each warning applied, in one stretch between clock jumps."""
+        return self._seen.get(segment, {})
 
     def drop(self, name: str, fault: Unusable, count: int = 1) -> None:
         """Record that something from an input was not used."""
@@ -51,6 +69,11 @@ class Health:
 
     def warn(self, name: str, cause: str, advice: str) -> None:
         """Log the advice, unless this input has had this fault before."""
+        segment, now = self.clock()
+        if now is not None:
+            seen = self._seen[segment]
+            seen[name, cause] = Span(seen[name, cause].first if (name, cause) in seen else now, now)
         if (name, cause) not in self.warnings:
             self.warnings[name, cause] = text = f"{name}: {advice}"
+            self.causes[text] = name, cause
             self._warn(text)

@@ -18,9 +18,9 @@ from pf_localization.replay.scoring import Truth, score
 EPOCH = 1_700_000_000.0
 
 
-def replayed(scenario, values=None, known_start=True, smooth=False, film=False):
+def replayed(scenario, values=None, known_start=True, smooth=False, film=False, events=None):
     with tempfile.TemporaryDirectory() as folder:
-        write_bag(Path(folder, "bag"), sim.simulate(scenario))
+        write_bag(Path(folder, "bag"), events or sim.simulate(scenario))
         values = sim.parameters(scenario, known_start=known_start) | (values or {})
         return replay_bag(Path(folder, "bag"), Request(values, truth=sim.TRUTH_TOPIC), smooth, film)
 

@@ -1,6 +1,7 @@
 """The report as its reader meets it, in headless Chromium."""
 
 import json
+import re
 import shutil
 from collections import Counter
 from dataclasses import replace
@@ -8,10 +9,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from helpers.runs import made_up, replayed, with_fits, with_truth
+from helpers.runs import EPOCH, made_up, replayed, with_fits, with_truth
 from pf_localization import sim
 from pf_localization.maps.grid import Grid
 from pf_localization.replay.scans import OFF_WALL, ON_WALL, LaidScan
+from pf_localization.replay.scoring import Truth, score
 from pf_localization.report.page import write_report
 from pf_localization.report.verdict import verdict
 from pf_localization.smc.layout import Learned
@@ -185,6 +187,92 @@ def test_a_finding_leads_to_its_moment(show):
     expect(page.locator("#readout")).to_contain_text("lost")
     mark, slider = (page.locator(part).bounding_box() for part in ("#spells .lost", "#spells"))
     assert (mark["x"] - slider["x"]) / slider["width"] == pytest.approx(0.7, abs=0.01)
+
+
+def readout(page):
+    page.evaluate("() => new Promise(requestAnimationFrame)")
+    terms, texts = (page.locator(f"#readout {tag}").all_inner_texts() for tag in ("dt", "dd"))
+    return dict(zip(terms, texts, strict=True))
+
+
+def test_each_show_agrees_with_its_finding_and_no_readout_exceeds_the_largest_error(show):
+    run = made_up(moments=11, sensors=1)
+    run.rows["y"] = 5 * np.sin(run.rows["x"] / 3)  # A sparse truth would cut these bends.
+    t = np.r_[20.4:60:0.5, 60:90:6.0]
+    y = np.interp(t, run.rows["x"], run.rows["y"]) + np.where(t == t[26], 1.437, 0.1)
+    run.truth = Truth(EPOCH + t, np.column_stack([t, y, 0 * t]))
+    run.score = score(run.rows, run.truth)
+    run.reliability[72:], run.reliability[77] = 0.9, 0.25
+    run.moments[5] = run.moments[5]._replace(state="lost")
+    run.health = {"s0": InputHealth(200, 200, notes=Counter({"frozen": 5}))}
+    run.seen = {("s0", "frozen"): (EPOCH + 12.3, EPOCH + 17)}
+    page = show(run)
+    page.locator("#more").click()
+    agreements = {
+        "largest error is 1.44 m": ("Error", "1.44 m"),
+        "The least is 25%": ("Reliability", "25%"),
+        "contradicted": ("State", "lost"),
+        "before the pose is lost": ("State", "lost"),
+        "last seen at 0:17": ("Stamp", f"{EPOCH + 12.3:.2f}"),
+    }
+    assert page.get_by_role("button", name="Show").count() == len(agreements)
+    for words, (term, text) in agreements.items():
+        page.locator("li", has_text=words).get_by_role("button").click()
+        assert readout(page)[term] == text, words
+    expect(page.locator("#grounds")).to_contain_text("1.44 m at most")
+    page.locator("#slider").fill("0")
+    errors = []
+    for _ in range(14):
+        shown = re.match(r"[\d.]*", readout(page)["Error"])[0]
+        assert page.locator("figure .legend b").nth(1).inner_text() == (shown or "\N{EN DASH}")
+        errors.append(shown)
+        page.keyboard.press("ArrowRight")
+    assert set(errors) == {"", "0.1", "1.44"}
+    assert errors[0] == errors[-1] == ""
+
+
+def test_a_displaced_beacon_is_marked_in_the_map_and_the_table_and_show_finds_it(show):
+    run = made_up(sensors=1)
+    run.calibration.update({"s0.b2.beacon_x": Learned(9, 0.1), "s0.b2.beacon_y": Learned(-7, 0.1)})
+    run.health = {"s0": InputHealth(200, 200, notes=Counter({"beacon displaced": 5}))}
+    run.seen = {("s0", "beacon displaced"): (EPOCH + 80, EPOCH + 100)}
+    page = show(run)
+    expect(page.locator("tr.warning")).to_have_text(re.compile(r"^b2.*at \(9.0, -7.0\)$"))
+    across, up = np.ptp(pixels(page, "map", "warning"), axis=0)
+    assert up > across > 20
+    page.get_by_role("button", name="Zoom in").click(click_count=5)
+    assert len(pixels(page, "map", "warning")) == 0
+    page.get_by_role("button", name="Show 1:20").click()
+    assert np.abs(pixels(page, "map", "warning")).sum(axis=1).min() < 3
+
+
+def test_a_zoom_outlasts_a_change_of_the_window_and_a_phone_keeps_the_slider(show):
+    run = made_up()
+    run.moments[70] = run.moments[70]._replace(state="lost")
+    page = show(run)
+    page.get_by_role("button", name="Zoom out").click(click_count=3)
+    length = np.ptp(pixels(page, "map", "estimate")[:, 0])
+    page.set_viewport_size({"width": 340, "height": 700})
+    pixels(page, "map", "estimate")
+    assert np.ptp(pixels(page, "map", "estimate")[:, 0]) == pytest.approx(length, abs=2)
+    assert page.locator("#slider").bounding_box()["width"] > 250
+    expect(page.locator("#spells-key")).to_have_text("lost")
+
+
+def test_space_plays_after_a_click_and_a_held_slider_holds_the_time(show):
+    page = show(made_up())
+    page.get_by_role("button", name="Zoom in").click()
+    readout(page)
+    page.keyboard.press("Space")
+    expect(page.locator("#play")).to_have_text("Pause")
+    page.locator("#speed").select_option("20")
+    page.locator("#slider").hover()
+    page.mouse.down()
+    held = readout(page)
+    page.wait_for_timeout(300)
+    assert readout(page) == held
+    page.mouse.up()
+    expect(page.locator("#readout")).not_to_contain_text(held["Stamp"])
 
 
 def test_a_particles_area_is_its_weight_even_at_coordinates_in_the_millions(show):

@@ -6,6 +6,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
+import yaml
 
 from helpers.runs import EPOCH, made_up, replayed
 from pf_localization import sim
@@ -21,6 +22,11 @@ def found(run, pattern):
     assert len(matches) == 1, [one.text for one in findings(run)]
     finding, match = matches[0]
     return finding, float(match[1]) if match.groups() else None
+
+
+def advised(finding):
+    """Return the settings that a finding gives, as a parameter file would read them."""
+    return yaml.safe_load("\n".join(re.findall(r"`(\S+: .*?)`", finding.text)))
 
 
 def simulated(*sensors, values=None, **scenario):
@@ -53,7 +59,7 @@ def test_scales_are_named_with_their_size_and_sign():
         ("gyro_bias", -0.01, "gyro drifts 34° right each minute"),
         ("turn_scale", 0.9, "turns read 10% small"),
         ("s0.range_offset", 0.25, "s0: Ranges read 0.25 m long"),
-        ("s0.latency", 0.08, "s0: Its clock runs 80 ms ahead of"),
+        ("s0.latency", 0.08, "s0: Its stamps run 80 ms ahead of"),
     ],
 )
 def test_a_calibration_is_worded_in_everyday_units(name, value, words):
@@ -67,7 +73,58 @@ def test_a_camera_that_is_turned_on_its_mount_shows_as_a_crab_angle():
     camera = sim.Landmarks("camera", rotation=(0.0, 0.0, -0.1))
     values = {"sensors.camera.rotation": [0, 0, 0], "motion.crab_angle_sigma": 0.1}
     run = simulated(camera, values=values, duration=40)
-    assert found(run, r"travels ([\d.]+)° left of its heading")[1] == pytest.approx(5.7, abs=1.5)
+    finding, degrees = found(run, r"travels ([\d.]+)° left of its heading")
+    assert degrees == pytest.approx(5.7, abs=1.5)
+    assert advised(finding) == {"sensors.camera.rotation": pytest.approx([0, 0, -0.1], abs=0.03)}
+
+
+def test_the_advised_heading_offset_undoes_a_wrong_one():
+    sensors = sim.PositionFix("fix", sigma=0.05), sim.Imu("imu", rate=10, angle_sigma=0.02)
+    values = {"sensors.imu.heading_offset": 0.08, "motion.crab_angle_sigma": 0.1}
+    finding, _ = found(simulated(*sensors, values=values, duration=20), "of its heading")
+    assert advised(finding) == {"sensors.imu.heading_offset": pytest.approx(0, abs=0.03)}
+
+
+def test_the_advised_time_offset_undoes_a_wrong_one():
+    values = {"sensors.fix.time_offset": 0.2, "sensors.fix.latency_sigma": 0.2}
+    run = simulated(sim.PositionFix("fix", sigma=0.02), values=values, duration=30)
+    finding, _ = found(run, "Its stamps run .* ahead")
+    assert advised(finding) == {"sensors.fix.time_offset": pytest.approx(0, abs=0.06)}
+
+
+def test_a_calibration_is_dated_from_when_it_stayed_sure():
+    run = made_up()
+    for second, moment in enumerate(run.moments):
+        moment.calibration["odometry_scale"] = Learned(
+            1.25, 0.01 if second == 5 or second >= 40 else 0.1
+        )
+    assert found(run, "multiply their radius by 0.800")[0].t == 40
+
+
+def test_only_an_error_that_is_new_in_each_reading_is_called_noise():
+    run = made_up(sensors=1)
+    samples = run.sensors["s0"].samples
+    run.sensors["s0"].samples = [one._replace(residuals=(4 * one.residuals[0],)) for one in samples]
+    finding, _ = found(run, "times noisier")
+    assert advised(finding) == {
+        "sensors.s0.sigma": pytest.approx(0.4, rel=0.15),
+        "sensors.s0.use_covariance": False,
+    }
+    run.sensors["s0"].samples = [
+        one._replace(residuals=(one.residuals[0] + math.sin(one.t / 8),)) for one in samples
+    ]
+    assert "sigma" not in found(run, "so it is not noise")[0].text
+    assert not any("noisier" in one.text for one in findings(run))
+
+
+def test_a_warning_has_the_times_at_which_it_was_first_and_last_seen():
+    scenario = sim.Scenario(duration=9, sensors=(sim.PositionFix("fix"),))
+    events = list(sim.simulate(scenario))
+    for event in events:
+        if event.topic.endswith("fix") and 3 < event.stamp - scenario.epoch < 6:
+            event.message.pose.pose.position.x = math.nan
+    finding, _ = found(replayed(scenario, events=events).runs[0], r"dropped \(not finite")
+    assert (finding.t, finding.until) == pytest.approx((3, 6), abs=0.6)
 
 
 def test_a_gps_that_overstates_its_accuracy_and_drops_out():
@@ -80,7 +137,10 @@ def test_a_gps_that_overstates_its_accuracy_and_drops_out():
 
 def test_a_beacon_that_was_surveyed_wrongly_is_singled_out():
     run = simulated(sim.Ranges("uwb"), values={"beacons.north": [1.0, 9.0, 5.0]}, duration=30)
-    text = found(run, "unlike the others")[0].text
+    finding = found(run, "unlike the others")[0]
+    text, (place,) = finding.text, advised(finding).values()
+    assert place == pytest.approx([*finding.place, 5.0], abs=0.01)
+    assert 0 < finding.t < finding.until
     seems = map(float, re.search(r"Beacon north seems to be at \((.*?), (.*?)\)", text).groups())
     assert math.dist(seems, sim.Scenario().beacons["north"][:2]) < 0.7
 

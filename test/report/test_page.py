@@ -81,6 +81,23 @@ def test_errors_are_marked_where_they_leave_the_ellipse_or_the_headings_bound(tm
     assert error_curve(data, "95% bound", 1)["y"][0] == pytest.approx(np.degrees(0.196), abs=1e-3)
 
 
+def test_the_fit_has_a_gap_where_no_scan_was_judged(tmp_path):
+    fits = np.ones(101)
+    fits[30:60] = np.nan
+    write(tmp_path / "report.html", with_fits(made_up(sensors=1), fits))
+    sections = data_in(tmp_path / "report.html")["sections"]
+    (line,) = next(s for s in sections if s["title"].startswith("Scans"))["charts"][0]["series"]
+    assert line["at_moments"] == [100] * 30 + [None] * 30 + [100] * 41
+    assert [line["t"][index] for index in line["breaks"]] == [60]
+
+
+def test_the_subtitle_has_the_particles_that_were_in_use(tmp_path):
+    run = made_up(particles=300)
+    run.moments[0] = run.moments[0]._replace(particles=5000)
+    write(tmp_path / "report.html", run)
+    assert "300 to 5,000 particles" in data_in(tmp_path / "report.html")["subtitle"]
+
+
 def test_raw_odometry_is_laid_on_the_estimate_once_the_heading_is_known(tmp_path):
     run = made_up()
     run.rows["var_yaw"][:10] = 1.0

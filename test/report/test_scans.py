@@ -20,7 +20,7 @@ from pf_localization.motion.records import Twist
 from pf_localization.motion.track import Track
 from pf_localization.replay.scans import OFF_WALL, ON_WALL, UNMAPPED, ScanLog
 from pf_localization.report import occupancy
-from pf_localization.report.scan_fit import scan_findings
+from pf_localization.report.findings import scan_findings
 from pf_localization.report.verdict import verdict
 from pf_localization.sensors.conversion import Measurement
 from pf_localization.sensors.scan.reading import Scan

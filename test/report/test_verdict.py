@@ -2,12 +2,13 @@
 
 import math
 from collections import Counter
+from dataclasses import replace
 
 import pytest
 
 from helpers.commands import record, run
-from helpers.runs import made_up, with_truth
-from pf_localization.report.findings import findings
+from helpers.runs import EPOCH, made_up, with_truth
+from pf_localization.config.loading import settings_from
 from pf_localization.report.verdict import verdict
 from pf_localization.support.health import InputHealth
 
@@ -104,6 +105,42 @@ def test_a_loss_between_two_even_moments_counts():
     judged = verdict(run)
     assert "lost on the way" in judged.headline
     assert "tracking for 95% of the time" in judged.grounds[0]
+    assert [one.t for one in judged.findings if "contradicted" in one.text] == [10]
+    assert not any("never lost" in one.text for one in judged.findings)
+
+
+def test_a_run_that_the_truth_refutes_is_not_called_never_lost():
+    assert not any("never lost" in one.text for one in verdict(with_truth(sound(), 9.0)).findings)
+
+
+@pytest.mark.parametrize(
+    ("kind", "words"), [("range", "more beacons"), ("scan", "lidar"), ("position", "on the move")]
+)
+def test_the_advice_on_a_search_that_never_ends_fits_the_sensors(kind, words):
+    run = in_state(sound(), "searching", 0)
+    site = {"beacons.b0": [0.0, 5.0]} if kind == "range" else {}
+    settings = settings_from({"sensors.s0.type": kind, "sensors.s0.topic": "s0"} | site)
+    run.sensors["s0"].samples = [one._replace(range=None) for one in run.sensors["s0"].samples]
+    judged = verdict(replace(run, settings=settings))
+    assert words in judged.steps[-1].text
+    assert ("beacon" in " ".join(one.text for one in judged.steps + judged.findings)) == bool(site)
+
+
+@pytest.mark.parametrize("state", ["searching", "lost"])
+def test_scans_that_fit_nowhere_put_the_map_in_doubt_unless_they_fitted_later(state):
+    run = in_state(sound(), state, 50)
+    run.health["s0"].notes["fits nowhere"] = 3
+    for last_seen, is_blamed in ((90, True), (10, False)):
+        run.seen = {("s0", "fits nowhere"): (EPOCH, EPOCH + last_seen)}
+        assert ("do not fit the map" in verdict(run).steps[-1].text) == is_blamed
+
+
+def test_a_low_reliability_is_not_passed():
+    run = with_truth(sound())
+    run.reliability[20:], run.reliability[70] = 0.5, 0.2
+    judged = verdict(run)
+    assert "long in doubt" in judged.headline
+    assert [one.t for one in judged.findings if "The least is 20%" in one.text] == [70]
 
 
 def test_faults_become_steps_but_a_rare_dropped_reading_does_not():
@@ -117,10 +154,7 @@ def test_faults_become_steps_but_a_rare_dropped_reading_does_not():
     judged = verdict(run)
     assert judged.headline == "Localized to 0.0 m RMS, but 4 things need attention."
     assert [step.text for step in judged.steps] == run.warnings[3:]
-    assert {one.text for one in judged.others} == {
-        run.warnings[2],
-        *(f.text for f in findings(run)),
-    }
+    assert [one.text for one in judged.others if one.level == "warning"] == [run.warnings[2]]
 
 
 def test_the_terminal_and_the_summary_have_it(capsys, tmp_path):

@@ -1,0 +1,94 @@
+"""Findings from the tallies of the inputs, each with the times at which `Health` saw it."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from pf_localization.config.settings import Settings
+from pf_localization.diagnosis.faults import ADVICE, displaced
+from pf_localization.diagnosis.finding import Finding, Level
+from pf_localization.diagnosis.wording import setting
+from pf_localization.smc.layout import Learned
+from pf_localization.support.health import InputHealth
+
+RARE = 0.02  # of an input's readings
+
+_ROUTINE = ("outlier", "no pose yet", "recovered")  # Only how many there were can matter.
+_DISPLACED = "beacon displaced"
+_NOT_IN_THE_MAP = ("fits nowhere", "mirrored")
+
+
+class Inputs(NamedTuple):
+    """What became of each input's messages."""
+
+    health: Mapping[str, InputHealth]
+    # By input and cause: when it was first and last seen, in seconds after the start.
+    seen: Mapping[tuple[str, str], tuple[float, float]]
+
+    def faults_of(self, name: str) -> list[str]:
+        """Return the faults of the robot that were noted of an input."""
+        return [cause for cause in ADVICE if self._count(name, cause)]
+
+    def fits_nowhere(self, name: str, since: float) -> bool:
+        """Tell whether a search found no place for a lidar's scans, at some time or later."""
+        return any(
+            self._count(name, cause) and self.seen.get((name, cause), (since, since))[1] >= since
+            for cause in _NOT_IN_THE_MAP
+        )
+
+    def share_dropped(self, name: str, cause: str) -> float:
+        """Return the share of an input's readings that were dropped for one cause."""
+        tally = self.health.get(name, InputHealth())
+        return tally.dropped[cause] / max(tally.used + tally.dropped.total(), 1)
+
+    def matters(self, name: str, cause: str) -> bool:
+        """Tell a fault from what befalls a few readings of any healthy robot."""
+        return cause not in _ROUTINE and not 0 < self.share_dropped(name, cause) < RARE
+
+    def finding(self, level: Level, text: str, name: str, cause: str) -> Finding:
+        """Return a finding with the times of an input's fault, if it has any."""
+        first, last = self.seen.get((name, cause), (None, None))
+        return Finding(level, text, first, last)
+
+    def _count(self, name: str, cause: str) -> int:
+        tally = self.health.get(name, InputHealth())
+        return tally.notes[cause] + tally.dropped[cause]
+
+
+def fault_findings(
+    inputs: Inputs, settings: Settings, learned: Mapping[str, Learned]
+) -> Iterator[Finding]:
+    """Name each fault of the robot, and each displaced beacon with where it seems to be."""
+    for name in inputs.health:
+        for cause in inputs.faults_of(name):
+            level: Level = "warning" if inputs.matters(name, cause) else "note"
+            finding = inputs.finding(level, f"{name}: {ADVICE[cause]}", name, cause)
+            beacons = list(_displaced(finding, name, settings, learned))
+            yield from beacons if cause == _DISPLACED and beacons else [finding]
+
+
+def loss_findings(inputs: Inputs, settings: Settings) -> Iterator[Finding]:
+    """Name the sensors that were silent, and the causes for which many readings were dropped."""
+    for name, tally in inputs.health.items():
+        if name in settings.sensors and not tally.received:
+            yield Finding("warning", f"{name}: No message came on {settings.sensors[name].topic}.")
+        for cause, _ in tally.dropped.most_common():
+            part = inputs.share_dropped(name, cause)
+            if part >= RARE and cause not in ADVICE:
+                what = "rejected as outliers" if cause == "outlier" else f"dropped ({cause})"
+                text = f"{name}: {part:.0%} of the readings were {what}."
+                yield inputs.finding("warning" if part > 0.2 else "note", text, name, cause)
+
+
+def _displaced(
+    fault: Finding, sensor: str, settings: Settings, learned: Mapping[str, Learned]
+) -> Iterator[Finding]:
+    for beacon, (_, _, z) in settings.beacons.items():
+        keys = [f"{sensor}.{beacon}.beacon_{axis}" for axis in "xy"]
+        if keys[0] not in learned:
+            continue
+        x, y = (learned[key].value for key in keys)
+        where = displaced(settings.beacons, {key: learned[key] for key in keys}, sensor)
+        numbers = (round(x, 2), round(y, 2), z, *settings.beacon_orientations.get(beacon, ()))
+        cure = f"Until it is surveyed, set {setting(f'beacons.{beacon}', numbers)}."
+        text, remark = f"{fault.text} {where} {cure}", f"seems to be at ({x:.1f}, {y:.1f})"
+        yield fault._replace(text=text, place=(x, y), beacon=beacon, remark=remark)
