@@ -17,6 +17,9 @@ ADVICE = {
     "ignored. Restart its driver, unless the robot is stuck.",
     "turns mirrored": "turns have the wrong sign (corrected): anticlockwise must be positive. "
     "Swap the left and right encoders, or check whether the gyro hangs upside down.",
+    "twist axes": "its twist is along the axes of the odometry frame, not the robot's (corrected). "
+    "Spot's driver, OpenVINS and old Gazebo plugins have done this. Update or mend the driver, "
+    "as Nav2's controller reads that twist too.",
     "gyro scale": "its turn rates are many times the wheels', so those are used. Does it give "
     "degrees a second? ROS expects radians.",
     "gyro frozen": "its turn rate stays at exactly zero while the wheels turn, so those are used. "

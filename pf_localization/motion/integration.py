@@ -34,13 +34,17 @@ class Integrator:
     def __init__(self) -> None:
         self.pose = IDENTITY
         self._stamps: list[int] = []  # the last two, since the last may be a stray
+        self._late: list[int] = []  # the stamps in a row that were before those
         self._period = 0
         self._twist = Twist()
 
     def add(self, stamp: int, twist: Twist) -> float:
         """Move `pose` on. Return the metres that may have passed unseen in a gap."""
         if self._stamps and 0 <= self._stamps[-1] - stamp <= LONGEST_HOLD:
-            return 0.0  # late: its time has been accounted for
+            if not self._is_set_back(stamp):
+                return 0.0  # late: its time has been accounted for
+            self._stamps = self._late[:1]
+        self._late = []
         span = stamp - max((one for one in self._stamps if one < stamp), default=stamp)
         before, self._twist, self._stamps = self._twist, twist, [*self._stamps[-1:], stamp]
         if span > LONGEST_HOLD:
@@ -56,3 +60,9 @@ class Integrator:
         position, orientation = self.pose.then(screw(twist, span / SECOND))
         self.pose = Transform(position, geometry.normalised(orientation))
         return 0.0
+
+    def _is_set_back(self, stamp: int) -> bool:
+        """Whether three stamps in a row have gone on from an earlier time."""
+        is_next = bool(self._late) and 0 < stamp - self._late[-1] <= 2 * self._period
+        self._late = [*self._late, stamp] if is_next else [stamp]
+        return len(self._late) >= 3 and self._stamps[-1] - stamp > 3 * self._period

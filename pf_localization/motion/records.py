@@ -32,6 +32,7 @@ class Odometry(NamedTuple):
     twist: Twist = Twist()
     source: str = ODOMETRY
     unseen: float = 0.0  # metres that may have passed since the last one, and are not in `pose`
+    is_summed: bool = False  # whether `pose` is our sum of twists, and not the driver's
 
 
 class TurnRate(NamedTuple):

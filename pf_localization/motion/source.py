@@ -9,6 +9,7 @@ from pf_localization.messages.context import Context
 from pf_localization.messages.reading import frame_of, pose_of, stamp_of, transform_of, vector_of
 from pf_localization.motion.integration import LONGEST_HOLD, Integrator, cross
 from pf_localization.motion.records import Odometry, Twist
+from pf_localization.motion.twist_axes import TwistAxes
 from pf_localization.support import SECOND
 from pf_localization.support.errors import Unusable
 
@@ -38,6 +39,7 @@ class OdometrySource:
         self._context = context
         self.integrates = False
         self._integrator = Integrator()
+        self.twist_axes = TwistAxes()
         self._pose_works = context.settings.motion.use == "pose"
         self._first: Transform | None = None  # the first pose of an Odometry
         self._rest = IDENTITY  # the base when the twist last showed no motion
@@ -81,7 +83,8 @@ class OdometrySource:
         else:
             own = pose_of(given, needs_z=settings.motion.is_3d)
         pose = own if mount is IDENTITY else own.then(mount.inverse())
-        twist = _at_base(Twist(_velocity(sensed.linear), _velocity(sensed.angular)), mount)
+        twist = Twist(_velocity(sensed.linear), _velocity(sensed.angular))
+        twist = _at_base(self.twist_axes.checked(stamp or arrival, own, twist), mount)
         if not self._pose_works and self._is_left_out(own, pose, stamp or arrival, twist):
             return self._integrated(stamp, arrival, _at_base(self._twist(sensed), mount))
         return Odometry(stamp, pose, twist)
@@ -118,7 +121,7 @@ class OdometrySource:
                 f"no twist came for over {LONGEST_HOLD // SECOND} s while the robot drove, so that "
                 "motion is lost. Check the link, or use an odometry that has a pose.",
             )
-        return Odometry(stamp, self._integrator.pose, twist, unseen=unseen)
+        return Odometry(stamp, self._integrator.pose, twist, unseen=unseen, is_summed=True)
 
     def _from_tf(self, message: Any) -> list[Odometry]:
         found = self.on_tf(message)

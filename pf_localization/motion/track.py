@@ -63,6 +63,7 @@ class Track:
 
     def __init__(self, settings: MotionSettings, memory: int) -> None:
         self.gyros = Gyros()
+        self.origin = IDENTITY  # the pose of the first point
         self._is_3d, self._has_odometry = settings.is_3d, settings.has_odometry
         self._memory = memory
         self._points: list[TrackPoint] = []
@@ -99,7 +100,7 @@ class Track:
     ) -> bool:
         """Add a point no older than `end`, `unseen` metres aside. Return False for a jump."""
         if not self._points:
-            self.end = TrackPoint(stamp)
+            self.end = TrackPoint(stamp, self.origin)
             self._points, self._stamps = [self.end], [stamp]
         last = self.end
         seconds = (stamp - last.stamp) / SECOND

@@ -21,7 +21,10 @@ class Pacer:
         self._latest: Estimate | None = None
         self._is_new = False
         self._sent = (0, 0)  # segment and stamp
-        entities.timer(1 / pipeline.settings.frequency, self._tick, self._clock)
+        # A timer on the computer's clock would stall for as long as that clock is set back.
+        is_simulated = entities.node.get_parameter("use_sim_time").value
+        period = 1 / pipeline.settings.frequency
+        entities.timer(period, self._tick, self._clock if is_simulated else None)
 
     def offer(self, estimate: Estimate) -> None:
         """Take the estimate to go on from."""

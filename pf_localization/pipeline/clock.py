@@ -4,10 +4,14 @@ Odometry drives the clock, or the measurements do where there is none. A stamp f
 present is held back. If the next ones follow it, time has really moved; if not, it was a stray.
 """
 
+from typing import NamedTuple
+
+from pf_localization.geometry.transforms import Transform
 from pf_localization.motion.records import Odometry
+from pf_localization.pipeline.continuity import Continuity
 from pf_localization.sensors.conversion import Measurement, Record
 from pf_localization.support import SECOND
-from pf_localization.support.errors import Unusable
+from pf_localization.support.errors import BACKWARD, Unusable
 from pf_localization.support.health import Health
 
 Driver = Odometry | Measurement
@@ -24,6 +28,24 @@ _LEFT_BEHIND = Unusable(
     "no odometry",
     "its stamps go on, but the odometry (without it, every position sensor) has stopped.",
 )
+
+
+class JumpBack(NamedTuple):
+    """Time has gone back. If only the clock was set, `step` is the robot's motion across that."""
+
+    step: Transform | None
+
+    @property
+    def advice(self) -> str:
+        """What happens now, in words."""
+        if self.step is None:
+            return "time jumped back: starting afresh."
+        return "the clock was set back while the odometry went on, as NTP does. The pose is kept."
+
+    @property
+    def cause(self) -> str:
+        """The name under which it is counted."""
+        return "clock reset" if self.step is None else "clock step"
 
 
 def _why_so_far(stamp: int, now: int) -> str:
@@ -46,6 +68,7 @@ class Clock:
         self._drivers: dict[str, int] = {}
         self._drivers_are_stamped = False
         self._held: list[Driver] = []
+        self._continuity = Continuity()
         self._newest = self._newest_arrived = 0  # of the stamps that messages brought themselves
         self._in_step: dict[str, int] = {}  # how far each sensor has got on this clock
 
@@ -99,26 +122,30 @@ class Clock:
             f"a stamp is {distance}. Synchronise the clocks, or set time_offset or max_delay.",
         )
 
-    def drive(self, record: Driver, arrival: int) -> tuple[list[Driver], bool]:
-        """Return the records that are now known to be in time, and whether time jumped back."""
+    def drive(self, record: Driver, arrival: int) -> tuple[list[Driver], JumpBack | None]:
+        """Return the records that are now known to be in time, and the jump if time went back."""
         lead = 0 if self.now is None else record.stamp - self.now
         # A message that was as long in coming as its stamp says needs no second to confirm it.
         waited = arrival - self._now_arrived
-        if self._is_near(lead) or (0 < lead < _FAR and abs(lead - waited) < lead // 4):
+        is_timely = self._is_near(lead) or (0 < lead < _FAR and abs(lead - waited) < lead // 4)
+        if is_timely and not (lead < 0 and self._may_be_small_step(record)):
             self._drop_held()
             if lead > 0 or self.now is None:
                 self._now_arrived = arrival
-            return [record], False
+            return [record], None
         if self._held and not -self.max_delay <= record.stamp - self._held[-1].stamp <= 60 * _FAR:
             self._drop_held()
         self._held.append(record)
         if not self._is_confirmed(record.stamp - lead):
-            return [], False
+            return [], None
         records, self._held, self._now_arrived = self._held, [], arrival
         self.period = max(self.period, records[-1].stamp - records[-2].stamp)
-        if jumped_back := records[0].stamp < record.stamp - lead:
-            self.now, self._drivers, self._in_step = None, {}, {}
-        return records, jumped_back
+        first = records[0]
+        if first.stamp >= record.stamp - lead:
+            return records, None
+        step = self._continuity.step_to(first, self.period) if isinstance(first, Odometry) else None
+        self.now, self._drivers, self._in_step, self._continuity = None, {}, {}, Continuity()
+        return records, JumpBack(step)
 
     def advance(self, record: Driver) -> int:
         """Move on to a record that `drive` let through, and return the time now."""
@@ -127,6 +154,8 @@ class Clock:
             self.period = max(step, self.period * 9 // 10)
         if self.now is None or step > 0:
             self.now = record.stamp
+            if isinstance(record, Odometry):
+                self._continuity.follow(record)
         if self._drivers_are_stamped and self._newest > self.now + self._reach:
             self._newest, self._newest_arrived = self.now, self._now_arrived
         self._drivers[record.source] = record.stamp
@@ -149,6 +178,17 @@ class Clock:
         gap = max(5 * self.period, _LEAST_GAP) if self.period else _FIRST_GAP
         return -self.max_delay <= lead <= gap
 
+    def _may_be_small_step(self, record: Driver) -> bool:
+        """Within `max_delay`, an older stamp is a late message, unless its pose is not older."""
+        if self._held:
+            return self._held[-1].stamp < record.stamp and self._is_late(self._held[0])
+        return isinstance(record, Odometry) and self._continuity.rules_out_delay(
+            record, self.period
+        )
+
+    def _is_late(self, record: Driver) -> bool:
+        return isinstance(record, Odometry) and 0 < (self.now or 0) - record.stamp <= self.max_delay
+
     def _is_confirmed(self, now: int) -> bool:
         if len(self._held) >= _MOST_HELD:
             return True
@@ -162,8 +202,8 @@ class Clock:
 
     def _drop_held(self) -> None:
         for record in self._held:
-            is_odometry = isinstance(record, Odometry)
-            self._health.drop(
-                record.source, _STRAY if is_odometry else self.out_of_time(record.stamp)
-            )
+            if isinstance(record, Odometry):
+                self._health.drop(record.source, BACKWARD if self._is_late(record) else _STRAY)
+            else:
+                self._health.drop(record.source, self.out_of_time(record.stamp))
         self._held.clear()

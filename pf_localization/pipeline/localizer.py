@@ -15,7 +15,7 @@ from pf_localization.estimator.startup import Starter
 from pf_localization.motion.records import Odometry, Tilt, TurnRate
 from pf_localization.motion.track import Track
 from pf_localization.pipeline.backlog import Backlog
-from pf_localization.pipeline.clock import AT_RESET, Clock
+from pf_localization.pipeline.clock import AT_RESET, Clock, JumpBack
 from pf_localization.pipeline.repeats import Repeats
 from pf_localization.pipeline.watch import Watch
 from pf_localization.sensors.beacons import joined
@@ -73,12 +73,10 @@ class Localizer:
         elif isinstance(record, TurnRate):
             self._add_turn_rate(record)
         elif isinstance(record, Odometry) or drives:
-            records, jumped_back = self._clock.drive(record, arrival)
-            if jumped_back:
-                self.segment += self.estimate is not None
-                self.health.note(record.source, "clock reset", "time jumped back: starting afresh.")
-                self._backlog.clear(AT_RESET)
-                self._start_afresh()
+            records, jump = self._clock.drive(record, arrival)
+            if jump is not None:
+                self.health.note(record.source, jump.cause, jump.advice)
+                self._start_segment(jump)
             return [estimate for each in records if (estimate := self._advance(each))]
         elif self._is_in_time(record):
             self._backlog.add(record)
@@ -151,6 +149,17 @@ class Localizer:
     def calibration(self) -> dict[str, Learned]:
         """Return what has been learned, by name. A scale is what is reported over what is true."""
         return {} if self.belief is None else self.belief.learned()
+
+    def _start_segment(self, jump: JumpBack) -> None:
+        """After a loop, start afresh. If only the clock was set, go on from the same place."""
+        last, state, calibration, track = self.estimate, self.state, self.calibration(), self.track
+        self.segment += last is not None
+        self._backlog.clear(AT_RESET)
+        self._start_afresh()
+        if jump.step is not None:
+            self.track.origin, self._guess = track.end.pose.then(jump.step), None
+            if last is not None and state not in ("waiting", "lost"):
+                self.set_pose(PoseGuess(last.pose.then(jump.step), last.covariance), calibration)
 
     def _start_afresh(self) -> None:
         self.estimate = self._guess = None

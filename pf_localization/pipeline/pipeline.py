@@ -10,6 +10,7 @@ import numpy as np
 from pf_localization.config.sensor_types import sensor_type
 from pf_localization.config.settings import INITIAL_POSE, MAP, ODOMETRY, STATIC_FRAMES, Settings
 from pf_localization.config.site import with_site
+from pf_localization.diagnosis.faults import ADVICE
 from pf_localization.estimator.records import Estimate, PoseGuess
 from pf_localization.geometry.geodesy import TangentPlane
 from pf_localization.geometry.transforms import IDENTITY, Transform
@@ -110,6 +111,8 @@ class Pipeline:
         try:
             if name == ODOMETRY:
                 records.extend(self.odometry.records(message, arrival))
+                if self.odometry.twist_axes.is_newly_wrong():
+                    self.health.note(name, "twist axes", ADVICE["twist axes"])
             elif name == STATIC_FRAMES:
                 self._add_frames(message)
             elif name == MAP:
