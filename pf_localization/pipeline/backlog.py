@@ -14,7 +14,7 @@ from pf_localization.support.health import Health
 MOST_WAITING = 2000
 
 _BURST = 0.3  # seconds of work that may be saved up
-_STAMP = attrgetter("stamp")
+_STAMP, _CREDIT = attrgetter("stamp"), attrgetter("credit")
 
 _NO_ODOMETRY = Unusable(
     "no odometry",
@@ -34,18 +34,19 @@ class _Allowance:
     def __init__(self) -> None:
         self.credit = _BURST
         self.cost = 1e-4
-        self.topped_up = time.perf_counter()
 
 
 class Backlog:
     """A queue in stamp order. With a `cpu_share`, it hands out no more than that time allows.
 
-    Each sensor has its own part of that share, so a flood from one does not starve the others.
+    The share is divided max-min fairly: each sensor can count on an equal part, so a flood from
+    one does not starve the others, and what one leaves unused goes to those that need it.
     """
 
     def __init__(self, health: Health, sensors: int, cpu_share: float | None) -> None:
         self._health = health
-        self._share = None if cpu_share is None else cpu_share / max(sensors, 1)
+        self._share = cpu_share
+        self._topped_up = time.perf_counter()
         self._waiting: list[Measurement] = []
         self._allowances: dict[str, _Allowance] = defaultdict(_Allowance)
 
@@ -68,14 +69,15 @@ class Backlog:
             return
         remaining = Counter(measurement.source for measurement in due)
         for measurement in due:
-            allowance = self._topped_up(measurement.source, self._share)
+            allowance = self._allowances[measurement.source]
+            self._top_up(self._share)
             remaining[measurement.source] -= 1
             if allowance.credit <= remaining[measurement.source] * allowance.cost:
                 parts = len(measurement.reading) if isinstance(measurement.reading, list) else 1
                 self._health.drop(measurement.source, _OVERLOAD, parts)
                 continue
             yield measurement
-            cost = time.perf_counter() - allowance.topped_up
+            cost = time.perf_counter() - self._topped_up
             allowance.credit -= cost
             allowance.cost += 0.2 * (cost - allowance.cost)
 
@@ -93,8 +95,12 @@ class Backlog:
             else:
                 self._health.drop(measurement.source, clock.out_of_time(measurement.stamp))
 
-    def _topped_up(self, sensor: str, share: float) -> _Allowance:
-        allowance, now = self._allowances[sensor], time.perf_counter()
-        allowance.credit = min(allowance.credit + share * (now - allowance.topped_up), _BURST)
-        allowance.topped_up = now
-        return allowance
+    def _top_up(self, share: float) -> None:
+        """Deal out the time earned since the last call. Who is full passes the rest on."""
+        now = time.perf_counter()
+        earned, self._topped_up = share * (now - self._topped_up), now
+        waiting = sorted(self._allowances.values(), key=_CREDIT)
+        while waiting:
+            part = min(earned / len(waiting), _BURST - waiting[-1].credit)
+            waiting.pop().credit += part
+            earned -= part

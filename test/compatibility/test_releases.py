@@ -29,7 +29,7 @@ def bag(tmp_path_factory):
     return record(tmp_path_factory.mktemp("released") / "bag", DRIVE)
 
 
-@pytest.fixture(params=[folder for folder in RELEASES if any(folder.glob("*.py"))])
+@pytest.fixture(params=[folder for folder in RELEASES if (folder / "smc_program.py").exists()])
 def programs(request):
     """A release's folder with programs that were written against it."""
     return request.param

@@ -1,6 +1,7 @@
 """Shedding under load, and memory that stays flat."""
 
 import pickle
+from collections import Counter
 from types import SimpleNamespace
 
 import pytest
@@ -8,6 +9,8 @@ import pytest
 from helpers.robot import AT_ORIGIN, TAG, WITH_BEACONS, Robot, fix, imu, ranged, sensor, sighted
 from pf_localization.estimator.listener import Listener
 from pf_localization.pipeline import backlog
+from pf_localization.sensors.conversion import Measurement
+from pf_localization.support.health import Health
 
 SENSORS = sensor("position") | sensor("position", "flood")
 
@@ -47,7 +50,7 @@ def flooded(computer, cpu_share):
 def test_a_flood_is_shed_oldest_first_and_costs_neither_odometry_nor_other_sensors(computer):
     robot = flooded(computer, cpu_share=0.5)
     flood = robot.tally("flood")
-    assert computer.busy < 0.5 * 10
+    assert computer.busy < 0.5 * 10 + 0.6  # and what the two had saved up
     assert flood.used > 100
     assert flood.used + flood.dropped["overload"] == 1000
     assert "fewer particles" in robot.warning("flood", "overload")
@@ -55,6 +58,30 @@ def test_a_flood_is_shed_oldest_first_and_costs_neither_odometry_nor_other_senso
     assert robot.tally("position").used == 20
     assert robot.tally("odometry").used == len(robot.estimates) == 100
     assert robot.error < 0.1
+
+
+def served(computer, rates):
+    """Return how many measurements each sensor gets through in 20 s, where 25 a second fit."""
+    queue, counts = backlog.Backlog(Health(rates, print), len(rates), 0.5), Counter()
+    for tick in range(200):
+        computer.now = max(computer.now, tick / 10)
+        due = [Measurement(tick, name, 0) for name in rates for _ in range(rates[name] // 10)]
+        for measurement in queue.affordable(due):
+            computer.now += 0.02
+            counts[measurement.source] += 1
+    return [counts[name] / 20 for name in rates]
+
+
+@pytest.mark.parametrize(
+    ("rates", "expected"),
+    [
+        ({"lidar": 20, "silent": 0, "dead": 0}, [20, 0, 0]),
+        ({"flood": 100, "light": 10}, [15, 10]),
+        ({"flood": 200, "other": 50, "silent": 0}, [12.5, 12.5, 0]),
+    ],
+)
+def test_time_that_a_sensor_leaves_is_lent_to_the_others(computer, rates, expected):
+    assert served(computer, rates) == pytest.approx(expected, abs=1.0)
 
 
 def test_without_a_share_of_the_cpu_nothing_is_shed(computer):

@@ -177,15 +177,22 @@ def test_after_a_reset_it_starts_from_initial_pose_again():
     assert "jumped back" in robot.warning("odometry", "clock reset")
 
 
-@BOTH_KINDS
 @pytest.mark.parametrize("gap", [3, 3600, 1e8])
-def test_a_clock_that_is_set_forward_keeps_the_pose(motion, gap):
-    robot = tracking(motion)
+def test_a_clock_that_is_set_forward_keeps_the_pose(gap):
+    robot = tracking()
+    robot.t += gap
+    assert robot.drive(1, turn=0.2).error < 0.3  # by the wheels alone
+    assert robot.drive(2, turn=0.2, each=Robot.send_fix).error < 0.3
+    assert (robot.estimate.segment, robot.localizer.recoveries) == (0, 0)
+
+
+@pytest.mark.parametrize("gap", [3, 3600, 1e8])
+def test_a_tag_whose_clock_is_set_forward_is_back_at_its_fixes_within_a_second(gap):
+    robot = tracking(TAG)
     robot.t += gap  # to a tag, which coasts on, that is like being carried back
-    robot.drive(3, turn=0.2, each=Robot.send_fix)
-    assert robot.estimate.segment == 0
-    assert robot.error < 0.3
-    assert robot.localizer.recoveries == 0 or motion
+    assert robot.drive(1, turn=0.2, each=Robot.send_fix).error < 0.3
+    assert robot.estimate.stamp == pytest.approx(robot.t * 1e9, abs=1e4)
+    assert (robot.estimate.segment, robot.localizer.recoveries) == (0, 0)
 
 
 def test_motion_during_a_long_gap_in_odometry_is_kept():

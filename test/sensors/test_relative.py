@@ -122,3 +122,33 @@ def test_messages_without_stamps_are_refused(source):
     robot.t = 0
     robot.send(robot)
     assert "needs stamps" in robot.warning("second", "no stamp")
+
+
+@pytest.mark.parametrize("source", ["turning", "visual"])
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_heading_that_passes_180_degrees_is_no_turn(source, side):
+    robot = robot_with(None, AT_ORIGIN, sensor(SOURCES[source][0], "second", **MOUNTED))
+
+    def send(robot):
+        body = MOUNT.inverse().rotate(on_base(robot, turn=2.0 * side))
+        turning = twist(robot.t, body, turn=2.0 * side)
+        robot.feed("second", turning if source == "turning" else SOURCES[source][1](robot))
+
+    robot.drive(6, SPEED, 2.0 * side, rate=20, each=send)
+    assert robot.tally("second").used > 25 and not robot.tally("second").dropped
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_gps_fixs_track_is_that_of_the_antenna(side):
+    """In a tight bend the antenna moves 22° off the heading. The positions tell nothing."""
+    antenna, speed, turn = (1.0, -1.0 * side), 1.5, 1.0 * side
+
+    def send(robot):
+        east, north, _ = robot.truth.rotate((speed - turn * antenna[1], turn * antenna[0], 0.0))
+        course = {"track": math.degrees(math.atan2(east, north)), "speed": math.hypot(east, north)}
+        where = robot.truth @ pose(*antenna)
+        robot.feed("gnss", navsat(robot.t, where, 400.0, err_speed=0.1, **course))
+
+    gnss = sensor("gnss", offset=list(antenna))
+    robot = Robot({"datum": list(DATUM)}, gnss, start=pose(5, 5, 2.5)).drive(1, speed, turn)
+    assert robot.drive(2, speed, turn, each=send).yaw_error < 0.15
