@@ -17,6 +17,7 @@ from pf_localization.bags.storage.records import Channel, Storage
 from pf_localization.support.errors import InputError, import_extra
 
 _RENAMED_TYPES = {"tf/msg/tfMessage": "tf2_msgs/msg/TFMessage"}
+_MOST_OPEN = 16  # files that stay open between passes; a process may have as few as 256
 
 Message = tuple[str, float, Any]
 """An absolute topic name, the record time in seconds, and the decoded message."""
@@ -79,6 +80,8 @@ class Bag:
             del self.undecodable[topic]
         decoders: dict[Channel, Decoder] = {}
         for file in self._files.values():
+            if not any(channel.topic in wanted for channel in file.counts):
+                continue
             for channel, time, data in file.records(wanted):
                 decode = decoders.get(channel) or decoders.setdefault(
                     channel, self._decoder(channel)
@@ -87,6 +90,8 @@ class Bag:
                     data = expand_chunk("zstd", data)[0]
                 try:
                     message = decode(data)
+                except MemoryError:
+                    raise
                 except Exception:  # Generated code, which fails in many ways on wrong bytes.
                     message = None
                 if message is None:
@@ -113,6 +118,8 @@ class Bag:
                 self._warnings.append(f"{error}; using the bag's other files")
             else:
                 stack.callback(self._files[path].close)
+                if len(self._files) > _MOST_OPEN:
+                    self._files[path].close()
 
     def _list_topics(self) -> dict[str, Topic]:
         counts: Counter[tuple[str, str]] = Counter()

@@ -2,17 +2,20 @@
 
 import argparse
 import errno
+import gc
 import io
 import math
 import os
 import signal
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from pf_localization import __version__
 from pf_localization.support.errors import InputError
+from pf_localization.support.memory import SHORT_OF_MEMORY, checked_imports, is_short_of_memory
 from pf_localization.support.text import printable
 from pf_localization.support.threads import compute_on_one_thread
 
@@ -35,14 +38,18 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(words)
     interruption = _Interruption()
     try:
-        with interruption:
+        with interruption, checked_imports(), _seldom_collecting():
             code: int | None = arguments.run(arguments)
             sys.stdout.flush()
     except BaseException as error:
         # Whatever was running may have wrapped the KeyboardInterrupt in an error of its own.
         if interruption.happened:
             print("\nInterrupted. Unfinished results were not written.", file=sys.stderr)
-            return DONE
+            # Whoever pressed Ctrl-C knows. A script whose command was terminated must be told.
+            return DONE if interruption.happened == signal.SIGINT else FAILED
+        if is_short_of_memory(error):
+            print(f"error: {SHORT_OF_MEMORY}", file=sys.stderr)
+            return FAILED
         if isinstance(error, BrokenPipeError):  # as after `| head`
             _drop_output()
             return FAILED
@@ -58,6 +65,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(printable(f"error: {error}"), file=sys.stderr)
         return WRONG_INPUT
     return code or DONE
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Imports and replays make many objects and few cycles, which Python would search in vain."""
+    before = gc.get_threshold()
+    gc.set_threshold(20_000, *before[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
 
 
 def _drop_output() -> None:
@@ -230,7 +248,7 @@ class _Interruption:
     GRACE_SECONDS = 3.0
 
     def __init__(self) -> None:
-        self.happened = False
+        self.happened = 0  # the number of the signal
         self._deaf_until = -math.inf
 
     def __enter__(self) -> None:
@@ -241,7 +259,7 @@ class _Interruption:
         for number, handler in self._before.items():
             signal.signal(number, signal.SIG_IGN if self.happened else handler)
 
-    def _interrupt(self, *_: object) -> None:
+    def _interrupt(self, number: int, *_: object) -> None:
         if time.monotonic() > self._deaf_until:
-            self.happened, self._deaf_until = True, time.monotonic() + self.GRACE_SECONDS
+            self.happened, self._deaf_until = number, time.monotonic() + self.GRACE_SECONDS
             raise KeyboardInterrupt

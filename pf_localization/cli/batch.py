@@ -3,19 +3,19 @@
 import functools
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from pf_localization.bags.bag import Bag
+from pf_localization.bags.bag import Bag, Message
 from pf_localization.bags.survey import Survey
 from pf_localization.diagnosis.wording import share
 from pf_localization.replay.plan import Plan, make_plan
 from pf_localization.replay.replay import Replay, replay_bag, replay_open_bag
 from pf_localization.replay.request import Request
-from pf_localization.replay.workers import Workers
 from pf_localization.report.outputs import OUTPUT_NAME, expected_bytes, file_names, write_outputs
 from pf_localization.support.atomic import require_writable
 from pf_localization.support.errors import InputError, import_extra
+from pf_localization.support.memory import SHORT_OF_MEMORY, is_short_of_memory
 from pf_localization.support.text import printable
 
 
@@ -39,6 +39,8 @@ def run_replay(
     if len(bags) == 1 and scheduler is None:
         _replay_here(bags[0], request, out, smooth, mcap)
         return []
+    from pf_localization.replay.workers import Workers  # One bag needs no multiprocessing.
+
     require_writable(out, len(bags) * expected_bytes(0, smooth))
     failures: list[Exception] = []
     job = functools.partial(replay_bag, request=request, smooth=smooth, film=mcap)
@@ -54,6 +56,7 @@ def run_replay(
             except Exception as error:
                 failures.append(error)
                 cause = error if isinstance(error, InputError) else repr(error)
+                cause = SHORT_OF_MEMORY if is_short_of_memory(error) else cause
                 _complain(f"error: {bags[index]}: {cause}")
     _say(f"{len(bags) - len(failures)} of {len(bags)} bags replayed.")
     return failures
@@ -72,16 +75,21 @@ def folder_names(bags: Sequence[Path]) -> list[str]:
 
 
 def _replay_here(path: Path, request: Request, out: Path, smooth: bool, mcap: bool) -> None:
-    tqdm = import_extra("tqdm", "bags").tqdm
     with Bag(path) as bag:
         plan = make_plan(Survey(bag), request)
         require_writable(out, expected_bytes(plan.expected_rows, smooth, mcap))
         total = sum(bag.topics[topic].count for topic in plan.topics)
         _announce(plan)
-        # `disable=None` leaves the bar out of logs and pipes.
-        bar = functools.partial(tqdm, total=total, unit=" messages", leave=False, disable=None)
-        replay = replay_open_bag(bag, plan, smooth, bar, film=mcap)
+        replay = replay_open_bag(bag, plan, smooth, functools.partial(_shown, total), film=mcap)
     _deliver(replay, out)
+
+
+def _shown(total: int, messages: Iterable[Message]) -> Iterable[Message]:
+    """Show a progress bar on a terminal, and keep it out of logs and pipes."""
+    if sys.stderr.isatty():
+        tqdm = import_extra("tqdm", "bags").tqdm
+        messages = tqdm(messages, total=total, unit=" messages", leave=False)
+    return messages
 
 
 def _announce(plan: Plan) -> None:

@@ -103,8 +103,8 @@ def _troubles(facts: Facts) -> Iterator[tuple[Trust, str, Finding]]:
     unused = _do("See under Inputs in the report how many readings came, and why any were dropped.")
     search = _do(how_to_settle(course, facts.settings))
     loss = _do(
-        "Unless the robot was carried, an input is at fault: see in the report which residuals "
-        "grow before the pose is lost.",
+        "The robot may have been carried, the place may have changed, or an input may be at "
+        "fault. See in the report which residuals grow before the pose is lost.",
         min(course.starts("lost"), default=None),
     )
     if course.misfits:
@@ -132,7 +132,8 @@ def _troubles(facts: Facts) -> Iterator[tuple[Trust, str, Finding]]:
     if last != "tracking":
         yield "bad", "Not localized: the run ends before the filter settles on one pose.", search
     if inside < DISHONEST:
-        yield "bad", "Do not trust this run: the pose is further off than the filter claims.", tune
+        text = "Do not trust this run: the pose is further off than the filter claims."
+        yield "bad", text, loss if was_lost or course.misfits else tune
     if was_lost and tracked < _HALF:
         yield "bad", "Do not trust this run: the robot was lost for most of it.", loss
     if was_lost:

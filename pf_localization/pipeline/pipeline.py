@@ -79,7 +79,6 @@ class Pipeline:
         self._conversions = {n: kind.conversion(n, self._context) for n, kind in types.items()}
         models = {name: kind.model for name, kind in types.items()}
         self.localizer = Localizer(settings, models, self.health, cpu_share)
-        self.health.clock = lambda: (self.localizer.segment, self.localizer.now)
 
     @property
     def settings(self) -> Settings:
@@ -105,6 +104,7 @@ class Pipeline:
 
         `arrival` is the time now in nanoseconds. It counts only while no input has a stamp.
         """
+        self.health.segment, self.health.now = self.localizer.segment, self.localizer.now
         self.health.inputs[name].received += 1
         records: list[Record] = []
         guess = None

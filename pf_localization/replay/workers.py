@@ -21,6 +21,7 @@ from contextlib import ExitStack
 from typing import Any, TypeVar
 
 from pf_localization.support.errors import InputError, import_extra
+from pf_localization.support.memory import checked_imports
 
 CONNECT_SECONDS = 15
 
@@ -74,7 +75,7 @@ class Workers:
         futures = {}
         try:
             for index, job in jobs.items():
-                futures[future := pool.submit(function, job)] = index
+                futures[future := pool.submit(_checked, function, job)] = index
                 self._unfinished.add(future)
                 future.add_done_callback(self._unfinished.discard)
         except BrokenProcessPool:
@@ -121,6 +122,11 @@ class Workers:
                 f"`dask worker {address} --nthreads 1 --nworkers auto`"
             ) from error
         return client
+
+
+def _checked(function: Callable[[Job], Result], job: Job) -> Result:
+    with checked_imports():
+        return function(job)
 
 
 def _outcome(future: Any) -> Any:

@@ -4,7 +4,6 @@ import json
 import math
 import re
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -69,11 +68,10 @@ def write_outputs(folder: Path, replay: Replay) -> list[Verdict]:
 
     Files that only an earlier replay into this folder had are removed.
     """
-    stale, verdicts = _earlier_files(folder), [verdict(run) for run in replay.runs]
-    with staged_files(folder) as stage:
+    verdicts = [verdict(run) for run in replay.runs]
+    with staged_files(folder, lambda: _earlier_files(folder)) as stage:
         for run, judged in zip(replay.runs, verdicts, strict=True):
             names = file_names(run)
-            stale -= set(names.values())
             plane = None if run.datum is None else TangentPlane(run.datum)
             _write_csv(stage / names["csv"], run.rows, run.reliability, plane)
             _write_table(stage / names["tum"], {name: run.rows[name] for name in _TUM}, _TUM, " ")
@@ -87,9 +85,6 @@ def write_outputs(folder: Path, replay: Replay) -> list[Verdict]:
         with atomic_write(stage / SUMMARY) as file:
             json.dump(_finite(_summary(replay, verdicts)), file, indent=2)
             file.write("\n")
-    for name in stale:
-        with suppress(OSError):
-            (folder / name).unlink()
     return verdicts
 
 

@@ -78,7 +78,7 @@ function showFinding({ t, place }) {
   const { x, y } = scene.moments[player.index];
   map.reveal(place ?? [x, y]);
   if (t < span[0] || t > span[1]) setSpan(t - (span[1] - span[0]) / 2, span[1] - span[0]);
-  byId("stage").scrollIntoView({ block: "nearest" });
+  byId("overview").scrollIntoView({ block: "nearest" });
 }
 
 function buildFindings(id, findings) {

@@ -1,10 +1,12 @@
 """Write files so that a reader sees the old version or the new one, never half of either."""
 
+import fcntl
 import os
 import shutil
+import signal
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -36,17 +38,24 @@ def atomic_write(path: str | Path, mode: str = "w") -> Iterator[IO[Any]]:
 
 
 @contextmanager
-def staged_files(folder: Path) -> Iterator[Path]:
+def staged_files(folder: Path, earlier: Callable[[], Iterable[str]] = tuple) -> Iterator[Path]:
     """Yield a scratch folder whose files all move into `folder` when the block succeeds.
 
-    Files that belong together then never mix with those of an earlier run on a full disk.
+    Files that belong together then never mix with those of an earlier run on a full disk, nor
+    with those of a run that ends at the same time. `earlier` names the files that they replace.
     """
     with _writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".", suffix=".part", dir=folder) as stage:
             yield Path(stage)
-            for draft in sorted(Path(stage).iterdir()):
-                os.replace(draft, folder / draft.name)
+            names = set(os.listdir(stage))
+            with _undisturbed(folder):
+                stale = set(earlier()) - names
+                for name in sorted(names):
+                    os.replace(Path(stage, name), folder / name)
+                for name in stale:
+                    with suppress(OSError):
+                        (folder / name).unlink()
 
 
 def require_writable(folder: Path, needed_bytes: int = 0) -> None:
@@ -65,6 +74,18 @@ def require_writable(folder: Path, needed_bytes: int = 0) -> None:
             f"cannot write to {folder}: its disk has {free / 1e6:.1f} MB of space left, "
             f"and the results need about {needed_bytes / 1e6:.1f} MB"
         )
+
+
+@contextmanager
+def _undisturbed(folder: Path) -> Iterator[None]:
+    """Wait for other writers to the folder, and then put off Ctrl-C and SIGTERM."""
+    with ExitStack() as stack:
+        with suppress(OSError):  # Some network file systems have no locks.
+            stack.callback(os.close, handle := os.open(folder, os.O_RDONLY))
+            fcntl.flock(handle, fcntl.LOCK_EX)
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT, signal.SIGTERM])
+        stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
+        yield
 
 
 @contextmanager

@@ -42,14 +42,15 @@ class InputHealth:
 class Health:
     """The tallies by input name, and the warnings by input name and cause.
 
-    `clock` gives the number of times that time has jumped back, and the present stamp if any.
+    Its owner keeps `now` at the present stamp, and `segment` at the count of clock jumps.
     """
 
     def __init__(self, inputs: Iterable[str], warn: Callable[[str], object]) -> None:
         self.inputs = {name: InputHealth() for name in inputs}
         self.warnings: dict[tuple[str, str], str] = {}
         self.causes: dict[str, tuple[str, str]] = {}  # the input and cause of each text logged
-        self.clock: Callable[[], tuple[int, int | None]] = lambda: (0, None)
+        self.segment = 0
+        self.now: int | None = None
         self._seen: dict[int, dict[tuple[str, str], Span]] = defaultdict(dict)
         self._warn = warn
 
@@ -69,9 +70,8 @@ class Health:
 
     def warn(self, name: str, cause: str, advice: str) -> None:
         """Log the advice, unless this input has had this fault before."""
-        segment, now = self.clock()
-        if now is not None:
-            seen = self._seen[segment]
+        if (now := self.now) is not None:
+            seen = self._seen[self.segment]
             seen[name, cause] = Span(seen[name, cause].first if (name, cause) in seen else now, now)
         if (name, cause) not in self.warnings:
             self.warnings[name, cause] = text = f"{name}: {advice}"

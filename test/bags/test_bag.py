@@ -1,3 +1,5 @@
+import os
+import resource
 import shutil
 import sqlite3
 import sys
@@ -208,3 +210,19 @@ def test_any_damage_gives_messages_or_a_clear_error(small_file, place, noise, cu
             assert len(list(bag.messages(bag.topics))) <= 20
     except InputError as error:
         assert "damaged" in str(error) or "/a" in str(error) or "/b" in str(error)
+
+
+@pytest.mark.parametrize("form", ["mcap", "sqlite3", "ros1"])
+def test_a_bag_may_have_more_files_than_a_process_may_open(tmp_path, form):
+    part, folder = data_file(write(tmp_path, form, IN_ORDER[:2])), tmp_path / "parts"
+    folder.mkdir()
+    for number in range(60):
+        shutil.copy(part, folder / f"run_{number}{part.suffix}")
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (len(os.listdir("/dev/fd")) + 30, limits[1]))
+    try:
+        numbers, warnings = read(folder)
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, limits)
+    assert numbers == [0, 1] * 60
+    assert "damaged" not in warnings

@@ -1,4 +1,5 @@
 import os
+import resource
 import signal
 import subprocess
 import sys
@@ -91,7 +92,7 @@ def slow(tmp_path_factory):
 @pytest.mark.parametrize(
     ("stop", "bags"), [(signal.SIGINT, 1), (signal.SIGTERM, 1), (signal.SIGINT, 2)]
 )
-def test_stopping_it_twice_exits_0_and_keeps_the_earlier_results(tmp_path, slow, stop, bags):
+def test_stopping_it_twice_keeps_the_earlier_results(tmp_path, slow, stop, bags):
     (tmp_path / "trajectory.csv").write_text("earlier")
     words = [sys.executable, "-m", "pf_localization", "replay", *slow[:1] * bags, *slow[1:]]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
@@ -108,11 +109,24 @@ def test_stopping_it_twice_exits_0_and_keeps_the_earlier_results(tmp_path, slow,
             _, errors = process.communicate(timeout=120)
         finally:
             process.kill()
-    assert process.returncode == 0
+    assert process.returncode == (0 if stop == signal.SIGINT else 1)
     assert errors.strip() == "Interrupted. Unfinished results were not written."
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
     _, alive = psutil.wait_procs(children, timeout=5)
     assert all(child.status() == psutil.STATUS_ZOMBIE for child in alive)
+
+
+@pytest.mark.parametrize("megabytes", [60, 200])
+def test_too_little_memory_is_a_plain_error(tmp_path, slow, megabytes):
+    """With the first, NumPy cannot load. With the second, the particles do not fit."""
+
+    def limit():
+        resource.setrlimit(resource.RLIMIT_AS, (megabytes << 20,) * 2)
+
+    words = [sys.executable, "-m", "pf_localization", "replay", *slow, "--out", tmp_path]
+    done = subprocess.run(words, capture_output=True, text=True, timeout=60, preexec_fn=limit)
+    assert done.returncode == 1
+    assert done.stderr.startswith("error: out of memory")
 
 
 def test_a_terminal_gets_a_progress_bar(tmp_path):

@@ -1,5 +1,6 @@
 import errno
 import os
+import threading
 
 import pytest
 
@@ -30,6 +31,28 @@ def test_a_failure_leaves_the_old_file_and_no_litter(tmp_path, failure, raised):
         (stage / "file").write_text("whole, but its companions are not")
         raise failure
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_two_writers_that_end_together_leave_the_files_of_one(tmp_path):
+    def write(text, names, earlier):
+        with staged_files(tmp_path, earlier) as stage:
+            for name in names:
+                (stage / name).write_text(text)
+
+    def present():
+        return [path.name for path in tmp_path.iterdir() if path.is_file()]
+
+    def let_the_second_in():
+        second.start()
+        second.join(0.2)
+        return []
+
+    second = threading.Thread(target=write, args=("second", "bc", present))
+    write("first", "ab", let_the_second_in)
+    second.join()
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == dict.fromkeys(
+        "bc", "second"
+    )
 
 
 def test_a_link_is_written_through_and_a_pipe_is_left_alone(tmp_path):

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterator
+from contextlib import closing, nullcontext
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,7 @@ class ChunkedFile:
     def __init__(self, path: Path, ros1: bool) -> None:
         self._path = path
         self._ros1 = ros1
+        self._rosbag = import_extra("rosbags.rosbag1" if ros1 else "rosbags.rosbag2", "bags")
         self._reader: Any = None
         self.damaged = False
         spans = self._open_index()
@@ -32,6 +34,7 @@ class ChunkedFile:
             self.counts, clock_went_back = take_census(written)
             if clock_went_back or not spans:
                 self.close()
+        self._is_indexed = self._reader is not None
         if self._reader:
             self.counts = Counter()
             for connection in self._reader.connections:
@@ -40,12 +43,13 @@ class ChunkedFile:
     def records(self, topics: Collection[str]) -> Iterator[Record]:
         """Yield the messages of some topics in the order of their arrival."""
         reached = -1
-        if self._reader:
-            wanted = [c for c in self._reader.connections if absolute(c.topic) in topics]
-            channels = {connection.id: self._channel(connection) for connection in wanted}
+        if self._is_indexed:
             try:
-                for connection, reached, data in self._reader.messages(wanted) if wanted else ():
-                    yield channels[connection.id], reached, data
+                with nullcontext(self._reader) if self._reader else closing(self._open()) as reader:
+                    wanted = [c for c in reader.connections if absolute(c.topic) in topics]
+                    channels = {connection.id: self._channel(connection) for connection in wanted}
+                    for connection, reached, data in reader.messages(wanted) if wanted else ():
+                        yield channels[connection.id], reached, data
                 return
             except Exception:  # A bad chunk raises whatever its decompressor or parser does.
                 self.damaged = True
@@ -54,17 +58,20 @@ class ChunkedFile:
                 yield record
 
     def close(self) -> None:
-        """Release the file."""
+        """Release the file, until the next pass."""
         if self._reader:
             self._reader.close()
             self._reader = None
 
+    def _open(self) -> Any:
+        reader = self._rosbag.Reader(self._path)
+        reader.open()
+        return reader
+
     def _open_index(self) -> list[tuple[int, int]]:
         """Return the time span of each chunk in file order; none without a usable index."""
-        rosbag = import_extra("rosbags.rosbag1" if self._ros1 else "rosbags.rosbag2", "bags")
         try:
-            reader = rosbag.Reader(self._path)
-            reader.open()
+            reader = self._open()
         except Exception:  # The scan then says whether the file is damaged or only unusual.
             return []
         self._reader = reader

@@ -3,7 +3,7 @@
 import shutil
 import sqlite3
 from collections.abc import Collection, Iterator
-from contextlib import closing, suppress
+from contextlib import closing, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -32,13 +32,10 @@ class DatabaseFile:
             path = Path(shutil.copyfile(path, scratch / path.name))
             with suppress(sqlite3.DatabaseError), closing(sqlite3.connect(path)) as copy:
                 copy.execute("PRAGMA wal_checkpoint")
-        self._database = sqlite3.connect(f"{path.resolve().as_uri()}?immutable=1", uri=True)
-        self._database.text_factory = lambda data: data.decode(errors="replace")
-        # This makes SQLite put up with a file that is shorter than its header says.
-        self._database.execute("PRAGMA writable_schema = ON")
+        self._path = path
+        self._database: sqlite3.Connection | None = self._open()
         self.damaged = False
         self._channels = self._read_channels()
-        self._path = path
         self.counts, clock_went_back = self._census(
             self._rows("topic_id, timestamp", list(self._channels), "id")
         )
@@ -60,8 +57,17 @@ class DatabaseFile:
             yield self._channels[number], time, data if isinstance(data, bytes) else b""
 
     def close(self) -> None:
-        """Release the file."""
-        self._database.close()
+        """Release the file, until the next pass."""
+        if self._database:
+            self._database.close()
+            self._database = None
+
+    def _open(self) -> sqlite3.Connection:
+        database = sqlite3.connect(f"{self._path.resolve().as_uri()}?immutable=1", uri=True)
+        database.text_factory = lambda data: data.decode(errors="replace")
+        # This makes SQLite put up with a file that is shorter than its header says.
+        database.execute("PRAGMA writable_schema = ON")
+        return database
 
     def _census(self, rows: Iterator[Any]) -> tuple[dict[Channel, int], bool]:
         channels = self._channels
@@ -88,8 +94,9 @@ class DatabaseFile:
 
     def _query(self, statement: str) -> Iterator[Any]:
         try:
-            # Not `yield from`, which would close the cursor late, after its database.
-            for row in self._database.execute(statement):  # noqa: UP028
-                yield row
+            with nullcontext(self._database) if self._database else closing(self._open()) as opened:
+                # Not `yield from`, which would close the cursor late, after its database.
+                for row in opened.execute(statement):  # noqa: UP028
+                    yield row
         except (sqlite3.DatabaseError, UnicodeError):
             self.damaged = True

@@ -15,13 +15,19 @@ from pf_localization.support.errors import InputError, import_extra
 Decoder = Callable[[bytes], Any]
 
 
-@functools.lru_cache(maxsize=256)
 def decoder_for(channel: Channel) -> Decoder:
     """Return a function that decodes the channel's messages, and raises on a broken one.
 
     The definition in the bag comes first. Bags from before Iron may hold none: then the stock
     types serve, and last the packages of a sourced ROS workspace.
     """
+    if channel.typename == "nav_msgs/msg/Odometry" and channel.encoding == "cdr":
+        return lambda data: unpack_odometry(data) or _general_decoder(channel)(data)
+    return _general_decoder(channel)
+
+
+@functools.lru_cache(maxsize=256)
+def _general_decoder(channel: Channel) -> Decoder:
     name = channel.typename
     if channel.encoding not in ("cdr", "ros1"):
         raise InputError(
@@ -43,8 +49,6 @@ def decoder_for(channel: Channel) -> Decoder:
             decoders.reverse()
             return decoders[0](data, name)
 
-    if name == "nav_msgs/msg/Odometry" and channel.encoding == "cdr":
-        return lambda data: unpack_odometry(data) or decode(data)
     return decode
 
 

@@ -30,7 +30,7 @@ class Storage(Protocol):
         """Yield the messages of some topics in the order of their arrival."""
 
     def close(self) -> None:
-        """Release the file."""
+        """Release the file. `records` then opens it anew for each pass."""
 
 
 def absolute(topic: str) -> str:
