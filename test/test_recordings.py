@@ -67,7 +67,7 @@ def test_outages_and_multipath_are_ridden_out_untuned(replay, name, ratio):
         ("control_gps", 0.5, (30, 120), None),
         ("control_uwb", 0.15, (30, 120), None),
         ("rtk_claims_three_millimetres", 0.04, (30, 120), ""),
-        ("gnss_stamped_on_receipt", 0.2, (30, 120), "clock runs"),
+        ("gnss_stamped_on_receipt", 0.2, (30, 120), "stamps run"),
         ("gnss_frozen_with_fresh_stamps", 1.0, (60, 100), "repeats one reading"),
         ("stuck_with_wheels_spinning", 0.5, (50, 90), "stuck"),
         ("gyro_in_degrees_a_second", 0.6, (30, 120), "degrees a second"),

@@ -6,8 +6,9 @@ says what was seen, and lists the causes that would look the same.
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from statistics import pstdev
 from typing import NamedTuple
+
+import numpy as np
 
 from pf_localization.config.settings import Settings
 from pf_localization.diagnosis.finding import Finding
@@ -54,7 +55,7 @@ def calibration_findings(
         course = [(t, learned[name]) for t, learned in history if name in learned]
         off = value - flaw.nominal
         # A value that still wanders is making up for something else.
-        wander = pstdev(one.value for t, one in course if t >= history[len(history) // 2][0])
+        wander = np.std([one.value for t, one in course if t >= history[len(history) // 2][0]])
         if abs(off) <= 2 * wander or abs(off) * flaw.factor < flaw.least:
             continue
         found = None

@@ -54,21 +54,26 @@ def noise_findings(
         what = {"x": "position", "roll": "orientation"}.get(parts[0].name, parts[0].name)
         # Residuals also hold the filter's own error, so they give an upper bound on the noise.
         ratio = fmean(scatter(part.residuals / part.sigmas) for part in parts)
+        off = math.hypot(*(float(np.median(np.abs(part.residuals))) for part in parts))
+        is_rejected = parts[0].used.mean() < 0.5
+        is_lasting = fmean(map(_white_noise, parts)) < ratio / 2
         levels = [learned.get(f"{name}.{part.name}_noise") for part in parts]
         if gains := [level.value for level in levels if level is not None]:
             ratio = median([1.0, ratio, fmean(gains)])  # Both must agree; the milder one counts.
         claim = float(np.median(parts[0].sigmas))
         sizes = f"about {figure(ratio * claim, unit)}, not {figure(claim, unit)}"
-        if ratio < _QUIET:
+        if (is_rejected and off > _NOISY * claim) or (is_lasting and ratio > _NOISY):
+            text = (
+                f"Its {what} and the estimate disagree by about {figure(off, unit)}, where it "
+                f"claims {figure(claim, unit)}."
+            )
+            if is_lasting:
+                text += " That lasts from one reading to the next, so it is not noise."
+            text += " Check its mount, its frame and its clock, and those of the other sensors."
+            yield Finding("warning", text)
+        elif ratio < _QUIET:
             text = f"Its {what} scatters less than it claims: {sizes}. It may have slow errors too."
             yield Finding("note", text)
-        elif ratio > _NOISY and fmean(map(_white_noise, parts)) < ratio / 2:
-            yield Finding(
-                "warning",
-                f"Its {what} disagrees with the estimate by {figure(ratio)} times its claim: "
-                f"{sizes}. That lasts from one reading to the next, so it is not noise. Check its "
-                "mount, its frame and its clock, and those of the other sensors.",
-            )
         elif ratio > _NOISY:
             text = f"Its {what} is {figure(ratio)} times noisier than it claims: {sizes}."
             text += " The filter has learned that." if gains else ""

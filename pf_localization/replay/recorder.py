@@ -122,7 +122,8 @@ class _Stretch:
             self._next_moment = t + 0.99 * self._interval
 
     def keep_moment(self) -> None:
-        self._keep(self._moments)
+        if (moment := self._moment(self._moments)) is not None:
+            self._moments.append(moment._replace(calibration=self._localizer.calibration()))
 
     def _take_outcomes(self, estimate: Estimate) -> None:
         for outcome in self.outcomes:
@@ -140,22 +141,25 @@ class _Stretch:
         if t >= self._next_unsettled and (age < _SETTLING or state in ("searching", "lost")):
             if len(self._unsettled) >= MOST_UNSETTLED:
                 self._unsettled = _thinned(self._unsettled)
-            self._keep(self._unsettled)
+            if (moment := self._moment(self._unsettled)) is not None:
+                self._unsettled.append(moment)
             self._next_unsettled = t + max(0.099, 0.15 * age)
 
-    def _keep(self, moments: list[Moment]) -> None:
+    def _moment(self, moments: list[Moment]) -> Moment | None:
+        """Return the present, without the calibration, unless `moments` already ends with it."""
         localizer, row = self._localizer, self.count - 1
-        count, ess = localizer.particle_count, localizer.ess
         if moments and moments[-1].row == row:
-            return
+            return None
+        if self._unsettled and self._unsettled[-1].row == row:
+            return self._unsettled[-1]
+        count, ess = localizer.particle_count, localizer.ess
         if (cloud := localizer.cloud(min(count, CLOUD_SAMPLE))) is None:
-            return
+            return None
         t = self._numbers[-len(ROW_FIELDS)]
         positions, _, weights = cloud
         sample = np.column_stack([positions[:, :2], len(weights) * weights])
         scans = {name: log.latest for name, log in self._scans.items() if log.latest is not None}
-        state, calibration = localizer.state, localizer.calibration()
-        moments.append(Moment(t, row, state, count, ess, sample, calibration, scans))
+        return Moment(t, row, localizer.state, count, ess, sample, {}, scans)
 
     def run(self) -> Run:
         logs = {name: sampler.log() for name, sampler in self._samplers.items()}
@@ -185,13 +189,15 @@ class _Sampler:
         if lot >= self._share:
             return
         reading, marks = outcome.measurement.reading, outcome.marks(pose)
+        outliers, residuals = outcome.outliers.tolist(), outcome.residuals.tolist()
+        t, sigmas = outcome.measurement.stamp / SECOND, outcome.sigmas.tolist()
         for index, beacon in enumerate(outcome.sources):
             sample = Sample(
-                outcome.measurement.stamp / SECOND,
+                t,
                 beacon,
-                not outcome.outliers[index],
-                tuple(outcome.residuals[index].tolist()),
-                tuple(outcome.sigmas[index].tolist()),
+                not outliers[index],
+                tuple(residuals[index]),
+                tuple(sigmas[index]),
                 marks[index] if index < len(marks) else None,
                 _range_of(reading, index),
             )

@@ -34,7 +34,7 @@ class Moment(NamedTuple):
     particles: int
     ess: float
     cloud: Floats  # (n, 3), a sample of the particles: x, y, and weight over the mean weight
-    calibration: dict[str, Learned]
+    calibration: dict[str, Learned]  # empty in an unsettled moment
     scans: Mapping[str, LaidScan] = {}  # the latest of each lidar
 
 

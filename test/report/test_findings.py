@@ -117,6 +117,15 @@ def test_only_an_error_that_is_new_in_each_reading_is_called_noise():
     assert not any("noisier" in one.text for one in findings(run))
 
 
+def test_a_sensor_that_is_mostly_rejected_is_neither_called_noisy_nor_calibrated():
+    run = made_up(sensors=1)
+    log, run.health = run.sensors["s0"], {"s0": InputHealth(200, 0, Counter({"outlier": 200}))}
+    log.samples = [s._replace(residuals=(4 + 3 * s.residuals[0],), used=False) for s in log.samples]
+    run.calibration["s0.latency"] = Learned(0.6, 0.01)
+    assert found(run, r"disagree by about ([\d.]+) m")[1] == pytest.approx(4, abs=0.1)
+    assert not any("`" in one.text for one in findings(run))
+
+
 def test_a_warning_has_the_times_at_which_it_was_first_and_last_seen():
     scenario = sim.Scenario(duration=9, sensors=(sim.PositionFix("fix"),))
     events = list(sim.simulate(scenario))
