@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from pf_localization.config.settings import MOST_BEACONS, Vector
+from pf_localization.config.settings import MOST_BEACONS, ROUGHEST_SURVEY, Vector
 from pf_localization.support.errors import InputError
 from pf_localization.support.headings import DEGREES, METRES, RADIANS, Column
 from pf_localization.support.tables import Table, read_table
@@ -38,6 +38,7 @@ _COLUMNS = {
     "z": _coordinate(_HEIGHTS, _OF_HEIGHT, "hgt", *_FOREIGN_HEIGHTS),
     "latitude": Column(("latitude", "lat"), DEGREES),
     "longitude": Column(("longitude", "lon", "long", "lng"), DEGREES),
+    "sigma": Column(("sigma", "std", "stddev", "stdev", "\N{GREEK SMALL LETTER SIGMA}"), METRES),
     **{angle: Column((angle,), RADIANS, expendable=True) for angle in _ANGLES},
 }
 _LOCAL = ("id", "x", "y")
@@ -55,6 +56,7 @@ class BeaconTable:
     geodetic: bool
     has_unit: bool  # whether the header says what x is measured in
     orientations: dict[str, Vector]  # roll, pitch and yaw in radians, of those that have them
+    sigmas: dict[str, float]  # of the survey in metres, of those that have one
     warnings: list[str]
 
 
@@ -73,7 +75,8 @@ def read_beacons(path: str | Path) -> BeaconTable:
             table.headings.pop(name, None)
     warnings = list(_unused(table))
     table.require_one_unit(() if geodetic else ("x", "y"), "z", warnings.append)
-    columns = table.numbers((_GEODETIC if geodetic else _LOCAL)[1:], optional=["z"])
+    table.require_one_unit(() if geodetic else ("x", "y"), "sigma", lambda warning: None)
+    *columns, sigmas = table.numbers((_GEODETIC if geodetic else _LOCAL)[1:], ["z", "sigma"])
     points: dict[str, tuple[float, float, float]] = {}
     rows: dict[str, int] = {}
     for row, (name, first, second, z) in enumerate(zip(table.names("id"), *columns, strict=True)):
@@ -94,7 +97,19 @@ def read_beacons(path: str | Path) -> BeaconTable:
         rows.setdefault(name, row)
     orientations = _orientations(table, rows, warnings) if is_turned else {}
     has_unit = geodetic or bool(table.headings["x"].unit)
-    return BeaconTable(points, geodetic, has_unit, orientations, warnings)
+    return BeaconTable(
+        points, geodetic, has_unit, orientations, _sigmas(table, rows, sigmas), warnings
+    )
+
+
+def _sigmas(table: Table, rows: dict[str, int], values: list[float]) -> dict[str, float]:
+    for row, cell in enumerate(table.cells.get("sigma", ())):
+        if cell and not 0 <= values[row] <= ROUGHEST_SURVEY:
+            raise InputError(
+                f"{table.where(row)}: expected a sigma from 0 to {ROUGHEST_SURVEY:g} m, found "
+                f"{quote(cell)}. Leave it empty, or mark its unit, as in 'sigma (mm)'"
+            )
+    return {name: values[row] for name, row in rows.items() if not math.isnan(values[row])}
 
 
 def _orientations(table: Table, rows: dict[str, int], warnings: list[str]) -> dict[str, Vector]:

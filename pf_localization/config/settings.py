@@ -12,6 +12,7 @@ MOST_PARTICLES = 1_000_000
 FEWEST_PARTICLES = 200  # unless a count is asked for
 MOST_SENSORS = 64
 MOST_BEACONS = 10_000
+ROUGHEST_SURVEY = 20.0  # metres
 
 Vector = tuple[float, float, float]
 
@@ -273,6 +274,13 @@ class Settings:
         lengths=(2, 3),
     )
     beacons_file: str = setting("", "A CSV of beacons; `beacons` overrides it id by id.")
+    beacons_sigma: float = setting(
+        0.0,
+        "How well the beacons were surveyed, where `beacons_file` gives no `sigma`; 0 is exactly.",
+        unit="m",
+        low=0,
+        high=ROUGHEST_SURVEY,
+    )
     map_file: str = setting("", "A lidar's map, as map_server's YAML; else the topic `map`.")
     state_file: str = setting("", "Node: save pose and calibration here, and resume from it.")
     save_period: float = setting(5.0, "Node: time between saves.", unit="s", low=0.05, high=1e5)
@@ -296,6 +304,7 @@ class Settings:
     sensors: Mapping[str, SensorSettings] = field(default_factory=dict)
     beacons: Mapping[str, Vector] = field(default_factory=dict)
     beacon_orientations: Mapping[str, Vector] = field(default_factory=dict)  # roll, pitch and yaw
+    beacon_sigmas: Mapping[str, float] = field(default_factory=dict)  # by `with_site`; all above 0
 
     @property
     def search_particles(self) -> int:

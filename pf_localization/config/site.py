@@ -21,21 +21,29 @@ def with_site(
     plane: TangentPlane | None,
     warn: Callable[[str], object] = lambda text: None,
 ) -> Settings:
-    """Return the settings with the beacons of the file too, in the map."""
+    """Return the settings with the beacons of the file too, in the map, and each one's sigma."""
     warnings = [*_units(settings.beacons, "parameter 'beacons'"), *_mounts(settings)]
     beacons, orientations = dict(settings.beacons), dict(settings.beacon_orientations)
+    sigmas: dict[str, float] = {}
     if settings.beacons_file:
         table = read_beacons(Path(settings.beacons_file))
         warnings += table.warnings
         if not table.has_unit:
             warnings += _units(table.points, settings.beacons_file)
         orientations |= {n: angles for n, angles in table.orientations.items() if n not in beacons}
+        sigmas = {name: sigma for name, sigma in table.sigmas.items() if name not in beacons}
         beacons = dict(sorted({**_in_map(table, settings, plane), **beacons}.items()))
     if len(beacons) > MOST_BEACONS:
         raise InputError(f"there are {len(beacons)} beacons; the limit is {MOST_BEACONS}.")
     for text in (*warnings, *_heights(beacons, settings)):
         warn(text)
-    return dataclasses.replace(settings, beacons=beacons, beacon_orientations=orientations)
+    sigmas = dict.fromkeys(beacons, settings.beacons_sigma) | sigmas
+    return dataclasses.replace(
+        settings,
+        beacons=beacons,
+        beacon_orientations=orientations,
+        beacon_sigmas={name: sigma for name, sigma in sigmas.items() if sigma > 0},
+    )
 
 
 def all_beacons(settings: Settings, plane: TangentPlane | None) -> Mapping[str, Vector]:

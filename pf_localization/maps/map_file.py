@@ -1,4 +1,4 @@
-"""Read the YAML file and the image of Nav2's map_server."""
+"""Read the YAML file and the image of Nav2's map_server, as it does from Jazzy on."""
 
 import math
 import warnings
@@ -92,9 +92,7 @@ def _shades(image: Any) -> tuple[NDArray[Any], int, NDArray[np.bool_] | None]:
     if "A" in image.getbands() or "transparency" in image.info:
         image = image.convert("RGBA")
         opaque = np.asarray(image.getchannel("A")) == 255
-    if image.mode in ("1", "L"):
-        return np.asarray(image.convert("L")), 255, opaque
-    return np.asarray(image.convert("RGB")).sum(axis=2, dtype=np.uint16), 3 * 255, opaque
+    return np.asarray(image.convert("L")), 255, opaque  # a colour counts by its luma (Rec. 601)
 
 
 class _Keys:

@@ -137,6 +137,7 @@ class Pipeline:
             settings,
             beacons=self.settings.beacons,
             beacon_orientations=self.settings.beacon_orientations,
+            beacon_sigmas=self.settings.beacon_sigmas,
         )
         self.localizer.retune(self.settings)
 

@@ -62,6 +62,12 @@ def test_a_pgm_as_text_with_a_comment(read, tmp_path):
     assert read().cells.tolist() == TRINARY
 
 
+def test_a_colour_counts_by_its_brightness(read, tmp_path):
+    colours = [[[0, 0, 255], [60, 0, 255], [0, 255, 0], [255, 255, 0]]]  # 29, 47, 150 and 226
+    Image.fromarray(np.array(colours, np.uint8)).save(tmp_path / "a.png")
+    assert read(image="a.png").cells.tolist() == [[100, 100, -1, 0]]
+
+
 def test_what_is_transparent_is_unknown(read, tmp_path):
     Image.fromarray(np.array([[[0, 255], [0, 254], [255, 0]]], np.uint8)).save(tmp_path / "a.png")
     assert read(image="a.png", mode="scale").cells.tolist() == [[100, -1, -1]]
