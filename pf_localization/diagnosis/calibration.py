@@ -139,6 +139,8 @@ def _range_unit(robot: Robot, name: str, scale: float) -> str:
 
 
 def _time_offset(robot: Robot, name: str, latency: float) -> str:
+    if name not in robot.settings.sensors:  # a plug-in's own value, under a longer name
+        return ""
     offset = robot.settings.sensors[name].time_offset - latency
     return f"To start with that known, set {setting(f'sensors.{name}.time_offset', offset)}."
 
