@@ -13,6 +13,7 @@ import numpy as np
 from pf_localization.config.settings import Settings
 from pf_localization.diagnosis.finding import Finding
 from pf_localization.diagnosis.wording import figure, setting
+from pf_localization.geometry.transforms import Vector
 from pf_localization.smc.layout import Learned
 
 History = Sequence[tuple[float, Mapping[str, Learned]]]
@@ -28,6 +29,7 @@ class Robot(NamedTuple):
     settings: Settings
     learned: Mapping[str, Learned]  # at the end of the run
     heading_sensors: Sequence[str]  # the names of those that saw the heading
+    offsets: Mapping[str, Vector]  # each sensor's position on the base, as its readings had it
 
 
 class Flaw(NamedTuple):
@@ -43,11 +45,9 @@ class Flaw(NamedTuple):
     cure: Callable[[Robot, str, float], str] | None = None  # given the sensor's name and the value
 
 
-def calibration_findings(
-    history: History, settings: Settings, heading_sensors: Sequence[str]
-) -> Iterator[Finding]:
+def calibration_findings(history: History, robot: Robot) -> Iterator[Finding]:
     """Name each value that is surely off, with the time from which that stayed sure."""
-    robot = Robot(settings, history[-1][1], heading_sensors)
+    cures = set()  # One setting may mend two values.
     for name, (value, _, _) in robot.learned.items():
         sensor, _, kind = name.rpartition(".")
         if (flaw := FLAWS.get(kind)) is None:
@@ -66,8 +66,10 @@ def calibration_findings(
         if found is not None:
             size = figure(abs(off) * flaw.factor, flaw.unit)
             text = flaw.sentence.format(f"{size} {flaw.above if off > 0 else flaw.below}")
-            cure = flaw.cure(robot, sensor, value) if flaw.cure else ""
-            finding = Finding("note", f"{text} {cure}".strip(), found)
+            has_settings = not sensor or sensor in robot.settings.sensors
+            cure = flaw.cure(robot, sensor, value) if flaw.cure and has_settings else ""
+            finding = Finding("note", text if cure in cures else f"{text} {cure}".strip(), found)
+            cures.add(cure)
             yield finding.about(sensor) if sensor else finding
 
 
@@ -77,7 +79,9 @@ def unrevealed(history: History, settings: Settings) -> Iterator[Finding]:
     turns_are_gyros = any(sensor.gyro() for sensor in settings.sensors.values())
     for name, (_, sigma, _) in history[-1][1].items():
         is_unused = turns_are_gyros and name in ("turn_scale", "heading_drift")
-        is_worded = name.rpartition(".")[2] in FLAWS and name in first
+        # A stated mount is taken on trust until a drive speaks against it.
+        kind = name.rpartition(".")[2]
+        is_worded = kind in FLAWS and name in first and not kind.startswith("mount_")
         if is_worded and not is_unused and sigma > _REVEALED * first[name].sigma:
             names.append(name)
     if names and len(history) > 1:
@@ -111,20 +115,36 @@ def _wheel_separation(robot: Robot, _: str, scale: float) -> str:
     )
 
 
-def _mount_yaw(robot: Robot, _: str, angle: float) -> str:
+def _crab_angle(robot: Robot, _: str, angle: float) -> str:
     causes = "A sensor may be turned on its mount, or the chassis may run askew."
     if len(robot.heading_sensors) != 1:
         return causes
     (name,) = robot.heading_sensors
+    return f"{causes} If it is {name}, {_turning(robot, name, -angle)}."
+
+
+def _mount_yaw(robot: Robot, name: str, angle: float) -> str:
+    return f"If that is how it is mounted, {_turning(robot, name, angle)}."
+
+
+def _turning(robot: Robot, name: str, angle: float) -> str:
+    """Word how to tell the filter that a sensor looks further to the left than was stated."""
     sensor = robot.settings.sensors[name]
     if (offset := getattr(sensor, "heading_offset", None)) is not None:
-        cure = "set " + setting(f"sensors.{name}.heading_offset", offset + angle)
-    elif sensor.rotation is not None:
+        return "set " + setting(f"sensors.{name}.heading_offset", offset - angle)
+    if sensor.rotation is not None:
         roll, pitch, yaw = sensor.rotation
-        cure = "set " + setting(f"sensors.{name}.rotation", (roll, pitch, yaw - angle))
-    else:
-        cure = f"correct the yaw of its mount in /tf_static by {-angle:+.3f} rad"
-    return f"{causes} If it is {name}, {cure}."
+        return "set " + setting(f"sensors.{name}.rotation", (roll, pitch, yaw + angle))
+    return f"correct the yaw of {name}'s mount in /tf_static by {angle:+.3f} rad"
+
+
+def _mount_offset(robot: Robot, name: str, _: float) -> str:
+    dx, dy = (robot.learned.get(f"{name}.mount_{axis}", Learned(0.0, 0.0)).value for axis in "xy")
+    x, y, z = robot.settings.sensors[name].offset or robot.offsets.get(name, (0.0, 0.0, 0.0))
+    return (
+        f"Its mount may be off, or the robot may pivot away from {robot.settings.base_frame}. "
+        f"If it is the mount, set {setting(f'sensors.{name}.offset', (x + dx, y + dy, z), 2)}."
+    )
 
 
 def _range_unit(robot: Robot, name: str, scale: float) -> str:
@@ -139,14 +159,13 @@ def _range_unit(robot: Robot, name: str, scale: float) -> str:
 
 
 def _time_offset(robot: Robot, name: str, latency: float) -> str:
-    if name not in robot.settings.sensors:  # a plug-in's own value, under a longer name
-        return ""
     offset = robot.settings.sensors[name].time_offset - latency
     return f"To start with that known, set {setting(f'sensors.{name}.time_offset', offset)}."
 
 
 _PERCENT, _PER_MINUTE = (1.0, 100.0, "%", 1.0), (0.0, 60 * math.degrees(1), "°", 2.0)
 _DEGREES, _MILLISECONDS = (0.0, math.degrees(1), "°", 1.0), (0.0, 1e3, "ms", 20.0)
+_METRES, _SITS = (0.0, 1.0, "m", 0.03), "It seems to sit {} its stated mount (corrected)."
 _LONG, _LEFT = ("long", "short"), ("left", "right")
 FLAWS = {
     "odometry_scale": Flaw(
@@ -159,12 +178,15 @@ FLAWS = {
         *_PER_MINUTE, "The odometry's heading drifts {} each minute (corrected).", *_LEFT
     ),
     "crab_angle": Flaw(
-        *_DEGREES, "The robot travels {} of its heading (corrected).", *_LEFT, _mount_yaw
+        *_DEGREES, "The robot travels {} of its heading (corrected).", *_LEFT, _crab_angle
     ),
     "gyro_bias": Flaw(*_PER_MINUTE, "The gyro drifts {} each minute (corrected).", *_LEFT),
     "range_scale": Flaw(*_PERCENT, "Ranges read {} (corrected).", *_LONG, _range_unit),
-    "range_offset": Flaw(
-        0.0, 1.0, "m", 0.03, "Ranges read {} at any distance (corrected).", *_LONG
+    "range_offset": Flaw(*_METRES, "Ranges read {} at any distance (corrected).", *_LONG),
+    "mount_x": Flaw(*_METRES, _SITS, "ahead of", "behind", _mount_offset),
+    "mount_y": Flaw(*_METRES, _SITS, "left of", "right of", _mount_offset),
+    "mount_yaw": Flaw(
+        *_DEGREES, "It seems to look {} of its stated mount (corrected).", *_LEFT, _mount_yaw
     ),
     "latency": Flaw(
         *_MILLISECONDS,

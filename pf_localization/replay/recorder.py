@@ -181,6 +181,8 @@ class _Sampler:
         self._kept: list[tuple[float, Sample]] = []
 
     def add(self, outcome: Outcome, pose: Transform) -> None:
+        if not self._log.weighed:
+            self._log.offset = outcome.measurement.mount.position
         self._log.components = outcome.model.components
         self._log.finds_position = outcome.model.finds_position
         self._log.sees_heading = outcome.model.sees_heading

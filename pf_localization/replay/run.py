@@ -59,6 +59,7 @@ class SensorLog:
     weighed: int = 0
     finds_position: bool = True
     sees_heading: bool = False
+    offset: Vector = (0.0, 0.0, 0.0)  # of its mount, at its first reading
 
 
 @dataclass

@@ -5,7 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from pf_localization.diagnosis.accuracy import DISHONEST, accuracy_findings
-from pf_localization.diagnosis.calibration import calibration_findings, depth_findings, unrevealed
+from pf_localization.diagnosis.calibration import (
+    Robot,
+    calibration_findings,
+    depth_findings,
+    unrevealed,
+)
 from pf_localization.diagnosis.course import Course, course_findings, doubt_findings, gap_findings
 from pf_localization.diagnosis.finding import Finding, by_level
 from pf_localization.diagnosis.inputs import Inputs, fault_findings, loss_findings
@@ -87,7 +92,8 @@ def _calibration(run: Run, inputs: Inputs) -> Iterator[Finding]:
     final = {name: one for name, one in run.calibration.items() if not name.startswith(rejected)}
     history[-1] = history[-1][0], final
     heading_sensors = [name for name, log in run.sensors.items() if log.sees_heading]
-    yield from calibration_findings(history, run.settings, heading_sensors)
+    offsets = {name: log.offset for name, log in run.sensors.items()}
+    yield from calibration_findings(history, Robot(run.settings, final, heading_sensors, offsets))
     yield from unrevealed(history, run.settings)
 
 

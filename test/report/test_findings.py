@@ -92,6 +92,14 @@ def test_the_advised_time_offset_undoes_a_wrong_one():
     assert advised(finding) == {"sensors.fix.time_offset": pytest.approx(0, abs=0.06)}
 
 
+def test_a_learned_mount_gives_one_offset_for_both_axes():
+    run = made_up(sensors=1)
+    run.sensors["s0"].offset = (0.1, 0.0, 1.5)
+    run.calibration.update({"s0.mount_x": Learned(0.5, 0.01), "s0.mount_y": Learned(-0.2, 0.01)})
+    assert advised(found(run, "0.50 m ahead of")[0]) == {"sensors.s0.offset": [0.6, -0.2, 1.5]}
+    assert advised(found(run, "0.20 m right of")[0]) is None
+
+
 def test_a_calibration_is_dated_from_when_it_stayed_sure():
     run = made_up()
     for second, moment in enumerate(run.moments):
