@@ -15,19 +15,32 @@ from pf_localization.support.errors import InputError
 CONFIG = Path(get_package_share_directory("pf_localization"), "config")
 RVIZ_TOPICS = [
     "initialpose",
+    "map",
+    "map_updates",
     *(f"pf_localization/{name}" for name in ("markers", "particles", "path", "pose")),
 ]
 
 
-def shares_tf(context, params_file):
+def parameters(context, params_file):
+    namespace = "/" + LaunchConfiguration("namespace").perform(context).strip("/")
+    try:
+        return read_parameter_files([params_file], namespace=namespace).values
+    except InputError:
+        return {}  # The node will say what is wrong.
+
+
+def scan_topic(values):
+    """Return the first lidar's topic, for RViz to show."""
+    names = [key.removesuffix("type") for key in values if key.endswith(".type")]
+    topics = [values.get(f"{name}topic") for name in names if values[f"{name}type"] == "scan"]
+    return str(next(filter(None, topics), "scan"))
+
+
+def shares_tf(context, values):
     """Robots can share /tf only if their frames differ, as a prefix such as robot1/ shows."""
     if LaunchConfiguration("shared_tf").perform(context):
         return IfCondition(LaunchConfiguration("shared_tf")).evaluate(context)
     namespace = LaunchConfiguration("namespace").perform(context).strip("/")
-    try:
-        values = read_parameter_files([params_file], namespace=f"/{namespace}").values
-    except InputError:
-        return False  # The node will say what is wrong.
     frames = [str(values.get(key, "")).lstrip("/") for key in ("odom_frame", "base_frame")]
     return any("/" in frame or namespace in frame for frame in frames)
 
@@ -42,7 +55,9 @@ def nodes(context):
     if use_sim_time.perform(context):
         clock = [{"use_sim_time": IfCondition(use_sim_time).evaluate(context)}]
     namespace = LaunchConfiguration("namespace")
-    shared = shares_tf(context, params_file)
+    values = parameters(context, params_file)
+    shown = [("/scan", scan_topic(values)), *((f"/{topic}", topic) for topic in RVIZ_TOPICS)]
+    shared = shares_tf(context, values)
     tf = [] if shared else [("/tf", "tf"), ("/tf_static", "tf_static")]
     return [
         SetLaunchConfiguration("shared_tf", str(shared).lower()),  # for a file that includes this
@@ -60,7 +75,7 @@ def nodes(context):
             namespace=namespace,
             arguments=["-d", str(CONFIG / "pf_localization.rviz")],
             parameters=clock,
-            remappings=[(f"/{topic}", topic) for topic in RVIZ_TOPICS] + tf,
+            remappings=shown + tf,
             condition=IfCondition(LaunchConfiguration("rviz")),
         ),
     ]

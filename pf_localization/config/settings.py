@@ -285,6 +285,9 @@ class Settings:
     state_file: str = setting("", "Node: save pose and calibration here, and resume from it.")
     save_period: float = setting(5.0, "Node: time between saves.", unit="s", low=0.05, high=1e5)
     autostart: bool = setting(True, "Node: configure and activate without a lifecycle manager.")
+    replaces_amcl: bool = setting(
+        False, "Node: answer `amcl/get_state`, for scripts that wait for amcl. Never beside it."
+    )
     publish_tf: bool = setting(True, "Node: broadcast `map_frame` -> `odom_frame`.")
     publish_odom_tf: bool = setting(
         False, "Node: also broadcast a smooth `odom_frame` -> `base_frame`, from wheels and gyro."

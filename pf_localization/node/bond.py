@@ -22,6 +22,11 @@ class Bond:
         self._node, self._kind = node, optional("bond/msg/Status")
         self._publisher = self._kind and node.create_publisher(self._kind, "bond", 5)
 
+    @property
+    def is_heard(self) -> bool:
+        """Whether a manager may be listening."""
+        return bool(self._publisher and self._publisher.get_subscription_count())
+
     @contextmanager
     def beating(self) -> Iterator[None]:
         """Beat from a thread, so that loading a large map does not bring all of Nav2 down."""

@@ -15,7 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pf_localization.geometry.transforms import Transform
+from pf_localization.geometry.transforms import Transform, about_z
+from pf_localization.maps.grid import Grid
 
 LITTLE_ENDIAN = b"\x00\x01\x00\x00"
 IDENTITY = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0)
@@ -117,6 +118,15 @@ def path(stamp: int, frame: str, poses: Sequence[tuple[int, ArrayLike]]) -> byte
     for pose_stamp, pose in poses:
         writer.header(pose_stamp, frame).doubles(pose)
     return writer.done()
+
+
+def occupancy_grid(stamp: int, frame: str, grid: Grid) -> bytes:
+    """Pack an OccupancyGrid."""
+    (height, width), (x, y, yaw) = grid.cells.shape, grid.origin
+    writer = _Writer().header(stamp, frame)
+    writer.words("iIfII", *divmod(stamp, 1_000_000_000), grid.resolution, width, height)
+    writer.doubles((x, y, 0.0, *about_z(yaw))).words("I", grid.cells.size)
+    return writer.done() + grid.cells.tobytes()
 
 
 def marker_array(stamp: int, frame: str, markers: Sequence[Marker]) -> bytes:

@@ -22,6 +22,10 @@ class Entities(ExitStack):
         self.node = node
         self._parameter_names = parameter_names
 
+    def group(self) -> "Entities":
+        """Return another group on the same node, which can be closed by itself."""
+        return Entities(self.node, self._parameter_names)
+
     def publisher(self, kind: Any, topic: str, qos: Any) -> Any:
         """Advertise a topic."""
         qos, options = copy(qos), self.qos_overrides(topic, "publisher")

@@ -7,7 +7,6 @@ what is shed here is what there is no time even to decode.
 
 import time
 from collections.abc import Callable
-from operator import itemgetter
 from typing import Any
 
 from pf_localization.config.settings import INITIAL_POSE, ODOMETRY, STATIC_FRAMES
@@ -15,6 +14,7 @@ from pf_localization.estimator.records import Estimate
 from pf_localization.node.decoding import decoded
 from pf_localization.node.entities import Entities
 from pf_localization.node.inputs import DEPTH, Subscriber
+from pf_localization.node.ordering import Queue, merged
 from pf_localization.pipeline.pipeline import Pipeline
 from pf_localization.support.errors import Unusable
 
@@ -53,6 +53,7 @@ class Inbox:
             )
             for source in pipeline.inputs
         ]
+        self._offsets = {name: one.time_offset for name, one in pipeline.settings.sensors.items()}
         self._costs = dict.fromkeys(self.subscribers, 2e-4)  # s for one message
         self._discovery = entities.timer(_DISCOVERY_PERIOD, self._discover)
 
@@ -64,14 +65,17 @@ class Inbox:
 
     def drain(self, woken: Subscriber | None = None, first: bytes | None = None) -> None:
         """Feed all waiting messages. The executor has already taken the `first` of `woken`."""
+        taken_from = time.time_ns()
         queues = {one: one.take(first if one is woken else None) for one in self.subscribers}
         share = _BUDGET / max(1, sum(len(queue) > _NEVER_SHED for queue in queues.values()))
-        batch = [
-            (arrival, subscriber, data)
-            for subscriber, queue in queues.items()
-            for arrival, data in self._affordable(subscriber, queue, share)
-        ]
-        batch.sort(key=itemgetter(0))
+        waiting = {
+            one: Queue(
+                self._affordable(one, queue, share), one.kind, self._offsets.get(one.name, 0)
+            )
+            for one, queue in queues.items()
+            if queue
+        }
+        batch = merged(waiting, taken_from)
         now, wall = self._clock.now().nanoseconds, time.time_ns()
         for arrival, subscriber, data in batch:
             start = time.perf_counter()

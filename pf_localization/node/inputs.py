@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections import deque
 from collections.abc import Callable
 from copy import copy
 from typing import Any
@@ -13,6 +14,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from pf_localization.config.settings import INITIAL_POSE, MAP, ODOMETRY, STATIC_FRAMES
 from pf_localization.node.entities import Entities
 from pf_localization.node.interfaces import LATCHED, STATIC_TF, message_class
+from pf_localization.node.spinning import OTHER_INTERNALS
 from pf_localization.pipeline.pipeline import Input
 from pf_localization.support.errors import InputError
 from pf_localization.support.health import Health
@@ -29,14 +31,26 @@ _SILENCE = 3.0  # s, or five of the input's periods if that is longer
 class _Unattended(CallbackGroup):
     """Hides a subscription from the executor, whose every wake costs more than a message does."""
 
+    is_lifted = False
+
     def can_execute(self, entity: Any) -> bool:
-        return False
+        return self.is_lifted
 
     def beginning_execution(self, entity: Any) -> bool:
-        return False
+        return self.is_lifted
 
     def ending_execution(self, entity: Any) -> None:
         pass
+
+
+def _waiting(subscription: Any) -> list[tuple[int, bytes]]:
+    """Empty the middleware's queue, by rclpy's internals."""
+    taken: list[tuple[int, bytes]] = []
+    now, handle = time.time_ns(), subscription.handle
+    with handle:
+        while len(taken) < DEPTH and (found := handle.take_message(subscription.msg_type, True)):
+            taken.append((found[1].get("received_timestamp") or now, found[0]))
+    return taken
 
 
 class Subscriber:
@@ -61,6 +75,8 @@ class Subscriber:
         self._source, self._entities, self._health, self._wake = source, entities, health, wake
         self._node = entities.node
         self._subscription: Any = None
+        self._group = _Unattended()
+        self._delivered: deque[tuple[int, bytes]] = deque(maxlen=DEPTH)
         self._typename = ""
         self._offered: list[str] = []
         self._started = time.monotonic()
@@ -98,13 +114,15 @@ class Subscriber:
         """Return all waiting messages after `first`, each with its arrival in wall nanoseconds."""
         if self._subscription is None:
             return []
-        taken: list[tuple[int, bytes]] = []
-        now, handle = time.time_ns(), self._subscription.handle
-        with handle:
-            while len(taken) < DEPTH and (found := handle.take_message(self.kind, True)):
-                taken.append((found[1].get("received_timestamp") or now, found[0]))
+        taken = list(self._delivered)
+        self._delivered.clear()
+        if not self._group.is_lifted:
+            try:
+                taken = _waiting(self._subscription)
+            except OTHER_INTERNALS:
+                self._group.is_lifted = True  # From now on the executor delivers them.
         if first is not None:
-            taken.insert(0, (taken[0][0] if taken else now, first))
+            taken.insert(0, (taken[0][0] if taken else time.time_ns(), first))
         if taken:
             self._heard, self.problem = time.monotonic(), ""
             self.knows_type = True
@@ -199,9 +217,9 @@ class Subscriber:
             self._subscription = self._node.create_subscription(
                 kind,
                 topic,
-                lambda data: wake and wake(self, data),
+                self._on_message,
                 copy(_OCCASIONAL.get(self.name, _STREAM)),
-                callback_group=None if wake else _Unattended(),
+                callback_group=None if wake else self._group,
                 qos_overriding_options=self._entities.qos_overrides(topic, "subscription"),
                 raw=True,
             )
@@ -209,8 +227,15 @@ class Subscriber:
             raise InputError(f"cannot subscribe to {self.topic} as {typename}: {error}") from error
         self.kind, self._typename, self.problem = kind, typename, ""
 
+    def _on_message(self, data: bytes) -> None:
+        if self._wake is None:
+            self._delivered.append((time.time_ns(), data))
+        else:
+            self._wake(self, data)
+
     def unsubscribe(self) -> None:
         """Stop listening."""
         if self._subscription is not None:
             self._node.destroy_subscription(self._subscription)
             self._subscription, self.kind, self._typename = None, None, ""
+            self._delivered.clear()

@@ -1,11 +1,13 @@
 """The node, and what each of its lifecycle transitions does."""
 
+import time
 import traceback
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from typing import Any
 
-from lifecycle_msgs.srv import ChangeState
+from lifecycle_msgs.msg import State
+from lifecycle_msgs.srv import ChangeState, GetState
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 
 from pf_localization.config.parameter_file import Parameters
@@ -15,6 +17,11 @@ from pf_localization.node.entities import Entities
 from pf_localization.node.parameters import NodeParameters, for_ros
 from pf_localization.node.session import Session
 from pf_localization.support.errors import InputError
+
+_ACTIVE = State(id=State.PRIMARY_STATE_ACTIVE, label="active")
+_INACTIVE = State(id=State.PRIMARY_STATE_INACTIVE, label="inactive")
+_MANAGER_ACTS = 3.0  # s within which the manager cleans up after a broken bond; 0.4 is usual
+_LAST_QUESTION = 0.5  # s for its get_state after `cleanup`; from 1 s on, it would start us again
 
 
 class LocalizationNode(LifecycleNode):
@@ -65,6 +72,24 @@ class LocalizationNode(LifecycleNode):
         """Clean up, from whichever state."""
         return self._attempt("shutdown", self._release)
 
+    def take_leave(self, spin_once: Callable[[], None]) -> None:
+        """Before exit, break the bond and let the manager deactivate the node and clean it up.
+
+        It asks for that at once, and waits for each answer without a time limit. A request that
+        went to a process that is ending would hang it for good, and no restart would be noticed.
+        """
+        if self._bond is None or self._session is None or not self._session.active:
+            return
+        self._while_active.close()
+        with self._while_configured.group() as meanwhile:
+            meanwhile.timer(0.05, lambda: None)  # ends each wait
+            deadline = time.monotonic() + _MANAGER_ACTS
+            while self._session and self._bond.is_heard and time.monotonic() < deadline:
+                spin_once()
+            deadline = time.monotonic() + _LAST_QUESTION
+            while self._session is None and time.monotonic() < deadline:
+                spin_once()
+
     def destroy_node(self) -> None:
         """Clean up at exit too."""
         self._release()
@@ -87,8 +112,14 @@ class LocalizationNode(LifecycleNode):
         with ExitStack() as undo:
             undo.callback(self._release)
             self._session = Session(settings, self._while_configured)
+            if settings.replaces_amcl:
+                self._while_configured.service(GetState, "amcl/get_state", self._tell_state)
             self._settings.hold(settings, self._session.pipeline.retune)
             undo.pop_all()
+
+    def _tell_state(self, _: Any, response: Any) -> None:
+        is_active = self._session is not None and self._session.active
+        response.current_state = _ACTIVE if is_active else _INACTIVE
 
     def _activate(self) -> None:
         session = self._session

@@ -5,6 +5,7 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import NavSatFix, NavSatStatus
 from std_msgs.msg import Float32
 
+from pf_localization.config.settings import INITIAL_POSE
 from pf_localization.estimator.records import Estimate
 from pf_localization.node import cdr
 from pf_localization.node.entities import Entities
@@ -35,6 +36,7 @@ class Outputs:
         if not listens_to_amcl(pipeline, entities):
             self._amcl_pose = advertise(PoseWithCovarianceStamped, "amcl_pose", LATCHED)
         self._unlatched = b""  # the latest pose, if amcl_pose has not had it
+        self._may_confirm = not pipeline.settings.replaces_amcl
         self._reliability = advertise(Float32, "~/reliability", LATCHED)
         self._odometry = advertise(Odometry, "~/odometry", 10)
         self._fix = advertise(NavSatFix, "~/fix", 10)
@@ -46,7 +48,8 @@ class Outputs:
         data = cdr.pose_with_covariance(stamp, world, pose, covariance)
         self._reliability.publish(cdr.float32(estimate.reliability))
         self._pose.publish(data)
-        self._unlatched = data
+        if self._may_confirm or self._confirms_start():
+            self._unlatched = data
         if self._amcl_pose is not None and self._amcl_pose.get_subscription_count():
             self.latch()
         twist = *estimate.twist.linear, *estimate.twist.angular
@@ -65,6 +68,16 @@ class Outputs:
     def disown(self) -> None:
         """Say that there is no pose to rely on: the last one may be latched, but is forgotten."""
         self._reliability.publish(cdr.float32(0.0))
+
+    def _confirms_start(self) -> bool:
+        """Nav2's BasicNavigator sends its start pose again and again, until amcl_pose answers.
+
+        So a search must not answer: the start pose may have been lost, and is what would settle it.
+        """
+        pipeline = self._pipeline
+        was_told = pipeline.health.inputs[INITIAL_POSE].used > 0
+        self._may_confirm = was_told or pipeline.localizer.state in ("tracking", "dead_reckoning")
+        return self._may_confirm
 
     def _publish_fix(self, estimate: Estimate) -> None:
         if (plane := self._pipeline.plane) is None:

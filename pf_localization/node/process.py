@@ -64,6 +64,8 @@ def _spin(arguments: list[str], create: Callable[[], Any], stop: _StopRequest) -
             with _waking_on_signal(spinner.wake):
                 while not stop.requested:
                     spinner.spin_once()
+            if hasattr(node, "take_leave"):
+                node.take_leave(spinner.spin_once)
         finally:
             node.destroy_node()
     finally:

@@ -8,6 +8,7 @@ from pf_localization.node.display import Display
 from pf_localization.node.entities import Entities
 from pf_localization.node.geo_services import GeoServices
 from pf_localization.node.inbox import Inbox
+from pf_localization.node.map_relay import MapRelay
 from pf_localization.node.outputs import Outputs
 from pf_localization.node.pacing import Pacer
 from pf_localization.node.persistence import Persistence
@@ -31,6 +32,7 @@ class Session:
         self._broadcaster = Broadcaster(pipeline, entities)
         self._pacer = Pacer(pipeline, entities, self._publish) if settings.frequency else None
         self._display = Display(pipeline, entities)
+        self._map_relay = MapRelay(pipeline, entities) if pipeline.grid is not None else None
         self._diagnostics = Diagnostics(pipeline, entities, self._inbox.subscribers)
         self._state = pipeline.localizer.state
         self._geo_services = GeoServices(pipeline, entities, self._inbox)
@@ -47,6 +49,8 @@ class Session:
         self._log.warning(text)
 
     def _deliver(self, estimates: list[Estimate]) -> None:
+        if self._persistence is not None:
+            self._persistence.check_map()
         if self.active:
             self._broadcaster.publish_odometry()
         for estimate in map(self._broadcaster.in_odom, estimates):
@@ -65,6 +69,8 @@ class Session:
     def _report(self) -> None:
         self._inbox.review()
         self._geo_services.review()
+        if self._persistence is not None:
+            self._persistence.review()
         if (state := self.pipeline.localizer.state) != self._state:
             self._state = state
             if state == "lost":
@@ -77,3 +83,5 @@ class Session:
             if state == "waiting":
                 self._outputs.disown()
             self._display.publish_path()
+            if self._map_relay is not None:
+                self._map_relay.review()

@@ -12,10 +12,11 @@ The geometry and geodesy here share no code with `geometry`, so that each checks
 from pf_localization.sim.building import Building
 from pf_localization.sim.geometry import Pose
 from pf_localization.sim.lidar import Lidar
+from pf_localization.sim.live_demo import LIVE_DEMO
 from pf_localization.sim.messages import Message, convert
 from pf_localization.sim.odometry import Odometry
 from pf_localization.sim.route import Carry, Route
-from pf_localization.sim.scenario import DEMO, HALL, LIVE_DEMO, YARD_TO_HALL, Scenario, parameters
+from pf_localization.sim.scenario import DEMO, HALL, YARD_TO_HALL, Scenario, parameters
 from pf_localization.sim.sensors import Gnss, Imu, Landmarks, PoseFix, PositionFix, Ranges
 from pf_localization.sim.simulator import LATCHED_TOPICS, TRUTH_TOPIC, Event, simulate, true_pose
 

@@ -40,6 +40,7 @@ class Route:
     centre: tuple[float, float] = (0.0, 0.0)
     parked: tuple[Span, ...] = ()
     carried: tuple[Carry, ...] = ()
+    start: float = START_ANGLE  # the curve's a at the start
 
     def __post_init__(self) -> None:
         if self.drive not in get_args(Drive):
@@ -65,7 +66,7 @@ class Route:
 
     def _driven(self, t: float) -> Pose:
         gone = math.tau * self.speed * self.driving_time(t) / (LAP_PER_RADIUS * self.radius)
-        angle = START_ANGLE + gone
+        angle = self.start + gone
         x = self.centre[0] + self.radius * math.sin(angle)
         y = self.centre[1] + self.radius * math.sin(2 * angle) / 2
         yaw = math.atan2(math.cos(2 * angle), math.cos(angle))

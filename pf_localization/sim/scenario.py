@@ -1,7 +1,6 @@
 """A whole simulated run, and the localizer parameters that fit it."""
 
-import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 from pf_localization.sim.building import Building, outer_walls
@@ -101,17 +100,5 @@ DEMO = Scenario(
         ),
         Ranges("uwb", rate=6.0, reach=16.0, scale=1.03, blocked=0.1, dropouts=((0.0, 8.0),)),
         Lidar("lidar", offset=(0.2, 0.0, 0.3), rate=3.0, beams=240, outliers=0.01),
-    ),
-)
-
-# The same robot without end, and without the outages, which a live node would rightly warn of.
-LIVE_DEMO = replace(
-    DEMO,
-    duration=math.inf,
-    sensors=tuple(
-        replace(sensor, dropouts=(), reach=math.inf)
-        if isinstance(sensor, Ranges)
-        else replace(sensor, dropouts=())
-        for sensor in DEMO.sensors
     ),
 )

@@ -130,6 +130,7 @@ class Gnss(Sensor):
     sigma: float = 1.0
     bias: float = 0.0  # m, the standard deviation of the slow error
     bias_time: float = 60.0  # s, its correlation time
+    cold_start: float = 0.0  # s for which it says that it has no fix
 
     def _read(self, world: World, poses: Iterator[tuple[float, Pose]], rng: Random) -> Readings:
         axes = (1.0, 1.0, 2.0)
@@ -140,10 +141,11 @@ class Gnss(Sensor):
             bias = added(scaled(bias, kept), renewed)
             point = self._displaced(added(pose.position, bias), scaled(axes, self.sigma), rng)
             latitude, longitude, altitude = geodetic(world.datum, point)
+            status = -1 if t < self.cold_start else 0
             fix = Message(
                 "sensor_msgs/msg/NavSatFix",
                 header=messages.header(world.epoch + t, self.frame(world)),
-                status=Message("sensor_msgs/msg/NavSatStatus", status=0, service=1),
+                status=Message("sensor_msgs/msg/NavSatStatus", status=status, service=1),
                 latitude=latitude,
                 longitude=longitude,
                 altitude=altitude,

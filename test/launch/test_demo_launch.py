@@ -10,6 +10,7 @@ pytest.importorskip("launch_testing", reason="launch_testing is not installed")
 import launch_testing
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
+from std_msgs.msg import Float32
 
 from helpers.launching import installed, listener
 
@@ -24,7 +25,9 @@ class TestDemo(unittest.TestCase):
         with listener() as ros:
             poses = ros.listen("/pf_localization/pose", PoseWithCovarianceStamped)
             truths = ros.listen("/ground_truth", Odometry)
-            ros.spin_until(lambda: len(poses) >= 300)  # 15 s
+            reliabilities = ros.listen("/pf_localization/reliability", Float32)
+            ros.spin_until(lambda: len(poses) >= 800, timeout=120)  # 40 s, and the search is over
+        assert reliabilities[0].data < 0.5 and reliabilities[-1].data > 0.95
         ours, truth = (heard[-1].pose.pose.position for heard in (poses, truths))
         assert math.dist((ours.x, ours.y), (truth.x, truth.y)) < 1.0
 

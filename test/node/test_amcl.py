@@ -1,9 +1,11 @@
 """What Nav2 expects of amcl, with the QoS that Nav2's nodes and RViz ask for."""
 
+import dataclasses
 import math
 
 import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
+from lifecycle_msgs.srv import GetState
 from rclpy.qos import qos_profile_sensor_data
 from std_srvs.srv import Empty
 
@@ -25,10 +27,25 @@ def test_amcl_pose_is_latched_and_a_nomotion_update_is_answered(ros):
     assert ros.call("/request_nomotion_update", Empty) == Empty.Response()
 
 
+def test_in_amcls_place_a_search_does_not_confirm_a_start_pose_that_never_came(ros):
+    parked = dataclasses.replace(SCENARIO, route=sim.Route(speed=0.0))
+    ros.start(sim.parameters(parked) | {"replaces_amcl": True, "max_particles": 2000})
+    assert ros.call("/amcl/get_state", GetState).current_state.label == "active"
+    heard = ros.listen("/amcl_pose", PoseWithCovarianceStamped, LATCHED)
+    searched = ros.drive(parked)[-1]
+    ros.catch_up()
+    assert not heard
+    ros.publisher("/initialpose", PoseWithCovarianceStamped, 10).publish(searched)
+    wait_for(lambda: heard, "the answer")
+    assert ros.transition("deactivate")
+    assert ros.call("/amcl/get_state", GetState).current_state.label == "inactive"
+
+
 def test_amcl_pose_is_left_to_an_amcl_that_serves_as_a_sensor(ros):
     ros.start(PARAMETERS | {"sensors.fix.topic": "/amcl_pose"})
     ros.listen(f"{NODE}/pose", PoseWithCovarianceStamped)
     assert ros.node.count_publishers("/amcl_pose") == 0
+    assert "/amcl/get_state" not in dict(ros.node.get_service_names_and_types())
 
 
 @pytest.mark.parametrize("size", [300, 2000])

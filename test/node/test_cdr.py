@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
-from nav_msgs.msg import Odometry, Path
+from nav_msgs.msg import OccupancyGrid, Odometry, Path
 from rclpy.serialization import deserialize_message, serialize_message
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
 
+from pf_localization.maps.grid import Grid, grid_from_message
 from pf_localization.node import cdr
 from pf_localization.node.decoding import decoded
 from pf_localization.support.errors import Unusable
@@ -36,6 +37,15 @@ def test_pose(frame):
     message = deserialize_message(data, PoseWithCovarianceStamped)
     assert (head(message), seven(message.pose.pose)) == ((STAMP, frame), POSE)
     assert list(message.pose.covariance) == list(COVARIANCE.T.flat)
+
+
+def test_occupancy_grid(frame):
+    grid = Grid(np.array([[0, -1], [100, 0], [70, 0]], np.int8)[::-1], 0.05, (1.0, -2.0, 0.3))
+    message = deserialize_message(cdr.occupancy_grid(STAMP, frame, grid), OccupancyGrid)
+    read = grid_from_message(message)
+    assert (head(message), read.resolution) == ((STAMP, frame), 0.05)
+    assert read.cells.tolist() == grid.cells.tolist()
+    assert read.origin == pytest.approx(grid.origin)
 
 
 def test_odometry(frame):

@@ -1,5 +1,6 @@
 """Lifecycle transitions, run-time parameters, and the bond."""
 
+import signal
 import subprocess
 import sys
 
@@ -199,6 +200,18 @@ def test_each_activation_beats_a_bond_of_its_own_and_ends_it(ros, installed):
         instances |= {beat.instance_id for beat in beats}
         beats.clear()
     assert len(instances) == 2
+
+
+@pytest.mark.slow
+def test_after_ctrl_c_it_answers_the_manager_that_its_broken_bond_calls(ros, installed):
+    node = ros.start(MANAGED, ready="Unconfigured", **installed("bond"))
+    beats = ros.listen("/bond", message_class("bond/msg/Status"))
+    assert ros.transition("configure") and ros.transition("activate") and ros.state() == "active"
+    node.popen.send_signal(signal.SIGINT)
+    wait_for(lambda: beats and not beats[-1].active, "the end of the bond")
+    assert ros.transition("deactivate") and ros.state() == "inactive"
+    assert ros.transition("cleanup") and ros.state() == "unconfigured"
+    assert node.wait() == 0
 
 
 def test_bondpy_at_the_other_end_sees_the_bond_form_and_break(ros):

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from helpers.robot import AT_ORIGIN, DATUM, TAG, Robot, navsat, pose, sensor
-from pf_localization.pipeline.saved_state import load_state, save_state
+from pf_localization.pipeline.saved_state import Pace, load_state, save_state
 from pf_localization.support.errors import InputError
 
 FORMAT_1 = Path(__file__).with_name("state_format_1.json")
@@ -54,6 +54,17 @@ def test_a_pose_in_another_map_is_refused(other):
         Robot(other).pipeline.resume(load_state(FORMAT_1))
 
 
+@pytest.mark.parametrize(("since", "way"), [(1, 4.0), (5, 12.0), (3600, 20.0), (-3600, 20.0)])
+def test_a_pose_saved_while_driving_is_widened_by_the_way_since(since, way, tmp_path):
+    parked = load_state(FORMAT_1)
+    assert parked.widened(since, 5.0) is parked
+    save_state(tmp_path / "state.json", parked._replace(pace=Pace(1.8e9, 2.0, 0.0)))
+    widened = load_state(tmp_path / "state.json").widened(1.8e9 + since, 5.0)
+    added = (widened.guess.covariance - parked.guess.covariance).diagonal()
+    assert 2 * added[:2] ** 0.5 == pytest.approx([way, way])
+    assert added[5] > 0
+
+
 def changed(**fields):
     return json.dumps(json.loads(FORMAT_1.read_text()) | fields).encode()
 
@@ -70,6 +81,9 @@ DAMAGED = {
     "short": changed(covariance=[1, 2]),
     "no_rotation": changed(orientation=[0, 0, 0, 0]),
     "off_earth": changed(datum=[100, 0, 0]),
+    "walls": changed(walls=[[1, 2, 3]]),
+    "robot": changed(robot="one"),
+    "driving": changed(driving={"time": 0, "speed": math.inf, "turn_rate": 0}),
     "calibration": changed(calibration={"odometry_scale": 1}),
 }
 

@@ -77,6 +77,31 @@ def test_on_a_shared_tf_other_frames_pass_without_a_word():
     assert robot.warnings == []
 
 
+@pytest.mark.parametrize(
+    ("ours", "theirs", "is_mounted"),
+    [("one/camera", "two/camera", False), ("front", "other_front", True)],
+)
+def test_on_a_shared_tf_another_robots_sightings_are_ignored(ours, theirs, is_mounted):
+    robot = Robot(sensor("landmark", topic="/tf"), WITH_BEACONS, {"base_frame": "one/base_link"})
+    if is_mounted:
+        robot.mount(ours, pose(), "one/base_link")
+
+    def send(robot):
+        robot.feed("landmark", sighted(robot.t, robot.truth, frame=ours))
+        robot.feed("landmark", sighted(robot.t, pose(3, 4, 1), frame=theirs))
+
+    assert robot.drive(3, each=send).error < 0.1
+    assert not robot.tally("landmark").dropped
+    assert "sensors.landmark.frame" in robot.warning("landmark", "other camera")
+
+
+def test_cameras_that_cannot_be_told_apart_point_to_frame():
+    robot = Robot(sensor("landmark", topic="/tf", offset=[0.0, 0.0]), WITH_BEACONS)
+    for frame in ("left", "right"):
+        robot.drive(0.1).feed("landmark", sighted(robot.t, robot.truth, frame=frame))
+    assert "sensors.landmark.frame" in robot.warning("landmark", "several cameras")
+
+
 def test_more_beacons_than_one_measurement_holds_are_all_used():
     places = {f"tag{n}": pose(9 * math.cos(n), 9 * math.sin(n)) for n in range(60)}
     beacons = {f"beacons.{name}": list(place.position) for name, place in places.items()}

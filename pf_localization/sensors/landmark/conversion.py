@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from pf_localization.config.declaration import setting
@@ -25,6 +26,7 @@ from pf_localization.sensors.beacons import (
     Sighting,
     checked_range,
 )
+from pf_localization.sensors.landmark.shared_tf import Cameras
 from pf_localization.support.errors import Unusable
 
 _OPTICAL = 0.8  # the cosine of a sighting's angle to z
@@ -61,6 +63,10 @@ class LandmarkConversion(BeaconConversion):
 
     message_types = ("tf2_msgs/msg/TFMessage", "geometry_msgs/msg/PoseArray")
 
+    @cached_property
+    def _cameras(self) -> Cameras:
+        return Cameras(self.name, self.context)
+
     def _standard(self, message: Any) -> Iterator[tuple[Any, str, Sighting]]:
         found = self._unlabelled(message) if hasattr(message, "poses") else self._tags(message)
         for header, frame, seen in found:
@@ -82,6 +88,8 @@ class LandmarkConversion(BeaconConversion):
             surveyed = frame in (settings.map_frame, settings.odom_frame)
             foreign = self.settings.frame and frame != self.settings.frame.lstrip("/")
             if is_shared and (surveyed or foreign or name not in settings.beacons):
+                continue
+            if is_shared and not self.settings.frame and not self._cameras.is_ours(frame):
                 continue
             with self._dropping():
                 name = self._known(self.settings.beacon or name)
