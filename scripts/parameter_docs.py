@@ -8,6 +8,7 @@ from typing import Any
 
 from pf_localization.config import settings
 from pf_localization.config.declaration import REQUIRED, Declaration, declarations
+from pf_localization.config.place_fields import PlaceFields
 from pf_localization.config.sensor_types import BUILT_IN, sensor_type
 from pf_localization.config.settings import SensorSettings
 from pf_localization.estimator import assembly
@@ -30,6 +31,7 @@ def page() -> str:
         "types": _table(("Type", "Messages", "`sigma`", "Other defaults"), _type_rows()),
         "own": _table(("Types", *_KEY_COLUMNS), _own_rows()),
         "fields": _table(_KEY_COLUMNS, _general_rows(declarations(FieldSettings))),
+        "place_fields": _table(_KEY_COLUMNS, _general_rows(declarations(PlaceFields))),
         "particles": f"{settings.MOST_PARTICLES:,}",
         "numbers": f"{assembly.MOST_NUMBERS:,}",
         "sensors": f"{settings.MOST_SENSORS:,}",
@@ -49,7 +51,8 @@ def _general_rows(declared: Mapping[str, Declaration], prefix: str = "") -> Iter
     for name, item in declared.items():
         if item.is_group:
             yield (f"**`{name}`**", "", "", "", "", item.meaning)
-            yield from _general_rows(declarations(item.kind), f"{name}.")
+            if item.kind is not PlaceFields:  # which has a table of its own
+                yield from _general_rows(declarations(item.kind), f"{name}.")
 
 
 def _type_rows() -> Iterator[Row]:

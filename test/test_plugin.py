@@ -13,13 +13,23 @@ from pf_localization.config.parameter_file import read_parameter_files
 from pf_localization.sim import messages
 from pf_localization.support.errors import InputError
 
+ACOUSTIC = """
+class AcousticConversion(plugin.Conversion):
+    def reading(self, message):
+        return message.x, message.y
+
+ACOUSTIC = plugin.SensorType(plugin.SensorSettings, AcousticConversion, AcousticModel)
+"""
+
 
 @pytest.fixture(scope="module")
 def example(checkout, tmp_path_factory):
     """Install the example's package into a folder on the path, and return its parameters."""
     page = (checkout / "docs" / "custom-sensor.md").read_text(encoding="utf-8")
     folder = tmp_path_factory.mktemp("depth_gauge")
-    blocks = re.findall(r"```\w+\n(.*?)```", page, re.DOTALL)
+    *blocks, acoustic = re.findall(r"```\w+\n(.*?)```", page, re.DOTALL)
+    blocks[0] += acoustic + ACOUSTIC
+    blocks[1] = blocks[1].replace('"depth = ', '"acoustic = depth_gauge:ACOUSTIC", "depth = ')
     for name, text in zip(("depth_gauge.py", "setup.py", "robot.yaml"), blocks, strict=True):
         (folder / name).write_text(text, encoding="utf-8")
     # What `pip install -e` and colcon's symlink install do, without a need for the network.
@@ -42,6 +52,16 @@ def test_the_example_finds_the_depth(example):
     assert robot.estimate.pose.position[2] == pytest.approx(-7.0, abs=0.1)
     pressure(robot, math.nan)
     assert robot.warning("gauge", "not finite") == "gauge: a pressure is NaN. Check the gauge."
+
+
+def test_the_example_with_a_seed_starts_without_a_pose(example):
+    def ping(robot):
+        x, y, _ = (robot.truth @ pose(2.0, -1.0)).position
+        robot.feed("acoustic", SimpleNamespace(header=messages.header(robot.t, ""), x=x, y=y))
+
+    robot = Robot(sensor("acoustic", sigma=0.05, offset=[2.0, -1.0]), start=pose(40, -9, 2.0))
+    robot.drive(3, 1.0, each=ping)
+    assert robot.error < 0.3 and robot.yaw_error < 0.1
 
 
 def test_its_settings_are_checked_like_any_others(example):

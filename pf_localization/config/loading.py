@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 
 from pf_localization.config.declaration import REQUIRED, Declaration, declarations
 from pf_localization.config.foreign import package_of, pointer
+from pf_localization.config.place_fields import AS_POSE, BY_AXES, ON_EARTH
 from pf_localization.config.sensor_types import BUILT_IN, sensor_type, type_names
 from pf_localization.config.settings import (
     BEACON,
@@ -176,9 +177,12 @@ class _Loader:
             if inside or key in ("sensors", "beacons") or (head == "sensors" and "." not in rest):
                 example = f", such as '{inside[0]}'" if inside else ""
                 self._fail(key, f"is a group: it takes keys{example}, not a value.")
-            near = [*valid, *_ROS_KEYS, f"beacons{dot}{rest}"]
+            group = key.partition(".fields.")[0]
+            if group != key and not any(other.startswith(f"{group}.fields.") for other in valid):
+                self._fail(key, "is unknown: a sensor of this type has no `fields`.")
+            near = [*valid, *_ROS_KEYS]
             if head != "sensors":
-                near.append(f"sensors{dot}{rest}")
+                near += [f"beacons{dot}{rest}", f"sensors{dot}{rest}"]
             self._fail(key, f"is unknown.{suggest(key, sorted(near))}")
 
     def _accept(self, key: str, declaration: Declaration) -> Any:
@@ -240,6 +244,9 @@ class _Loader:
             abs(value) <= limit for value, limit in zip(settings.datum, (90, 180, 1e5), strict=True)
         ):
             self._fail("datum", "must be latitude (±90°), longitude (±180°) and altitude (m).")
+        fields = settings.truth_fields
+        if fields and (conflict := fields.conflict(AS_POSE, BY_AXES, ON_EARTH)):
+            self._fail(f"truth_fields.{conflict[0]}", conflict[1])
         self._check_topic("motion.topic", settings.motion.topic)
 
     def _check_sensor(self, prefix: str, sensor: SensorSettings, settings: Settings) -> None:

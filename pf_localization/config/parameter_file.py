@@ -1,5 +1,6 @@
 """Read ROS 2 parameter files into flat, dotted keys that remember where they were set."""
 
+import copy
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -79,9 +80,11 @@ def read_any_sections(
 ) -> list[tuple[str, Parameters]]:
     """Return by node name the sections that are `wanted` by that name and their keys.
 
-    This is for other packages' files, so ROS 1's are read too, which lack the marker.
+    This is for other packages' files, so ROS 1's are read too, which lack the marker. As in ROS,
+    a key may be repeated, and the last one counts.
     """
     file, found = _File(str(path)), []
+    file.takes_repeats = True
     for section in file.any_sections(wanted):
         flat = file.flatten(section.body)
         values = {key: value for key, (value, _) in flat.items()}
@@ -107,6 +110,7 @@ class _File:
     def __init__(self, path: str) -> None:
         self.path = path
         self.budget = MAX_ENTRIES
+        self.takes_repeats = False
         self.text = read_text(path, MAX_FILE_BYTES)
         self.root = parse_yaml(self.text, path)
 
@@ -118,15 +122,17 @@ class _File:
                 yield from self.any_sections(wanted, _Section((), self.root))
             return
         entries = self._entries(section.body, "", len(section.parts))
-        groups = {name: child for name, _, child in entries if child.kind == "mapping"}
-        if _MARKER in groups:
-            keys = [name for name, _, _ in self._entries(groups[_MARKER], "", len(section.parts))]
+        groups = [(name, child) for name, _, child in entries if child.kind == "mapping"]
+        if bodies := [child for name, child in groups if name == _MARKER]:
+            keys = [
+                key for one in bodies for key, _, _ in self._entries(one, "", len(section.parts))
+            ]
             if wanted(section.node, keys):
-                yield _Section(section.parts, groups[_MARKER])
+                yield from (_Section(section.parts, body) for body in bodies)
         elif len(groups) < len(entries) and wanted(section.node, [entry[0] for entry in entries]):
             yield section
         else:
-            for name, child in groups.items():
+            for name, child in groups:
                 below = (*section.parts, *filter(None, name.split("/")))
                 yield from self.any_sections(wanted, _Section(below, child))
 
@@ -155,7 +161,9 @@ class _File:
 
     def _conversion(self) -> str:
         """Return the advice for a file of a package that `init` converts; else nothing."""
-        for section in self.any_sections(lambda node, keys: bool(package_of(keys))):
+        other = copy.copy(self)
+        other.takes_repeats = True
+        for section in other.any_sections(lambda node, keys: bool(package_of(keys))):
             return pointer(package_of(key.text for key, _ in section.body.pairs()) or "", self.path)
         return ""
 
@@ -165,7 +173,7 @@ class _File:
         if body.kind != "mapping" and (body.items or body.text):
             raise self._error(body, f"expected 'key: value' lines below {_MARKER}")
         for key, line, node in self._leaves(body, "", 0):
-            if key in flat:
+            if key in flat and not self.takes_repeats:
                 raise self._duplicate(key, line, flat[key][1])
             flat[key] = self._value(node, key, 0), line
         return flat
@@ -201,6 +209,7 @@ class _File:
         """Return a mapping's (name, line, value), with those of its `<<` keys merged in."""
         self._spend(node, depth)
         own: dict[str, tuple[str, int, Node]] = {}
+        repeats: list[tuple[str, int, Node]] = []
         inherited: dict[str, tuple[str, int, Node]] = {}
         for key, child in node.pairs():
             if key.kind != "scalar" or not key.text:
@@ -213,11 +222,13 @@ class _File:
                         raise self._error(key, "expected a mapping after '<<'")
                     for entry in self._entries(parent, prefix, depth + 1):
                         inherited.setdefault(entry[0], entry)
+            elif key.text in own and self.takes_repeats:
+                repeats.append((key.text, key.line, child))
             elif key.text in own:
                 raise self._duplicate(prefix + key.text, key.line, own[key.text][1])
             else:
                 own[key.text] = key.text, key.line, child
-        return list((inherited | own).values())
+        return [*(inherited | own).values(), *repeats]
 
     def _value(self, node: Node, key: str, depth: int) -> Any:
         if node.kind == "mapping":

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from pf_localization.config.declaration import REQUIRED, Declaration, setting
+from pf_localization.config.place_fields import PlaceFields
 
 MOST_PARTICLES = 1_000_000
 FEWEST_PARTICLES = 200  # unless a count is asked for
@@ -304,6 +305,9 @@ class Settings:
     initial_pose: InitialPose | None = setting(None, "Leave it out to start from the sensors.")
     filter: FilterSettings = setting(FilterSettings(), "The particle filter's inner workings.")
     recovery: RecoverySettings = setting(RecoverySettings(), "Finding a lost robot again.")
+    truth_fields: PlaceFields | None = setting(
+        None, "The [`fields`](#vendor-messages-fields) of a `--truth` topic of a vendor's type."
+    )
     sensors: Mapping[str, SensorSettings] = field(default_factory=dict)
     beacons: Mapping[str, Vector] = field(default_factory=dict)
     beacon_orientations: Mapping[str, Vector] = field(default_factory=dict)  # roll, pitch and yaw

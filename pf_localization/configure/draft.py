@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from pf_localization.config.declaration import declarations
 from pf_localization.config.settings import Settings
 from pf_localization.configure.parameter_text import ParameterText
+from pf_localization.geometry.transforms import Vector
 from pf_localization.replay.picking.names import sensor_name
 
 PLACING = ("position", "pose", "gnss", "range", "landmark", "scan")  # the types that stop drift
@@ -41,7 +42,7 @@ class Draft:
 
     settings: dict[str, Entry] = field(default_factory=dict)
     sensors: dict[str, Sensor] = field(default_factory=dict)
-    beacons: list[str] | None = None  # the ids to fill in
+    beacons: dict[str, Vector | None] | None = None  # by id; None is to be filled in
     sources: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -76,10 +77,7 @@ class Draft:
             text.add_blank(0, "initial_pose", "{x: 0.0, y: 0.0, yaw: 0.0}")
         self._sensors(text)
         if self.beacons is not None:
-            text.explain(0, "Fill in metres in the map, or name a surveyor's CSV in beacons_file.")
-            text.add(0, "beacons", off=True)
-            for name in self.beacons:
-                text.add_blank(1, name, "[X, Y, Z]")
+            self._beacons(text, self.beacons)
         if self.not_carried:
             text.conclude("Not carried over:", self.not_carried)
         return str(text)
@@ -91,6 +89,18 @@ class Draft:
         for key in keys:
             _write(text, 1, key.removeprefix(group + "."), self.settings[key])
         return bool(keys)
+
+    def _beacons(self, text: ParameterText, places: dict[str, Vector | None]) -> None:
+        advice = "Fill in metres in the map, or name a surveyor's CSV in beacons_file."
+        if any(sensor.kind == "landmark" for sensor in self.sensors.values()):
+            advice += " A tag fixes the whole pose if its roll, pitch and yaw follow."
+        text.explain(0, "Metres in the map." if all(places.values()) else advice)
+        text.add(0, "beacons", off=not any(places.values()))
+        for name, place in places.items():
+            if place is None:
+                text.add_blank(1, name, "[X, Y, Z]")
+            else:
+                text.add(1, name, [round(part, 4) for part in place])
 
     def _sensors(self, text: ParameterText) -> None:
         text.explain(0, "Offsets are metres in base_frame; rotations are roll, pitch and yaw.")

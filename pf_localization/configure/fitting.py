@@ -6,14 +6,16 @@ from pf_localization.config.declaration import declarations
 from pf_localization.config.sensor_types import sensor_type
 from pf_localization.config.settings import ODOMETRY, Settings
 from pf_localization.configure.beacons import Sightings, add_beacons
+from pf_localization.configure.conventions import fit_heading, has_metres_for_variances
 from pf_localization.configure.draft import Draft, Entry, Sensor
 from pf_localization.configure.inspection import inspect, troubles
 from pf_localization.configure.mounts import add_mount
 from pf_localization.configure.nearby import map_beside
-from pf_localization.configure.vendors import vendor_guesses
+from pf_localization.configure.vendors import receiver_guesses, vendor_guesses
 from pf_localization.motion.source import MESSAGE_TYPES
 from pf_localization.replay.picking import names
 from pf_localization.replay.picking.motion import is_over_ground
+from pf_localization.replay.picking.sensors import POSE_TYPE
 from pf_localization.replay.plan import make_plan
 from pf_localization.replay.request import Request
 from pf_localization.support.errors import InputError
@@ -56,6 +58,7 @@ class _Fitting:
             self._make_plan(namespace)
         self.sightings = Sightings(survey, self.settings.base_frame)
         self.vendors = list(vendor_guesses(survey))
+        self.receivers = dict(receiver_guesses(survey))
 
     def complete(self) -> None:
         draft, survey = self.draft, self.survey
@@ -64,7 +67,7 @@ class _Fitting:
         self._add_sensors()
         found = {name: one for name, one in draft.sensors.items() if one.topic in survey.topics}
         topics = [*filter(None, [self.odometry]), *(one.topic for one in found.values())]
-        if not (topics or self.vendors):
+        if not (topics or self.vendors or self.receivers):
             raise InputError(
                 f"found neither odometry nor a sensor to localize with in {self.plan.bag}. "
                 f"Its topics: {', '.join(survey.topics)}"
@@ -76,6 +79,7 @@ class _Fitting:
         self._datum()
         for name, sensor in found.items():
             self._describe(name, sensor)
+        self._add_receivers()
         add_beacons(draft, self.sightings, self.facts, self.vendors, self.plan.namespace)
         for topic, reason in self.plan.passed_over.items():
             if topic not in topics:
@@ -161,8 +165,32 @@ class _Fitting:
                 sensor = draft.add(Sensor(kind, topic, advice=advice), plan.namespace)
                 if kind == "velocity" and is_over_ground(self.survey, topic, ""):
                     sensor.settings["axes"] = Entry("world", "East and north, or else body.")
+                elif kind == "landmark" and self.survey.topics[topic].typename == POSE_TYPE:
+                    sensor.settings["beacon"] = Entry(list(draft.sensors)[-1], "The tag's name.")
+                elif kind == "heading":
+                    self._check_heading(sensor)
         if "scan" in plan.offered.values():
             draft.warnings.append("the bag has scans but no map: to use them, set map_file.")
+
+    def _add_receivers(self) -> None:
+        for topic, fields in self.receivers.items():
+            advice = "Guessed from the names of the fields. Name its altitude and its sigma too."
+            sensor = self.draft.add(Sensor("gnss", topic, advice=advice), self.plan.namespace)
+            sensor.settings["fields"] = Entry({key: Entry(one) for key, one in fields.items()})
+
+    def _check_heading(self, sensor: Sensor) -> None:
+        """Leave it on only with a convention that the bag confirms: a wrong one ruins the pose."""
+        receivers = (one.topic for one in self.draft.in_use("gnss"))
+        receiver = next((topic for topic in receivers if topic in self.survey.topics), None)
+        base = self.settings.base_frame
+        convention, words = fit_heading(self.survey, sensor.topic, base, receiver, self.odometry)
+        if convention is not None:
+            sensor.settings["convention"] = Entry(convention, words)
+        else:
+            remark = "Or ned, if it runs clockwise from north, as nmea_navsat_driver's does."
+            sensor.settings["convention"] = Entry("enu", remark)
+            off = f"Switched off, as {words}. Check its rotation and its convention."
+            sensor.advice = sensor.advice or off
 
     def _is_ready(self, topic: str, kind: str) -> bool:
         draft = self.draft
@@ -238,6 +266,8 @@ class _Fitting:
         if sensor.kind in ("position", "pose", "gnss", "range", "landmark"):
             remark = "Its error in metres, where a message gives none."
             sensor.settings["sigma"] = Entry(sensor_type(sensor.kind).settings.sigma, remark)
+        if sensor.kind == "gnss" and not sensor.advice and has_metres_for_variances(survey, topic):
+            sensor.settings["covariance_in_metres"] = Entry(True, "As gpsd_client fills it in.")
         if survey.topics[topic].typename == TF_TYPE or sensor.kind == "range":
             frame = next(iter(self.sightings.of(topic, self.facts[topic]).values()), "")
         elif sensor.kind in ("position", "pose", "odometry") or survey.child(topic):

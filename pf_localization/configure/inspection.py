@@ -15,6 +15,7 @@ from pf_localization.bags.survey import FIX_TYPES, GNSS_TYPES, position_of
 from pf_localization.config.settings import MOST_BEACONS, Settings
 from pf_localization.geometry.transforms import Vector
 from pf_localization.messages.reading import child_frame_of, frame_of, stamp_of
+from pf_localization.sensors.landmark.conversion import tag_ids
 from pf_localization.support import SECOND
 from pf_localization.support.errors import Unusable
 
@@ -80,11 +81,13 @@ def troubles(facts: dict[str, TopicFacts], odometry: str | None) -> Iterator[str
     reference = next(iter(facts), "")
     for topic, found in facts.items():
         if found.zero_covariances:
-            cure = "which is harmless: only the noise settings under `motion` count"
-            if topic != odometry:
-                cure = "so set its sigma"
-            share = found.zero_covariances / found.count
-            yield f"{topic} has zero covariance in {share:.0%} of its messages, {cure}."
+            is_usual = 2 * found.zero_covariances > found.count
+            cure = "so set its sigma" if is_usual else "for which its sigma counts"
+            if topic == odometry:
+                cure = "which is harmless: only the noise settings under `motion` count"
+            part = f"{found.zero_covariances} of {found.count}"
+            part = f"{found.zero_covariances / found.count:.0%} of its" if is_usual else part
+            yield f"{topic} has zero covariance in {part} messages, {cure}."
         if 2 * found.estimated_covariances > found.count:
             yield (
                 f"the covariance of {topic} is only approximated, often from HDOP and far too "
@@ -154,4 +157,6 @@ def _note_position(found: TopicFacts, message: Any) -> None:
 def _sightings(message: Any) -> dict[str, str]:
     if hasattr(message, "transforms"):
         return {child_frame_of(stamped): frame_of(stamped.header) for stamped in message.transforms}
-    return {frame_of(message.header): ""} if hasattr(message, "min_range") else {}
+    if hasattr(message, "min_range"):
+        return {frame_of(message.header): ""}
+    return {name: frame_of(message.header) for name in tag_ids(message)}

@@ -20,6 +20,8 @@ ADVICE = {
     "twist axes": "its twist is along the axes of the odometry frame, not the robot's (corrected). "
     "Spot's driver, OpenVINS and old Gazebo plugins have done this. Update or mend the driver, "
     "as Nav2's controller reads that twist too.",
+    "two publishers": "its poses hop between two paths, as when two nodes publish on one topic, so "
+    "only one is followed. Find them with `ros2 topic info --verbose`, and stop or remap one.",
     "gyro scale": "its turn rates are many times the wheels', so those are used. Does it give "
     "degrees a second? ROS expects radians.",
     "gyro frozen": "its turn rate stays at exactly zero while the wheels turn, so those are used. "

@@ -1,17 +1,60 @@
 """Latitude and longitude to a local east-north-up plane, which has no zones or seams."""
 
 import math
+from typing import Any
+
+import numpy as np
 
 from pf_localization.geometry.transforms import Vector
 
+EARTH_RADIUS = 6.371e6  # metres, on average
+
+_FINE = 0.005  # metres by which a latitude and longitude may be off for want of the altitude
+_MOST_SPOTS = 2000
+
+
+class Ground:
+    """The altitude of the places where a robot has been, for a map that has no heights.
+
+    At a distance d from the datum, the vertical leans by d / R against the plane's z axis. So an
+    altitude that is wrong by h puts a point of the map h d / R off on Earth. The plane itself is
+    d² / 2R above the ground: at 99 km that is 770 m, and makes 12 m.
+    """
+
+    def __init__(self) -> None:
+        self.spots = np.zeros((0, 3))  # east, north and altitude, wherever that has changed
+
+    def note(self, place: Vector, altitude: float) -> None:
+        """Take a fix in the map with its altitude, if that makes a difference."""
+        east, north, up = place
+        surprise = altitude - self.altitude(east, north) if len(self.spots) else up
+        if abs(surprise) * math.hypot(east, north) / EARTH_RADIUS > _FINE:
+            kept = self.spots if len(self.spots) < _MOST_SPOTS else self.spots[::2]
+            self.spots = np.vstack([(east, north, altitude), kept])
+
+    def altitude(self, east: Any, north: Any) -> Any:
+        """Return that of the nearest spot, for one place or for arrays of them."""
+        x, y, altitudes = self.spots.T
+        if np.ndim(east) == 0:
+            return altitudes.item(np.argmin(np.hypot(x - east, y - north)))
+        from scipy.spatial import KDTree
+
+        places = np.nan_to_num(np.column_stack([east, north]), posinf=0.0, neginf=0.0)
+        return altitudes[KDTree(self.spots[:, :2]).query(places)[1]]
+
 
 class TangentPlane:
-    """The plane that touches the WGS 84 ellipsoid at `datum`: latitude°, longitude°, metres."""
+    """The plane that touches the WGS 84 ellipsoid at `datum`: latitude°, longitude°, metres.
 
-    def __init__(self, datum: Vector) -> None:
+    Once its `ground` has spots, a point of the map is taken to lie on that, and its z is only a
+    height above the datum's altitude.
+    """
+
+    def __init__(self, datum: Vector, ground: Ground | None = None) -> None:
         from pyproj import Transformer
 
         latitude, longitude, altitude = self.datum = datum
+        self.ground = ground or Ground()
         self._transformer = Transformer.from_pipeline(
             "+proj=pipeline +step +proj=unitconvert +xy_in=deg +xy_out=rad"
             " +step +proj=cart +ellps=WGS84 +step +proj=topocentric +ellps=WGS84"
@@ -25,7 +68,24 @@ class TangentPlane:
         return east, north, up
 
     def to_geodetic(self, east: float, north: float, up: float) -> Vector:
-        """Return latitude, longitude and altitude."""
+        """Return the latitude, longitude and altitude of a point of the map, or of arrays."""
+        if not len(self.ground.spots):
+            return self._inverse(east, north, up)
+        wanted, z = self.ground.altitude(east, north), up
+        for _ in range(3):  # each round leaves a share (d / R)² / 2 of the error
+            latitude, longitude, altitude = self._inverse(east, north, z)
+            z = z + (wanted - altitude)
+        return latitude, longitude, self.datum[2] + up
+
+    def from_geodetic(self, latitude: float, longitude: float, altitude: float) -> Vector:
+        """Return the point of the map for which `to_geodetic` gives this place."""
+        east, north, up = self.to_map(latitude, longitude, altitude)
+        if not len(self.ground.spots):
+            return east, north, up
+        east, north, _ = self.to_map(latitude, longitude, self.ground.altitude(east, north))
+        return east, north, altitude - self.datum[2]
+
+    def _inverse(self, east: float, north: float, up: float) -> Vector:
         longitude, latitude, altitude = self._transformer.transform(
             east, north, up, direction="INVERSE"
         )

@@ -8,6 +8,7 @@ from pf_localization.geometry.transforms import IDENTITY, ORIGIN, Transform, Vec
 from pf_localization.messages.context import Context
 from pf_localization.messages.reading import frame_of, pose_of, stamp_of, transform_of, vector_of
 from pf_localization.motion.integration import LONGEST_HOLD, Integrator, cross
+from pf_localization.motion.publishers import Publishers
 from pf_localization.motion.records import Odometry, Twist
 from pf_localization.motion.twist_axes import TwistAxes
 from pf_localization.support import SECOND
@@ -40,6 +41,7 @@ class OdometrySource:
         self.integrates = False
         self._integrator = Integrator()
         self.twist_axes = TwistAxes()
+        self.publishers = Publishers()
         self._pose_works = context.settings.motion.use == "pose"
         self._first: Transform | None = None  # the first pose of an Odometry
         self._rest = IDENTITY  # the base when the twist last showed no motion

@@ -41,7 +41,7 @@ class GeoServices:
         if altitude == 0 or not math.isfinite(altitude):
             estimate = self._pipeline.localizer.estimate
             altitude = self._plane.datum[2] + (estimate.pose.position[2] if estimate else 0.0)
-        found = self._plane.to_map(place.latitude, place.longitude, altitude)
+        found = self._plane.from_geodetic(place.latitude, place.longitude, altitude)
         if not all(map(math.isfinite, found)):
             self._log.error(f"fromLL: {place.latitude}, {place.longitude} is not on Earth")
             found = math.nan, math.nan, math.nan

@@ -110,7 +110,10 @@ class Pipeline:
         guess = None
         try:
             if name == ODOMETRY:
-                records.extend(self.odometry.records(message, arrival))
+                for odometry in self.odometry.records(message, arrival):
+                    if self.odometry.publishers.is_second(odometry):
+                        raise Unusable("two publishers", ADVICE["two publishers"])
+                    records.append(odometry)
                 if self.odometry.twist_axes.is_newly_wrong():
                     self.health.note(name, "twist axes", ADVICE["twist axes"])
             elif name == STATIC_FRAMES:

@@ -8,7 +8,6 @@ from types import SimpleNamespace
 from typing import Any
 
 from pf_localization.bags.survey import (
-    GNSS_TYPES,
     MAP_TYPE,
     ODOMETRY_TYPE,
     SCAN_TYPE,
@@ -27,7 +26,7 @@ from pf_localization.replay.picking.names import sensor_name
 from pf_localization.replay.picking.sensors import Known, SensorPicker
 from pf_localization.replay.request import Request
 from pf_localization.replay.scoring import Truth
-from pf_localization.replay.truth import find_truth
+from pf_localization.replay.truth import find_truth, is_on_earth
 from pf_localization.support.errors import InputError
 from pf_localization.support.health import InputHealth
 
@@ -85,7 +84,9 @@ def make_plan(survey: Survey, request: Request, needs_input: bool = True) -> Pla
     namespace = resolve(request.namespace or find_namespace(survey, named) or "", "/")
     plan = Plan(str(survey.bag.path), namespace, dict(request.values), request.origins, None)
     if request.truth is not None:
-        plan.truth = find_truth(survey, request.truth, namespace, plan.warnings.append)
+        plan.truth = find_truth(
+            survey, request.truth, namespace, given.truth_fields, plan.warnings.append
+        )
     if request.namespace is None and namespace != "/":
         plan.picked.append(f"namespace {namespace}")
     _Planner(survey, plan, given).complete()
@@ -265,7 +266,7 @@ class _Planner:
                 f"the truth {self.truth} is also {what}, so the error is no independent check"
             )
         has_datum = settings.datum or any(s.type == "gnss" for s in settings.sensors.values())
-        if self.survey.topics[self.truth].typename in GNSS_TYPES and not has_datum:
+        if not has_datum and is_on_earth(self.survey, self.truth, settings.truth_fields):
             raise InputError(f"--truth {self.truth} has latitudes, so it needs parameter 'datum'")
 
     def _error(self, key: str, problem: str) -> InputError:

@@ -93,6 +93,7 @@ def localize(
         run.seen = {key: (first / SECOND, last / SECOND) for key, (first, last) in seen.items()}
         run.grid = pipeline.grid
         run.datum = pipeline.plane.datum if pipeline.plane else None
+        run.ground = pipeline.plane.ground if pipeline.plane else None
         if smooth:
             run.smoothed = smoother.rows(segment, run.rows["t"])
         if plan.truth is not None:

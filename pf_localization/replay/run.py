@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pf_localization.config.settings import Settings
+from pf_localization.geometry.geodesy import Ground
 from pf_localization.geometry.transforms import Vector
 from pf_localization.maps.grid import Grid
 from pf_localization.replay.film import Film
@@ -86,6 +87,7 @@ class Run:
     causes: dict[str, tuple[str, str]] = field(default_factory=dict)  # input and cause by warning
     recoveries: int = 0
     datum: Vector | None = None
+    ground: Ground | None = None
     grid: Grid | None = None  # the latest
     truth: Truth | None = None
     score: Score | None = None  # None without truth in the span of the rows

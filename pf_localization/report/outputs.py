@@ -72,7 +72,7 @@ def write_outputs(folder: Path, replay: Replay) -> list[Verdict]:
     with staged_files(folder, lambda: _earlier_files(folder)) as stage:
         for run, judged in zip(replay.runs, verdicts, strict=True):
             names = file_names(run)
-            plane = None if run.datum is None else TangentPlane(run.datum)
+            plane = None if run.datum is None else TangentPlane(run.datum, run.ground)
             _write_csv(stage / names["csv"], run.rows, run.reliability, plane)
             _write_table(stage / names["tum"], {name: run.rows[name] for name in _TUM}, _TUM, " ")
             if run.smoothed is not None:

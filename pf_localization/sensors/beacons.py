@@ -48,9 +48,13 @@ class FieldSettings:
 
     list: str = setting("", "The list of sightings; empty if the message is one sighting.")
     id: str = setting("", "The beacon's id; else `beacon`, the frame, or the place in the list.")
+    ids: str = setting("", "Or a list of ids, which runs parallel to `list`.")
+    radio: str = setting("", "The id of the robot's own radio, where several share the topic.")
+    radio_id: str = setting("", "The one of those that is this sensor.")
+    pose: str = setting("", "`landmark`: a Pose, Transform or Point, in place of the next two.")
     range: str = setting("", "The distance.")
     bearing: str = setting("", "The angle, anticlockwise from the sensor's x axis.")
-    range_scale: float = setting(1.0, "Metres per unit of `range`.", low=1e-9, high=1e6)
+    range_scale: float = setting(1.0, "Metres per unit of `range` or `pose`.", low=1e-9, high=1e6)
     bearing_scale: float = setting(
         1.0, "Radians per unit of `bearing`; negative for clockwise.", low=-10, high=10
     )
@@ -79,8 +83,16 @@ class BeaconSensorSettings(SensorSettings):
 
     def conflict(self) -> tuple[str, str] | None:
         """Ask for the fields that the sensor needs."""
-        for name in self.needed_fields():
-            if self.fields is not None and not getattr(self.fields, name):
+        if (fields := self.fields) is None:
+            return None
+        if fields.ids and (fields.id or not fields.list):
+            return "fields.ids", "needs fields.list beside it, and no fields.id."
+        if bool(fields.radio) != bool(fields.radio_id):
+            return "fields.radio", "and fields.radio_id go together."
+        if fields.pose and "bearing" not in self.needed_fields():
+            return "fields.pose", "is for a sensor of type landmark."
+        for name in () if fields.pose else self.needed_fields():
+            if not getattr(fields, name):
                 return f"fields.{name}", f"is needed: name the field that holds the {name}."
         return None
 
@@ -108,7 +120,8 @@ class BeaconConversion(Conversion):
     def records(self, message: Any) -> Iterable[Record]:
         """Return the sightings, grouped into measurements. A bad one is dropped alone."""
         groups: dict[tuple[int, str], list[list[Sighting]]] = {}
-        found = self._vendor(message) if self.settings.fields else self._standard(message)
+        fields = self.settings.fields
+        found = self._vendor(message, fields) if fields else self._standard(message)
         for header, frame, seen in found:
             if not self._is_due(stamp := self.stamp(header), seen):
                 continue
@@ -132,28 +145,39 @@ class BeaconConversion(Conversion):
         """Yield each sighting of the standard message, after its header and the sensor's frame."""
         raise NotImplementedError
 
-    def _vendor(self, message: Any) -> Iterator[tuple[Any, str, Sighting]]:
-        fields, needed = self.settings.fields, self.settings.needed_fields()
-        header = getattr(message, "header", None)
-        for place, item in enumerate(items(message, fields.list) if fields.list else [message]):
+    def _vendor(self, message: Any, fields: FieldSettings) -> Iterator[tuple[Any, str, Sighting]]:
+        found = items(message, fields.list) if fields.list else [message]
+        ids = items(message, fields.ids) if fields.ids else None
+        if ids is not None and len(ids) != len(found):
+            advice = f"a message has {len(ids)} '{fields.ids}', but {len(found)} '{fields.list}'."
+            raise Unusable("unequal lists", advice)
+        for place, item in enumerate(found):
             with self._dropping():
+                if fields.radio and identifier(field(item, fields.radio)) != fields.radio_id:
+                    continue
+                header = getattr(message, "header", None)
+                if fields.pose and frame_of(own := getattr(item, "header", None)):
+                    header = own  # some detectors leave the list's own empty
                 frame = frame_of(header)
-                if fields.id:
-                    name = identifier(field(item, fields.id))
+                if ids is not None or fields.id:
+                    name = identifier(field(item, fields.id) if ids is None else ids[place])
                 elif self.settings.beacon or fields.list:
                     name = self.settings.beacon or str(place)
                 else:
                     name, frame = frame, ""
-                seen = Sighting(self._known(name), has_elevation=False)
-                if "range" in needed:
-                    distance = number(item, fields.range) * fields.range_scale
-                    seen = seen._replace(range=checked_range(distance))
-                if "bearing" in needed:
-                    angle = number(item, fields.bearing) * fields.bearing_scale
-                    if not abs(angle) < LONGEST_RANGE:
-                        raise Unusable("not finite", "a bearing is NaN or infinite.")
-                    seen = seen._replace(direction=(math.cos(angle), math.sin(angle), 0.0))
-                yield header, frame, seen
+                yield header, frame, self._sighting(self._known(name), item, fields)
+
+    def _sighting(self, name: str, item: Any, fields: FieldSettings) -> Sighting:
+        seen, needed = Sighting(name, has_elevation=False), self.settings.needed_fields()
+        if "range" in needed:
+            distance = number(item, fields.range) * fields.range_scale
+            seen = seen._replace(range=checked_range(distance))
+        if "bearing" in needed:
+            angle = number(item, fields.bearing) * fields.bearing_scale
+            if not abs(angle) < LONGEST_RANGE:
+                raise Unusable("not finite", "a bearing is NaN or infinite.")
+            seen = seen._replace(direction=(math.cos(angle), math.sin(angle), 0.0))
+        return seen
 
     @contextmanager
     def _dropping(self) -> Iterator[None]:

@@ -2,24 +2,27 @@
 
 import math
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from pf_localization.config.declaration import setting
+from pf_localization.config.place_fields import ON_EARTH
 from pf_localization.config.settings import (
     bias_share_setting,
     bias_time_setting,
     latency_setting,
     sigma_setting,
 )
-from pf_localization.geometry.geodesy import TangentPlane
+from pf_localization.geometry.geodesy import EARTH_RADIUS, TangentPlane
 from pf_localization.geometry.poses import Poses
 from pf_localization.geometry.transforms import Transform, Vector
+from pf_localization.messages.context import Context
+from pf_localization.messages.fields import claimed_variance, number, place_on_earth
 from pf_localization.motion.records import Twist
 from pf_localization.sensors.conversion import SensorType
+from pf_localization.sensors.course import NO_FIX, WRONG_TRACK, TrackCheck, course_of
 from pf_localization.sensors.model import Judged, Prior, Residuals
 from pf_localization.sensors.position import (
     Fix,
@@ -33,9 +36,12 @@ from pf_localization.support.errors import Unusable
 
 GPS_FIX = "gps_msgs/msg/GPSFix"
 
-# Only -1 is refused. Jazzy's default of -2 stays in the sound fixes of drivers that do not set it.
-_NO_FIX = -1
 _RTK = (2, 19, 20)  # ground-based augmentation; and RTK fixed and float, in a GPSFix
+_BEST_STATUS = 2
+# A NavSatFix's status for each of a GPSFix's own: DGPS, RTK fixed, RTK float and WAAS. Jazzy's
+# default of -2 stays in the sound fixes of drivers that do not set it.
+_AS_NAV_SAT = {-2: 0, 18: 1, 19: 2, 20: 1, 33: 1}
+_AT_95 = 2.0  # sigmas
 _APPROXIMATED = 1  # a covariance type
 _LEAST_APPROXIMATED = 1.0  # metres of sigma, without RTK
 _LEAST_SIGMA = 0.01  # metres: RTK on a moving robot is no better, whatever it claims
@@ -62,47 +68,110 @@ class GnssSettings(PositionSettings):
     )
     bias_time: float = bias_time_setting(12.0)
     latency_sigma: float = latency_setting(0.2)
+    min_status: int = setting(
+        0,
+        "Lesser fixes are dropped: 0 is any fix, 1 a corrected one, and 2 RTK.",
+        low=0,
+        high=255,
+        live=True,
+    )
+    max_sigma: float | None = setting(
+        None,
+        "Fixes that claim a larger error are dropped.",
+        unit="m",
+        low=1e-3,
+        high=1e4,
+        live=True,
+    )
+    covariance_in_metres: bool = setting(
+        False, "Its diagonal holds 95% errors and no variances, as gpsd_client's does.", live=True
+    )
+
+    field_forms = (ON_EARTH,)
+
+    def conflict(self) -> tuple[str, str] | None:
+        """A status above ROS's own needs the vendor's field."""
+        if self.fields and self.min_status and not self.fields.status:
+            return "min_status", "needs fields.status beside it."
+        if self.min_status > _BEST_STATUS and not self.fields:
+            return "min_status", "must be 0, 1 or 2. A GPSFix's RTK fixed is 2, and its float 1."
+        return super().conflict()
 
 
 class GnssConversion(FixConversion):
     """A fix in the tangent plane. The first valid one is the datum, unless that is set."""
 
     message_types = ("sensor_msgs/msg/NavSatFix", GPS_FIX)
-    _is_first = True
+
+    def __init__(self, name: str, context: Context) -> None:
+        super().__init__(name, context)
+        self._is_first = True
+        self._track = TrackCheck()
 
     def reading(self, message: Any) -> Fix:
         """Return the antenna's position in the map."""
-        latitude, longitude = float(message.latitude), float(message.longitude)
-        altitude = float(message.altitude) if abs(message.altitude) < _HIGHEST else math.nan
-        context = self.context
+        fields, context = self.settings.fields, self.context
+        if fields:
+            latitude, longitude, altitude = place_on_earth(message, fields)
+            status = number(message, fields.status) if fields.status else 0
+        else:
+            latitude, longitude = float(message.latitude), float(message.longitude)
+            altitude, status = float(message.altitude), message.status.status
+            status = _AS_NAV_SAT.get(int(status), status)
+        altitude = altitude if abs(altitude) < _HIGHEST else math.nan
         # Receivers send 0°, 0° while they have no fix. Only in a simulated world is it a place.
         elsewhere = context.plane is None or math.hypot(*context.plane.datum[:2]) > 1
-        placeholder = elsewhere and latitude == longitude == 0
-        if message.status.status == _NO_FIX or placeholder:
+        if status == NO_FIX or (elsewhere and latitude == longitude == 0):
             raise Unusable("no fix", "the receiver has no fix. It needs a view of the sky.")
         if not (abs(latitude) <= 90 and abs(longitude) <= 360):
-            raise Unusable("not finite", "a latitude or longitude is NaN or not on Earth.")
+            cure = " Set fields.scale to its degrees per unit." if fields else ""
+            raise Unusable("not finite", f"a latitude or longitude is NaN or not on Earth.{cure}")
+        claimed = self._vendors_claim(message) if fields else self._claimed(message)
+        self._check_quality(status, claimed)
         if context.plane is None:
             context.plane = TangentPlane((latitude, longitude, np.nan_to_num(altitude).item()))
         if self._is_first:
             self._is_first = False
             self._check_datum(context.plane.datum, latitude, longitude)
-        sigma = self.settings.sigma
-        fix = self._fix(
-            Transform(context.plane.to_map(latitude, longitude, altitude)),
-            self._claimed(message),
-            (sigma, sigma, 2 * sigma),
-        )
-        if math.isnan(altitude) and len(fix.covariance) == 3:
+        sigma, place = self.settings.sigma, context.plane.to_map(latitude, longitude, altitude)
+        fix = self._fix(Transform(place), claimed, (sigma, sigma, 2 * sigma))
+        if not context.settings.motion.is_3d:
+            known = context.plane.datum[2] if math.isnan(altitude) else altitude
+            context.plane.ground.note(place, known)
+        elif math.isnan(altitude):
             leave_out(fix.covariance, [2])
-        if hasattr(message, "track"):
-            with suppress(Unusable):
-                return fix._replace(course=course_of(message))
+        if not fields and hasattr(message, "track"):
+            return fix._replace(course=self._course(message))
         return fix
+
+    def _check_quality(self, status: float, claimed: Floats | None) -> None:
+        least, most = self.settings.min_status, self.settings.max_sigma
+        if least and not status >= least:
+            advice = f"a fix of status {status:g} is below min_status, and is not used."
+            raise Unusable("poor fix", advice)
+        if most and claimed is not None and (variance := claimed.diagonal()[:2].max()) > most**2:
+            advice = f"a fix claims an error of {variance**0.5:.2g} m, which is above max_sigma."
+            raise Unusable("poor fix", advice)
+
+    def _course(self, message: Any) -> tuple[Vector, float] | None:
+        try:
+            return course_of(message) if self._track.trusts(message) else None
+        except Unusable as fault:
+            if fault is WRONG_TRACK:
+                self.context.health.note(self.name, fault.cause, fault.advice)
+            return None
+
+    def _vendors_claim(self, message: Any) -> Floats | None:
+        if (variance := claimed_variance(message, self.settings.fields)) is None:
+            return None
+        variance = max(variance, _LEAST_SIGMA**2) if variance > 0 else variance
+        return np.diag([variance, variance, 4 * variance])
 
     def _claimed(self, message: Any) -> Floats:
         """Return the covariance. One that a driver has made up from the HDOP gets a floor."""
         claimed = np.array(message.position_covariance, dtype=float).reshape(3, 3)
+        if self.settings.covariance_in_metres:
+            claimed = np.diag(np.square(claimed.diagonal().clip(0, _HIGHEST) / _AT_95))
         is_made_up = getattr(message, "position_covariance_type", 0) == _APPROXIMATED
         is_rtk = message.status.status in _RTK
         least = _LEAST_APPROXIMATED**2
@@ -131,20 +200,11 @@ class GnssConversion(FixConversion):
             )
 
 
-def course_of(message: Any) -> tuple[Vector, float]:
-    """Return a GPSFix's velocity east, north and up, and its sigma: 0 if it gives none."""
-    speed, track = float(message.speed), math.radians(message.track)  # clockwise from north
-    if message.status.status == _NO_FIX or not (0 <= speed < _HIGHEST and abs(track) < 7):
-        raise Unusable("no fix", "the receiver gives no speed or track.")
-    sigma = message.err_speed / 2 if 0 < message.err_speed < _HIGHEST else 0.0  # given at 95%
-    return (speed * math.sin(track), speed * math.cos(track), 0.0), sigma
-
-
 def _distance(one: Sequence[float], other: Sequence[float]) -> float:
     """Return the metres between two latitudes and longitudes, on a sphere."""
     (a, b), (c, d) = np.radians([one, other]).tolist()
     haversine = math.sin((a - c) / 2) ** 2 + math.cos(a) * math.cos(c) * math.sin((b - d) / 2) ** 2
-    return 2 * 6.371e6 * math.asin(math.sqrt(min(abs(haversine), 1.0)))
+    return 2 * EARTH_RADIUS * math.asin(math.sqrt(min(abs(haversine), 1.0)))
 
 
 class GnssModel(PositionModel):

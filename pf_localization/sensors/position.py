@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from pf_localization.config.declaration import setting
+from pf_localization.config.place_fields import AS_POSE, BY_AXES, PlaceFields
 from pf_localization.config.settings import SensorSettings, sigma_setting
 from pf_localization.geometry import transforms as geometry
 from pf_localization.geometry.poses import Poses
@@ -17,6 +18,7 @@ from pf_localization.geometry.transforms import (
     subtract,
 )
 from pf_localization.messages.covariance import rotated, sound_covariance
+from pf_localization.messages.fields import claimed_variance, place_in_frame
 from pf_localization.messages.reading import child_frame_of, frame_of, quaternion_of, vector_of
 from pf_localization.sensors.conversion import Conversion, Record, SensorType
 from pf_localization.sensors.model import SEED_WIDTH, Residuals, SensorModel, Site
@@ -49,6 +51,14 @@ class PositionSettings(SensorSettings):
 
     sigma: float = sigma_setting(0.5, "Its error, where the message gives no covariance.", "m")
     use_covariance: bool = setting(True, "False puts `sigma` before the message's word.", live=True)
+    fields: PlaceFields | None = setting(None, "For a vendor's own message type.")
+
+    field_forms: ClassVar[tuple[tuple[str, ...], ...]] = (AS_POSE, BY_AXES)
+
+    def conflict(self) -> tuple[str, str] | None:
+        """Ask for the fields that the sensor needs."""
+        found = self.fields and self.fields.conflict(*self.field_forms)
+        return (f"fields.{found[0]}", found[1]) if found else None
 
 
 class FixConversion(Conversion):
@@ -87,25 +97,44 @@ class PositionConversion(FixConversion):
 
     def records(self, message: Any) -> Iterable[Record]:
         """Return the fix in the map."""
-        frame = child_frame_of(message)
-        return [self.measurement(self.stamp(message.header), frame, self.reading(message))]
+        frame, stamp = child_frame_of(message), self.stamp(getattr(message, "header", None))
+        return [self.measurement(stamp, frame, self.reading(message))]
 
     def reading(self, message: Any) -> Fix:
         """Return the fix in the map."""
+        read = self._vendor if self.settings.fields else self._standard
+        position, turn, claimed = read(message)
+        pose, sigmas = Transform(position), [self.settings.sigma] * 3
+        if self.with_orientation:
+            pose = pose._replace(orientation=quaternion_of(turn))
+            sigmas += [self.settings.angle_sigma] * 3
+        header = getattr(message, "header", None)
+        if (frame := self.context.into_map(self.name, frame_of(header))) is not None:
+            pose = frame.then(pose)
+            claimed = None if claimed is None else rotated(claimed, frame)
+        return self._fix(pose, claimed, sigmas)
+
+    def _standard(self, message: Any) -> tuple[Vector, Any, Floats | None]:
+        """Return the position, the Quaternion or None, and the (6, 6) covariance or None."""
         claimed = None
         body = message if hasattr(message, "point") else message.pose
         if hasattr(body, "covariance"):
             claimed, body = np.array(body.covariance, dtype=float).reshape(6, 6), body.pose
         point = body.point if hasattr(body, "point") else body.position
-        pose = Transform(vector_of(point, "position", needs_z=self.context.settings.motion.is_3d))
-        sigmas = [self.settings.sigma] * 3
-        if self.with_orientation:
-            pose = pose._replace(orientation=quaternion_of(body.orientation))
-            sigmas += [self.settings.angle_sigma] * 3
-        if (frame := self.context.into_map(self.name, frame_of(message.header))) is not None:
-            pose = frame.then(pose)
-            claimed = None if claimed is None else rotated(claimed, frame)
-        return self._fix(pose, claimed, sigmas)
+        position = vector_of(point, "position", needs_z=self.context.settings.motion.is_3d)
+        return position, body.orientation if self.with_orientation else None, claimed
+
+    def _vendor(self, message: Any) -> tuple[Vector, Any, Floats | None]:
+        fields = self.settings.fields
+        position, turn = place_in_frame(message, fields)
+        if self.with_orientation and turn is None:
+            raise Unusable("no such field", "its fields give no orientation. Use type: position.")
+        variance = claimed_variance(message, fields)
+        variances = [self.settings.sigma**2 if variance is None else variance] * 3
+        if not (fields.pose or fields.z):
+            variances[2] = np.inf
+        variances += [getattr(self.settings, "angle_sigma", 1.0) ** 2] * 3
+        return position, turn, np.diag(variances)
 
 
 def leave_out(covariance: Floats, axes: list[int]) -> None:

@@ -29,7 +29,8 @@ from pf_localization.messages.context import Context
 from pf_localization.messages.covariance import MOST_LEAK, sound_covariance
 from pf_localization.messages.reading import child_frame_of, frame_of, vector_of
 from pf_localization.sensors.conversion import Conversion, Record, SensorType
-from pf_localization.sensors.gnss import GPS_FIX, course_of
+from pf_localization.sensors.course import TrackCheck, course_of
+from pf_localization.sensors.gnss import GPS_FIX
 from pf_localization.sensors.model import Site
 from pf_localization.sensors.relative import (
     LONGEST_GAP,
@@ -84,6 +85,7 @@ class VelocityConversion(Conversion):
         super().__init__(name, context)
         self._last = self._start = -LONGEST_GAP
         self._velocity = self._travel = np.zeros(6)
+        self._track = TrackCheck()
 
     def records(self, message: Any) -> Iterator[Record]:
         """Yield the mean velocity since the last reading, once that is due."""
@@ -91,6 +93,8 @@ class VelocityConversion(Conversion):
             raise NO_STAMP.with_traceback(None)
         if -LONGEST_GAP < (gap := stamp - self._last) <= 0:
             raise BACKWARD.with_traceback(None)
+        if hasattr(message, "track") and not self._track.trusts(message):
+            return
         velocity, claimed = self._read(message)
         travel = self._travel + (velocity + self._velocity) * (gap / (2 * SECOND))
         self._last, self._velocity, self._travel = stamp, velocity, travel

@@ -222,3 +222,21 @@ def test_given_as_our_parameters_such_a_file_points_to_init(write, nodes, namesp
     with pytest.raises(InputError, match=r"init --from \S+old.yaml > robot.yaml$"):
         given = read_parameter_files([write(nodes)], namespace=namespace)
         settings_from(given.values, given.origins)
+
+
+def test_a_repeated_key_counts_as_in_ros(convert, tmp_path):
+    (tmp_path / "nav2.yaml").write_text(
+        "amcl:\n  ros__parameters: {alpha1: 0.2, scan_topic: old, scan_topic: front}\n"
+        "local_costmap:\n  local_costmap:\n    ros__parameters: {width: 3, width: 4}\n"
+        "amcl:\n  ros__parameters: {base_frame_id: feet}\n"
+    )
+    settings, _ = convert(tmp_path / "nav2.yaml")
+    assert (settings.sensors["lidar"].topic, settings.base_frame) == ("front", "feet")
+
+
+def test_a_yaw_that_the_local_filter_fused_is_replaced_by_the_gyro_and_said_so(convert, write):
+    local = LOCAL | fuse("imu0", "imu", "yaw")
+    both = {"ekf_local": local, "ekf_global": GLOBAL | fuse("imu0", "imu", "yaw")}
+    settings, text = convert(write(DUAL | both))
+    assert settings.sensors["imu"].use_yaw_rate and settings.sensors["imu"].use_heading
+    assert "the yaw of imu was fused into odom_frame" in text

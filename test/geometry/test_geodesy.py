@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 
 from pf_localization.geometry.geodesy import TangentPlane
@@ -46,3 +47,17 @@ def test_there_and_back():
 def test_an_unknown_altitude_is_the_datums():
     plane = TangentPlane((47, 8, 2000))
     assert plane.to_map(47.01, 8, math.nan) == plane.to_map(47.01, 8, 2000)
+
+
+def test_a_point_without_a_height_is_put_on_the_ground_that_the_fixes_have_shown():
+    plane, places = TangentPlane((47, 8, 400)), [(47.89, 8.0, 400.0), (47.89, 8.1, 900.0)]
+    points = np.array([plane.to_map(*place) for place in places])
+    assert abs(plane.to_geodetic(*points[0, :2], 0.0)[0] - 47.89) * 111_000 > 11
+    for point, place in zip(points, places, strict=True):
+        plane.ground.note(point, place[2])
+    for point, place in zip(points, places, strict=True):
+        found = plane.to_geodetic(*point[:2], 0.5)
+        assert found == pytest.approx((*place[:2], 400.5), abs=1e-8)
+        assert plane.from_geodetic(*found) == pytest.approx((*point[:2], 0.5), abs=1e-3)
+    degrees = np.transpose(plane.to_geodetic(*points.T[:2], np.zeros(2))[:2])
+    assert degrees == pytest.approx(np.array(places)[:, :2], abs=1e-8)

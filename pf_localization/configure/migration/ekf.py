@@ -196,7 +196,15 @@ def _imu(draft: Draft, one: _Input, faces_east: bool) -> None:
     sensor = draft.add(Sensor("imu", one.topic, f"Was {one.keys[0][1]}."))
     if is_compass:
         sensor.settings["use_heading"] = Entry(True, "Its yaw was fused, from the east.")
-        if "vyaw" not in one.fused:
+        if "vyaw" not in one.fused and one.is_local:
+            remark = "Its gyro stands in for its yaw in odom_frame."
+            sensor.settings["use_yaw_rate"] = Entry(True, remark)
+            draft.warnings.append(
+                f"the yaw of {one.topic} was fused into odom_frame. Here it corrects only the "
+                "pose in the map, and odom_frame -> base_frame turns by this IMU's gyro. If it "
+                "has none, set use_yaw_rate: false, and the wheels alone give those turns."
+            )
+        elif "vyaw" not in one.fused:
             sensor.settings["use_yaw_rate"] = Entry(False, "Set it, if this IMU has a gyro.")
     elif "yaw" in one.fused:
         remark = "Its gyro stands in for its yaw, whose zero is not the map's."

@@ -62,9 +62,10 @@ class Candidates:
                 return reason
         if "/pf_localization/" in topic:
             return "is this localizer's own output"
-        if self.survey.topics[topic].typename.startswith("gps_msgs/"):
+        package = self.survey.topics[topic].typename.partition("/")[0]
+        if package == "gps_msgs" or "aruco" in package:
             try:
                 self.survey.first(topic)
             except InputError:
-                return "has no definition in the bag: source the workspace that has gps_msgs"
+                return f"has no definition in the bag: source the workspace that has {package}"
         return None

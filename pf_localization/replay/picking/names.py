@@ -13,6 +13,7 @@ SATELLITES = {"gps", "gnss", "fix", "ublox", "navsat", "rtk"}
 DRIFTING = {"vo", "vio", "vins", "visual", "t265", "lio", "rf2o"}  # whatever they call their frame
 SEEING = {*DRIFTING, "camera", "zed", "stereo", "lidar", "laser", "scan", "icp", "rtabmap"}
 SPEEDOMETER = {"dvl", "doppler", "flow", "radar"}
+FIDUCIALS = {"aruco", "apriltag", "fiducial", "marker", "dock"}
 HEADING = {"heading", "navheading", "compass", "yaw"}
 
 _WORLD_FRAMES = ("map", "world", "earth", "utm")

@@ -22,8 +22,14 @@ from pf_localization.messages.reading import frame_of
 from pf_localization.replay.picking import names
 from pf_localization.replay.picking.candidates import Candidates
 from pf_localization.replay.picking.motion import is_over_ground
+from pf_localization.sensors.course import WRONG_TRACK, TrackCheck
+from pf_localization.sensors.landmark.conversion import TAG_LISTS, tag_ids
+from pf_localization.support.errors import Unusable
+
+POSE_TYPE = "geometry_msgs/msg/PoseStamped"
 
 _LEAST_FIXES = 3
+_SAME_DEGREES = 0.01  # a kilometre, as one topic may start later than the other
 
 
 class Known(NamedTuple):
@@ -47,6 +53,7 @@ class SensorPicker:
         self.picked: dict[str, str] = {}
         self.offered: dict[str, str] = {}
         self.courses: list[str] = []  # GPSFix topics, which are a `velocity` besides
+        self._receivers = candidates.of_type(*GNSS_TYPES)
         scans = self._scans()
         self._fixes(scans)
         self._beacon_sensors()
@@ -75,7 +82,11 @@ class SensorPicker:
         topics: list[str] = []
         candidates = self._candidates.of_type(*GNSS_TYPES, *FIX_TYPES)
         for topic in sorted((t for t in candidates if t != known.odometry), key=names.is_derived):
-            if self._drifts(topic):
+            if self._is_one_tag(topic):
+                self._offer(topic, "landmark", "is a tag as a camera sees it, and needs `beacon`")
+            elif receiver := self._degrees_of(topic):
+                self._passed_over[topic] = f"holds the longitude and latitude of {receiver}"
+            elif self._drifts(topic):
                 self._second_odometry(topic)
             elif scans and names.words(topic) & {"amcl", "slam"}:
                 self._passed_over[topic] = "is what another localizer made of the scans"
@@ -96,6 +107,30 @@ class SensorPicker:
             reason = f"cannot be placed in the map of {[*scans, *local][0]} without a datum"
             self._offer(topic, "gnss", reason)
         self.picked |= {t: self._kind(t) for t in topics if t not in self._passed_over}
+
+    def _is_one_tag(self, topic: str) -> bool:
+        frame = self._survey.frame(topic)
+        if self._survey.topics[topic].typename != POSE_TYPE:
+            return False
+        is_mounted = self._survey.joined(frame, self._known.base_frame)
+        is_seen = is_mounted or "camera" in names.words(frame)
+        return "optical" in names.words(frame) or (
+            is_seen and bool(names.words(topic) & names.FIDUCIALS)
+        )
+
+    def _degrees_of(self, topic: str) -> str | None:
+        """Return the receiver whose degrees a topic has for x and y, as Septentrio's `pose` has."""
+        survey = self._survey
+        if survey.topics[topic].typename in GNSS_TYPES:
+            return None
+        points = [point[:2] for point in survey.places(topic).values() if any(point[:2])]
+        for receiver in self._receivers if points else ():
+            for latitude, longitude, _ in list(survey.places(receiver).values())[:1]:
+                ways = (longitude, latitude), (latitude, longitude)
+                is_same = min(math.dist(points[0], way) for way in ways) < _SAME_DEGREES
+                if is_same and math.hypot(latitude, longitude) > 1:  # or both are just near zero
+                    return receiver
+        return None
 
     def _drifts(self, topic: str) -> bool:
         """Tell whether a topic is odometry too, rather than a position in the map."""
@@ -170,9 +205,16 @@ class SensorPicker:
 
     def _beacon_sensors(self) -> None:
         survey, known = self._survey, self._known
-        for topic in self._candidates.of_type(RANGE_TYPE, TF_TYPE, DETECTIONS_TYPE):
+        detectors = {survey.frame(topic): topic for topic in self._candidates.of_type(*TAG_LISTS)}
+        for topic in self._candidates.of_type(RANGE_TYPE, TF_TYPE, DETECTIONS_TYPE, *TAG_LISTS):
             typename, kind = survey.topics[topic].typename, "landmark"
-            if typename == RANGE_TYPE:
+            if typename in TAG_LISTS:  # the first messages may show no tag yet
+                seen = {name for one in survey.first(topic) for name in tag_ids(one)}
+                seen = seen or set(known.beacons)
+            elif typename == DETECTIONS_TYPE and survey.frame(topic) in detectors:
+                self._passed_over[topic] = f"repeats {detectors[survey.frame(topic)]} without ids"
+                continue
+            elif typename == RANGE_TYPE:
                 kind, seen = "range", {frame_of(one.header) for one in survey.first(topic)}
             elif typename == TF_TYPE and names.leaf(topic) != "tf_static":
                 seen = {child for _, child in survey.links(topic)}
@@ -217,8 +259,22 @@ class SensorPicker:
         for topic in self._survey.of_type(GPS_FIX_TYPE):
             is_used = topic in receivers or self._passed_over.get(topic) in copies
             if is_used and any(one.speed > 0 for one in self._survey.first(topic)):
-                self._passed_over.pop(topic, None)
-                self.courses.append(topic)
+                if self._has_wrong_track(topic):
+                    reason = "does not point the way that the fixes go: it may be radians from east"
+                    self._passed_over[f"the track of {topic}"] = reason
+                else:
+                    self._passed_over.pop(topic, None)
+                    self.courses.append(topic)
+
+    def _has_wrong_track(self, topic: str) -> bool:
+        """Where the first messages cannot tell, the sensor finds out as it goes."""
+        check, is_wrong = TrackCheck(), False
+        for message in self._survey.first(topic):
+            try:
+                is_wrong &= not check.trusts(message)
+            except Unusable as fault:
+                is_wrong |= fault is WRONG_TRACK
+        return is_wrong
 
     def _headings(self) -> None:
         """Never pick these: a wrong mount or convention ruins the heading."""

@@ -17,12 +17,15 @@ from pf_localization.config.settings import (
 )
 from pf_localization.geometry.transforms import (
     NO_ROTATION,
+    Vector,
     scaled,
 )
+from pf_localization.messages.fields import ITSELF, field, identifier, items, point_and_turn
 from pf_localization.messages.reading import frame_of, quaternion_of, vector_of
 from pf_localization.sensors.beacons import (
     BeaconConversion,
     BeaconSensorSettings,
+    FieldSettings,
     Sighting,
     checked_range,
 )
@@ -30,6 +33,14 @@ from pf_localization.sensors.landmark.shared_tf import Cameras
 from pf_localization.support.errors import Unusable
 
 _OPTICAL = 0.8  # the cosine of a sighting's angle to z
+
+# The tag detectors whose messages need no `fields`: ros2_aruco and aruco_ros.
+TAG_LISTS = {
+    "ros2_aruco_interfaces/msg/ArucoMarkers": FieldSettings(
+        list="poses", ids="marker_ids", pose=ITSELF
+    ),
+    "aruco_msgs/msg/MarkerArray": FieldSettings(list="markers", id="id", pose="pose"),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,26 +70,44 @@ class LandmarkSettings(BeaconSensorSettings):
 
 
 class LandmarkConversion(BeaconConversion):
-    """Each transform leads from the sensor's frame to a beacon; each of a PoseArray, to any."""
+    """Each transform or pose leads from the sensor's frame to a beacon."""
 
-    message_types = ("tf2_msgs/msg/TFMessage", "geometry_msgs/msg/PoseArray")
+    message_types = (
+        "tf2_msgs/msg/TFMessage",
+        "geometry_msgs/msg/PoseArray",
+        "geometry_msgs/msg/PoseStamped",
+        *TAG_LISTS,
+    )
 
     @cached_property
     def _cameras(self) -> Cameras:
         return Cameras(self.name, self.context)
 
     def _standard(self, message: Any) -> Iterator[tuple[Any, str, Sighting]]:
-        found = self._unlabelled(message) if hasattr(message, "poses") else self._tags(message)
-        for header, frame, seen in found:
-            self._check_axes(frame, seen)
-            yield header, frame, seen
+        if hasattr(message, "transforms"):
+            return self._checked(self._tags(message))
+        if fields := _tag_list(message):
+            return self._vendor(message, fields)
+        return self._checked(self._poses(message))
 
-    def _unlabelled(self, message: Any) -> Iterator[tuple[Any, str, Sighting]]:
-        if self.settings.measures == "bearing":
+    def _vendor(self, message: Any, fields: FieldSettings) -> Iterator[tuple[Any, str, Sighting]]:
+        return self._checked(super()._vendor(message, fields))
+
+    def _sighting(self, name: str, item: Any, fields: FieldSettings) -> Sighting:
+        if not fields.pose:
+            return super()._sighting(name, item, fields)
+        return self._tag(name, *point_and_turn(item, fields.pose, fields.range_scale))
+
+    def _poses(self, message: Any) -> Iterator[tuple[Any, str, Sighting]]:
+        """A single pose is the sensor's `beacon`, if it has one. Any other may be any beacon."""
+        poses = message.poses if hasattr(message, "poses") else [message.pose]
+        name = self._known(self.settings.beacon) if self.settings.beacon and len(poses) == 1 else ""
+        if self.settings.measures == "bearing" and len(poses) and not name:
             raise Unusable("needs ranges", "bearings without ids fit anywhere. Set `measures`.")
-        for pose in message.poses:
+        for pose in poses:
             with self._dropping():
-                yield message.header, frame_of(message.header), _sighting("", pose.position)
+                seen = self._tag(name, *point_and_turn(pose, ITSELF, 1.0))
+                yield message.header, frame_of(message.header), seen
 
     def _tags(self, message: Any) -> Iterator[tuple[Any, str, Sighting]]:
         settings = self.context.settings
@@ -93,12 +122,25 @@ class LandmarkConversion(BeaconConversion):
                 continue
             with self._dropping():
                 name = self._known(self.settings.beacon or name)
-                seen = _sighting(name, stamped.transform.translation)
-                if name in settings.beacon_orientations:
-                    with suppress(Unusable):  # a detector of points leaves it zero, or unturned
-                        if (turned := quaternion_of(stamped.transform.rotation)) != NO_ROTATION:
-                            seen = seen._replace(orientation=turned)
-                yield stamped.header, frame, seen
+                point = vector_of(stamped.transform.translation, "translation")
+                yield stamped.header, frame, self._tag(name, point, stamped.transform.rotation)
+
+    def _tag(self, name: str, point: Vector, turn: Any) -> Sighting:
+        """Return a sighting at a point. Its Quaternion counts where the site gives one too."""
+        distance = checked_range(math.hypot(*point))
+        seen = Sighting(name, distance, scaled(point, 1 / distance))
+        if turn is not None and name in self.context.settings.beacon_orientations:
+            with suppress(Unusable):  # a detector of points leaves it zero, or unturned
+                if (turned := quaternion_of(turn)) != NO_ROTATION:
+                    return seen._replace(orientation=turned)
+        return seen
+
+    def _checked(
+        self, found: Iterator[tuple[Any, str, Sighting]]
+    ) -> Iterator[tuple[Any, str, Sighting]]:
+        for header, frame, seen in found:
+            self._check_axes(frame, seen)
+            yield header, frame, seen
 
     def _check_axes(self, frame: str, seen: Sighting) -> None:
         """Notice a camera's optical frame, where nothing says how the sensor is turned."""
@@ -116,7 +158,14 @@ class LandmarkConversion(BeaconConversion):
             )
 
 
-def _sighting(name: str, point: Any) -> Sighting:
-    vector = vector_of(point, "translation")
-    distance = checked_range(math.hypot(*vector))
-    return Sighting(name, distance, scaled(vector, 1 / distance))
+def tag_ids(message: Any) -> list[str]:
+    """Return the ids in a message of one of the `TAG_LISTS`; none for any other."""
+    if (fields := _tag_list(message)) is None:
+        return []
+    if fields.ids:
+        return [identifier(one) for one in items(message, fields.ids)]
+    return [identifier(field(item, fields.id)) for item in items(message, fields.list)]
+
+
+def _tag_list(message: Any) -> FieldSettings | None:
+    return next((one for one in TAG_LISTS.values() if hasattr(message, one.ids or one.list)), None)
