@@ -106,7 +106,8 @@ class LandmarkConversion(BeaconConversion):
             raise Unusable("needs ranges", "bearings without ids fit anywhere. Set `measures`.")
         for pose in poses:
             with self._dropping():
-                seen = self._tag(name, *point_and_turn(pose, ITSELF, 1.0))
+                point = vector_of(pose.position, "translation")
+                seen = self._tag(name, point, getattr(pose, "orientation", None))
                 yield message.header, frame_of(message.header), seen
 
     def _tags(self, message: Any) -> Iterator[tuple[Any, str, Sighting]]:
