@@ -178,6 +178,15 @@ def measure(node: str, with_imu: bool, seconds: float, particles: int = PARTICLE
             driver.node.destroy_node()
 
 
+def keep_to_loopback() -> None:
+    """Keep this process and its children away from any real robot."""
+    os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID="19")
+    for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
+        os.environ.pop(name, None)
+    if os.environ.get("ROS_DISTRO") == "humble":
+        os.environ["ROS_LOCALHOST_ONLY"] = "1"
+
+
 def main() -> None:
     """Print a Markdown table."""
     parser = argparse.ArgumentParser(description=__doc__)
@@ -185,11 +194,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3, help="in which the nodes take turns")
     parser.add_argument("--particles", type=int, default=PARTICLES)
     options = parser.parse_args()
-    os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID="19")
-    for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
-        os.environ.pop(name, None)
-    if os.environ.get("ROS_DISTRO") == "humble":
-        os.environ["ROS_LOCALHOST_ONLY"] = "1"
+    keep_to_loopback()
     rclpy.init()
     print(f"{options.particles} particles, odometry at 50 Hz, fixes at 10 Hz\n")
     print(

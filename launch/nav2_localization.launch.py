@@ -18,7 +18,7 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import LoadComposableNodes, Node
 from launch_ros.descriptions import ComposableNode, ParameterFile
 
-from pf_localization.config.parameter_file import read_any_sections
+from pf_localization.config.parameter_file import read_any_sections, read_parameter_files
 from pf_localization.configure.migration import convert
 
 NODE, SERVER, MANAGER = "pf_localization", "map_server", "lifecycle_manager_localization"
@@ -54,13 +54,17 @@ def sections(path, namespace):
     return found
 
 
-def written(node, values):
-    """Return a temporary parameter file."""
+def temporary(text):
     handle, path = tempfile.mkstemp(suffix=".yaml", prefix=f"{NODE}_")
     atexit.register(os.remove, path)
     with open(handle, "w", encoding="utf-8") as file:
-        yaml.safe_dump({node: {"ros__parameters": values}}, file)
+        file.write(text)
     return Path(path)
+
+
+def written(node, values):
+    """Return a temporary parameter file."""
+    return temporary(yaml.safe_dump({node: {"ros__parameters": values}}))
 
 
 def own_values(found, params_file):
@@ -75,7 +79,8 @@ def own_values(found, params_file):
         raise ValueError(f"params_file: {params_file} has no section {NODE}, nor amcl")
     draft = convert([written("amcl", found["amcl"])], None)
     note = f"{params_file} has no section {NODE}, so amcl's frames, scan and start pose are used."
-    return draft.values() | {"motion.topic": "/tf"}, [note, *draft.warnings]
+    values = read_parameter_files([temporary(str(draft))]).values
+    return values | {"motion.topic": "/tf"}, [note, *draft.warnings]  # where amcl read odometry
 
 
 def require(*packages):

@@ -1,6 +1,6 @@
 """What is drawn in RViz beside the cloud: the state in words, the rivals, beacons and sightings.
 
-The colours are from Okabe and Ito's palette, and show on a dark background as on a map's floor.
+The colours are for the dark layout of config/pf_localization.rviz.
 """
 
 import math
@@ -24,8 +24,8 @@ _WEIGHT_CLASSES = 4
 _FRESH = 2 * SECOND  # how long a measurement stays in view
 _ON_TOP = 0.1  # m above the robot, so that the map and the cloud hide nothing
 
-_GREEN, _RED, _WHITE = (0.0, 0.8, 0.5, 1.0), (0.95, 0.35, 0.1, 1.0), (1.0, 1.0, 1.0, 1.0)
-_YELLOW, _PINK = (0.94, 0.89, 0.26, 1.0), (0.9, 0.55, 0.78, 1.0)
+_GREEN, _RED, _WHITE = (0.3, 1.0, 0.65, 1.0), (1.0, 0.45, 0.2, 1.0), (1.0, 1.0, 1.0, 1.0)
+_YELLOW, _PINK = (1.0, 0.95, 0.4, 1.0), (1.0, 0.6, 0.9, 1.0)
 _STATE_COLORS = {"tracking": _GREEN, "lost": _RED}
 
 
@@ -54,7 +54,7 @@ def state(localizer: Localizer, places: int) -> cdr.Marker:
         lines.append(f"{places} places fit" if places > 1 else f"sigma {sigma:.2f} m")
         lines.append(f"reliability {math.floor(100 * estimate.reliability)}%")
     place = estimate.pose.position if estimate else (0.0, 0.0, 0.0)
-    return _text("state", 0, "\n".join(lines), place, 0.8, _STATE_COLORS.get(name, _YELLOW))
+    return _text("state", 0, "\n".join(lines), place, 1.0, _STATE_COLORS.get(name, _YELLOW))
 
 
 def rivals(found: list[Rival]) -> Iterator[cdr.Marker]:
@@ -67,7 +67,7 @@ def rivals(found: list[Rival]) -> Iterator[cdr.Marker]:
         outline = _ellipse(pose.position, covariance[:2, :2])
         yield cdr.Marker("rivals", 3 * number + 1, Marker.LINE_STRIP, (0.06, 0, 0), _PINK, outline)
         share = f"{probability:.0%}" if probability >= 0.01 else "<1%"
-        yield _text("rivals", 3 * number + 2, share, pose.position, 0.8, _PINK)
+        yield _text("rivals", 3 * number + 2, share, pose.position, 1.0, _PINK)
     for number in range(3 * len(found), 3 * _RIVALS):
         yield cdr.Marker("rivals", number, Marker.ARROW, (1, 1, 1), _PINK, action=Marker.DELETE)
 
@@ -111,7 +111,7 @@ def _text(
 ) -> cdr.Marker:
     """The text stands north of the place. RViz takes the scale's x for the width of a space."""
     x, y, z = place
-    north = height * (1.2 + text.count("\n") * 0.7)
+    north = height * (1.4 + text.count("\n") * 0.7)
     pose = (x, y + north, z + _ON_TOP, *cdr.IDENTITY[3:])
     scale = (0.3 * height, 0.0, height)
     return cdr.Marker(

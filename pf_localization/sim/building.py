@@ -49,11 +49,13 @@ class Building:
         )
         columns, rows = np.arange(width) + 0.5, np.arange(height)[:, None] + 0.5
         centres = turn * (first + size * (columns + 1j * rows))
-        x, y = centres.real.copy(), centres.imag.copy()
         cells = np.full((height, width), -1, np.int8)
         for value, boxes in ((0, [self.floor]), (100, self.walls)):
             for west, south, east, north in np.add(boxes, np.array([-1, -1, 1, 1]) * size / 2):
-                cells[(west <= x) & (x < east) & (south <= y) & (y < north)] = value
+                box = (np.add.outer([west, east], [1j * south, 1j * north]) / turn - first) / size
+                near = _span(box.imag), _span(box.real)  # or a large map would take minutes
+                x, y = centres.real[near], centres.imag[near]
+                cells[near][(west <= x) & (x < east) & (south <= y) & (y < north)] = value
         origin = complex(turn * first)
         corner = Pose.from_angles((origin.real, origin.imag, 0.0), 0.0, 0.0, self.grid_yaw)
         info = Message(
@@ -76,6 +78,10 @@ def outer_walls(floor: Box, thickness: float = 0.2) -> tuple[Box, Box, Box, Box]
         (east, south - thickness, east + thickness, north + thickness),
         (west, north, east, north + thickness),
     )
+
+
+def _span(indices: np.ndarray) -> slice:
+    return slice(max(math.floor(indices.min()), 0), max(math.ceil(indices.max()) + 1, 0))
 
 
 def _walker(path: Box, t: float) -> Box:
