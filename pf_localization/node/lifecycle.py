@@ -1,5 +1,6 @@
 """The node, and what each of its lifecycle transitions does."""
 
+import gc
 import time
 import traceback
 from collections.abc import Callable
@@ -134,7 +135,9 @@ class LocalizationNode(LifecycleNode):
         self._while_active.close()
         self._while_configured.close()
         self._settings.release()
-        self._session = None
+        if self._session is not None:
+            self._session = None
+            gc.collect()  # Its callbacks refer to it in circles, which would hold on to the map.
 
     def _explain_refused_transitions(self) -> None:
         """Asked for a transition that its state lacks, rclpy is silent or, before Kilted, dies."""
