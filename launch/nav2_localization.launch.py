@@ -77,7 +77,8 @@ def own_values(found, params_file):
         return values, []
     if "amcl" not in found:
         raise ValueError(f"params_file: {params_file} has no section {NODE}, nor amcl")
-    draft = convert([written("amcl", found["amcl"])], None)
+    amcl = {"base_frame_id": "base_footprint"} | found["amcl"]  # its default, which is not ours
+    draft = convert([written("amcl", amcl)], None)
     note = f"{params_file} has no section {NODE}, so amcl's frames, scan and start pose are used."
     values = read_parameter_files([temporary(str(draft))]).values
     return values | {"motion.topic": "/tf"}, [note, *draft.warnings]  # where amcl read odometry

@@ -113,7 +113,7 @@ def _text(
     x, y, z = place
     north = height * (1.4 + text.count("\n") * 0.7)
     pose = (x, y + north, z + _ON_TOP, *cdr.IDENTITY[3:])
-    scale = (0.3 * height, 0.0, height)
+    scale = (0.4 * height, 0.0, height)
     return cdr.Marker(
         namespace, number, Marker.TEXT_VIEW_FACING, scale, color, pose=pose, text=text
     )
