@@ -14,6 +14,8 @@ from pf_localization.pipeline.localizer import Localizer
 from pf_localization.pipeline.pipeline import Pipeline
 from pf_localization.support import SECOND
 
+_SETTLED = 0.9  # the reliability from which no rival is likely to take over
+
 
 def listens_to_amcl(pipeline: Pipeline, entities: Entities) -> bool:
     """Whether a sensor takes `amcl_pose`, in which case amcl's topics are not ours to publish."""
@@ -25,6 +27,11 @@ def reliability(localizer: Localizer) -> float:
     """Return the latest estimate's, or 0 if there is none or it has been forgotten."""
     estimate = localizer.estimate
     return 0.0 if estimate is None or localizer.state == "waiting" else estimate.reliability
+
+
+def is_settled(estimate: Estimate, state: str) -> bool:
+    """Whether an estimate is more than the present guess of a search."""
+    return state == "dead_reckoning" or (state == "tracking" and estimate.reliability > _SETTLED)
 
 
 class Outputs:
@@ -48,7 +55,7 @@ class Outputs:
         data = cdr.pose_with_covariance(stamp, world, pose, covariance)
         self._reliability.publish(cdr.float32(estimate.reliability))
         self._pose.publish(data)
-        if self._may_confirm or self._confirms_start():
+        if self._may_confirm or self._confirms_start(estimate):
             self._unlatched = data
         if self._amcl_pose is not None and self._amcl_pose.get_subscription_count():
             self.latch()
@@ -69,14 +76,14 @@ class Outputs:
         """Say that there is no pose to rely on: the last one may be latched, but is forgotten."""
         self._reliability.publish(cdr.float32(0.0))
 
-    def _confirms_start(self) -> bool:
+    def _confirms_start(self, estimate: Estimate) -> bool:
         """Nav2's BasicNavigator sends its start pose again and again, until amcl_pose answers.
 
         So a search must not answer: the start pose may have been lost, and is what would settle it.
         """
         pipeline = self._pipeline
         was_told = pipeline.health.inputs[INITIAL_POSE].used > 0
-        self._may_confirm = was_told or pipeline.localizer.state in ("tracking", "dead_reckoning")
+        self._may_confirm = was_told or is_settled(estimate, pipeline.localizer.state)
         return self._may_confirm
 
     def _publish_fix(self, estimate: Estimate) -> None:

@@ -1,18 +1,22 @@
 """Lifecycle transitions, run-time parameters, and the bond."""
 
+import dataclasses
 import signal
 import subprocess
 import sys
 
+import psutil
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
+from nav_msgs.msg import OccupancyGrid
 from rcl_interfaces.srv import DescribeParameters, ListParameters
 from tf2_msgs.msg import TFMessage
 
-from helpers.dds import NODE, PATIENCE, WHEELS, error_of, seconds, wait_for
+from helpers import halls
+from helpers.dds import NODE, PATIENCE, WHEELS, Statuses, error_of, seconds, wait_for
 from pf_localization import sim
-from pf_localization.node.interfaces import message_class
+from pf_localization.node.interfaces import LATCHED, message_class
 
 SCENARIO = sim.Scenario(
     duration=40.0, odometry=WHEELS, sensors=(sim.PositionFix("fix", claims=0.0),)
@@ -231,3 +235,31 @@ def test_bondpy_at_the_other_end_sees_the_bond_form_and_break(ros):
     assert wait_for(lambda: events) == ["formed"]
     assert ros.transition("deactivate")
     wait_for(lambda: events == ["formed", "broken"], timeout=PATIENCE / 2)
+
+
+@pytest.mark.slow
+def test_a_lifecycle_cycle_keeps_no_map(ros):
+    floor = (-50.0, -50.0, 50.0, 50.0)  # 4 MB of cells, and several times that in distances
+    building = dataclasses.replace(halls.ROOM, floor=floor, grid_yaw=0.0)
+    scenario = halls.indoors(building, duration=1.0, odometry=WHEELS)
+    parameters = sim.parameters(scenario, known_start=True) | {"autostart": False}
+    node = ros.start(parameters, ready="Unconfigured")
+    grid = building.map_message(sim.messages.header(scenario.epoch, "map"))
+    ros.node.create_publisher(OccupancyGrid, "/map", LATCHED).publish(
+        sim.convert(grid, message_class)
+    )
+    events = [event for event in sim.simulate(scenario) if event.topic != "map"]
+    sizes, heard = [], ros.listen("/diagnostics", DiagnosticArray, publishers=0)
+
+    def is_using_scans():
+        heard.clear()
+        ros.play(events)
+        return int(Statuses(heard)("lidar")[1]["used"])
+
+    for _ in range(6):
+        assert ros.transition("configure") and ros.transition("activate")
+        wait_for(is_using_scans, "a scan to be matched")
+        assert ros.transition("deactivate") and ros.transition("cleanup")
+        sizes.append(psutil.Process(node.popen.pid).memory_info().rss / 1e6)
+    print(sizes)
+    assert max(sizes[2:]) - sizes[1] < 12

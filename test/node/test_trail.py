@@ -26,6 +26,8 @@ def test_a_searchs_guess_is_no_part_of_it():
 def test_it_starts_again_after_a_reset_or_a_leap():
     assert drawn((0, "tracking", 0.1, 0), (1.2, "tracking", 0.1, 1)) == (1.2, 2)
     assert drawn((0, "tracking", 0.1, 0), (5, "tracking", 0.1, 0)) == (5, 6)
+    rivals = (1, "searching", 9.0, 0), (12, "searching", 9.0, 0)
+    assert drawn((0, "tracking", 0.1, 0), *rivals, (13, "tracking", 0.1, 0)) == (13, 14)
 
 
 def test_a_rough_sensors_correction_or_a_moment_of_doubt_does_not_wipe_it():
