@@ -27,7 +27,7 @@ from pf_localization.config.loading import settings_from
 from pf_localization.config.parameter_file import read_parameter_files
 from pf_localization.config.settings import ODOMETRY
 from pf_localization.geometry.transforms import Transform
-from pf_localization.maps.distances import field_of
+from pf_localization.maps.distances import DistanceField
 from pf_localization.maps.map_file import read_map_file
 from pf_localization.messages.reading import pose_of, stamp_of
 from pf_localization.pipeline.pipeline import Pipeline
@@ -78,7 +78,6 @@ class Recording:
             if knows_start or not key.startswith("initial_pose.")
         }
         pipeline = Pipeline(settings_from(values | {"seed": seed}, self._given.origins))
-        field_of(pipeline.grid)
         rows, scans, seconds, tally = [], 0, [0.0, 0.0], pipeline.health.inputs[self._lidar]
         for name, message in messages:
             start, used = time.process_time(), tally.used
@@ -137,7 +136,7 @@ def recoveries(recording: Recording, tries: int) -> list[float]:
 def load_cost(path: Path) -> tuple[float, float]:
     """Return the CPU seconds to load a map, and the process's most megabytes."""
     start = time.process_time()
-    field_of(read_map_file(path))
+    DistanceField(read_map_file(path))
     return time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
 
 

@@ -98,6 +98,8 @@ class MotionSettings:
     scale_sigma: float = prior_setting(0.04, "the odometry's scale", high=0.2)
     turn_scale_sigma: float = prior_setting(0.05, "the scale of the odometry's turns", high=0.2)
     heading_drift_sigma: float = prior_setting(0.006, "the odometry's turn rate", "rad/s")
+    pivot_sigma: float = prior_setting(0.2, "the point that it turns about", "m", high=5)
+    sideways_scale_sigma: float = prior_setting(0.2, "the scale of its steps to the side")
     heading_hold_sigma: float = setting(
         1.0,
         "How readily it is learned that a compass keeps the odometry's heading from drifting; "
@@ -181,6 +183,8 @@ class SensorSettings:
     bias_time: float = bias_time_setting(20.0)
     learn_noise: bool = setting(True, "Scale its noise to the scatter that is seen.", live=True)
     latency_sigma: float = latency_setting(0.0)
+    mount_sigma: float = prior_setting(0.3, "its position on the robot", "m", high=5)
+    mount_yaw_sigma: float = prior_setting(0.3, "its yaw on the robot", "rad")
 
     def conflict(self) -> tuple[str, str] | None:
         """Return a key and what is wrong with it, if these settings contradict each other."""

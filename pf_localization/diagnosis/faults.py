@@ -1,8 +1,10 @@
 """What is said of a fault of the robot, by cause: in the log, the diagnostics and the report."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
+from pf_localization.config.settings import Settings
 from pf_localization.diagnosis.wording import figure
+from pf_localization.estimator.records import Event
 from pf_localization.geometry.transforms import Vector
 from pf_localization.smc.layout import Learned
 
@@ -41,3 +43,8 @@ def displaced(surveyed: Mapping[str, Vector], found: Mapping[str, Learned], sens
                 f"{figure(2 * sigma, 'm', digits=1)}, and not at ({old_x:.1f}, {old_y:.1f})."
             )
     return " ".join(sentences)
+
+
+def worded(events: Sequence[Event], settings: Settings) -> str:
+    """Word the events of one input and cause."""
+    return ADVICE.get(events[0].cause, str(events))

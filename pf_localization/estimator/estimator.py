@@ -1,173 +1,282 @@
-"""One belief over its life: started, weighed, challenged, replaced, and read off."""
+"""The estimator: measurements in, and one pose out of a bank of hypotheses."""
 
-from collections import defaultdict, deque
-from collections.abc import Mapping, Sequence
-from functools import partial
+import math
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from pf_localization.config.settings import Settings
-from pf_localization.estimator.belief import Belief
+from pf_localization.estimator import calibration
+from pf_localization.estimator.hypotheses.bank import LIKELY, NEGLIGIBLE, Bank
+from pf_localization.estimator.hypotheses.doubt import CEILING, GIVEN, SUSPECT
+from pf_localization.estimator.hypotheses.from_map import Searcher
+from pf_localization.estimator.hypotheses.from_points import Seeder
+from pf_localization.estimator.hypotheses.hypothesis import Hypothesis, View
+from pf_localization.estimator.hypotheses.mistakes import LOG_PRIOR, Trials
+from pf_localization.estimator.hypotheses.novelty import Novelty
 from pf_localization.estimator.listener import Listener
-from pf_localization.estimator.mirror import MirrorTest
-from pf_localization.estimator.records import UNKNOWN_TWIST, Estimate, Outcome, PoseGuess
-from pf_localization.estimator.recovery import Recovery
-from pf_localization.estimator.startup import Starter
-from pf_localization.geometry.transforms import Transform, normalised, subtract
-from pf_localization.motion.records import Odometry, Twist
-from pf_localization.motion.track import Track, TrackPoint
+from pf_localization.estimator.publishing import Publisher, pose_at
+from pf_localization.estimator.records import (
+    UNKNOWN_TWIST,
+    Cloud,
+    Estimate,
+    Event,
+    Outcome,
+    PoseGuess,
+    Rival,
+)
+from pf_localization.estimator.showing import shown
+from pf_localization.estimator.starting import Starter
+from pf_localization.geometry.transforms import Transform, normalised
+from pf_localization.motion.mistakes import Mistake
+from pf_localization.motion.records import Twist
+from pf_localization.motion.track import TrackPoint
 from pf_localization.sensors.conversion import Measurement
 from pf_localization.smc.arrays import Floats
-from pf_localization.smc.estimates import wrap
 from pf_localization.smc.layout import Learned
-from pf_localization.smc.small import outer
-from pf_localization.support import SECOND
+from pf_localization.support.background import Runner
+from pf_localization.support.errors import Unusable
 
-_RINGS = 4
+NO_POSE = Unusable("no pose yet", "measurements are not used until another sensor finds the pose.")
+
 _STILL = Twist()
 
 
 class Estimator:
-    """Takes measurements in order, each once the `track` has reached it.
+    """Takes measurements in order, each once the starter's track has reached it."""
 
-    `odometry` is the latest, at the track's end, or None without any.
-    """
-
-    def __init__(self, starter: Starter, track: Track, listeners: Sequence[Listener]) -> None:
-        self.track = track
-        self.odometry: Odometry | None = None
-        self.belief: Belief | None = None
+    def __init__(self, starter: Starter, listeners: Sequence[Listener], runner: Runner) -> None:
+        self.bank = Bank()
         self.outcomes: dict[str, Outcome] = {}  # the latest of each sensor
-        self._starter, self._listeners = starter, listeners
-        self._recovery = Recovery(self._belief_from, trusted=False)
-        self._recent: dict[str, deque[Measurement]] = defaultdict(partial(deque, maxlen=_RINGS))
-        self._is_from_one_ring = False
-        self._mirror: MirrorTest | None = None
+        self.recoveries: list[str] = []  # the sensor by which the pose was found again, each time
+        self._starter, self._track, self._listeners = starter, starter.track, listeners
+        self._model = starter.model()
+        finders = {name: each for name, each in self._model.sensors.items() if each.finds_position}
+        self._seeders = {
+            n: Seeder(starter, m.draws_rings) for n, m in finders.items() if not m.matcher
+        }
+        self._searchers = {
+            n: Searcher(starter, m.matcher, runner) for n, m in finders.items() if m.matcher
+        }
+        self._novelties = {name: Novelty() for name in self._searchers}
+        self._trials, self._publisher = Trials(), Publisher(self._track)
+        self._mistakes: frozenset[Mistake] = frozenset()  # which outlast a pose
         self._reckoned: tuple[Transform, TrackPoint] | None = None
+        self._twist_covariance: tuple[TrackPoint, Floats] | None = None
 
     @property
     def state(self) -> str:
         """One of waiting, dead_reckoning, lost, searching and tracking."""
-        if self.belief is None:
+        if (leader := self.bank.leader) is None:
             return "waiting"
-        if not self.belief.models.finds_position:
+        if not self._model.finds_position:
             return "dead_reckoning"
-        if self._recovery.lost:
+        if leader.doubts.log_odds > (0.0 if leader.is_trusted else CEILING - 1):
             return "lost"
-        return "searching" if self.belief.searching else "tracking"
+        place = self._publisher.verdict(self.bank, self._open_weight()).place
+        is_settled = place > (0.5 if leader.is_earned else LIKELY)
+        return "tracking" if is_settled and not leader.filter.state.searching else "searching"
 
-    @property
-    def is_in_doubt(self) -> bool:
-        """Whether a challenger or the mirrored belief explains the data better, so far."""
-        return self._recovery.lost or bool(self._mirror and self._mirror.is_ahead)
-
-    def start_about(self, guess: PoseGuess, calibration: Mapping[str, Learned]) -> None:
+    def start_about(self, guess: PoseGuess, known: Mapping[str, Learned]) -> None:
         """Start again from a guess of where the robot is at the track's end."""
-        belief = self._starter.about(guess, calibration, self.track, self.odometry)
-        self._is_from_one_ring = False
-        self._adopt(belief, trusted=True)
+        self.forget()
+        model = self._starter.model(calibration.mistakes_in(known, self._model) or self._mistakes)
+        given = Hypothesis.of(self._starter.about(guess, self._track.end, model, known), GIVEN)
+        given.is_given = True
+        self.bank.spawn(given, 0.0)
+        self._settle(None, "")
 
-    def weigh(self, measurement: Measurement) -> tuple[Outcome, bool]:
-        """Return what became of a measurement, and whether a challenger has taken over with it.
+    def forget(self) -> None:
+        """Drop all hypotheses."""
+        self.bank, self._reckoned = Bank(), None
+        self._publisher.forget()
+        self._novelties = {name: Novelty() for name in self._searchers}
+        for searcher in self._searchers.values():
+            searcher.restart()
 
-        Without a belief, it must be of a sensor that finds the position. Raises Unusable.
-        """
-        self._recent[measurement.source].append(measurement)
-        belief = self.belief
-        if belief is None or self._has_enough_rings(measurement):
-            belief = self._belief_from(measurement)
+    def update(self, measurement: Measurement) -> Outcome | None:
+        """Return what became of a measurement, or None if it waits for a search. Raises Unusable."""
+        (stamp, name, *_), bank, track = measurement, self.bank, self._track
+        if (before := bank.leader) is None:
+            if (searcher := self._searchers.get(name)) is not None:
+                searcher.start(measurement, self._starter.model(self._mistakes))
+                track.keep_from(searcher.needs_track_from)
+                if searcher.refusal is None:
+                    return None
+                raise searcher.refusal.with_traceback(None)
+            if name not in self._seeders:
+                raise NO_POSE.with_traceback(None)  # or it would keep every one
+            bank.spawn(self._seeders[name].first(measurement, self._mistakes), 0.0)
+        leader, view = bank.hypotheses[0], self._view(measurement)
         for listener in self._listeners:
-            listener.weighing(belief, measurement, self.track)
-        outcome = self.outcomes[measurement.source] = belief.weigh(measurement, self.track)
-        if belief is not self.belief:
-            self._is_from_one_ring = self.belief is None and outcome.model.draws_rings
-            self._adopt(belief, trusted=False)
-        winner = self._recovery.judge(outcome, self.track, self._starter.settings.recovery)
+            listener.weighing(leader.filter, measurement, track)
+        try:
+            innovation = bank.update(measurement, track, view)
+        except Unusable:
+            self.bank = bank if before else Bank()
+            raise
+        outcome = self.outcomes[name] = innovation.outcome
         for listener in self._listeners:
             listener.weighed(outcome)
-        if winner is not None:
-            self._adopt(winner, trusted=True)
-        elif self._mirror and (twin := self._mirror.judge(outcome, self.track)):
-            self._starter.is_mirrored = twin.models.motion.is_mirrored
-            self._adopt(twin, trusted=True)
-        return outcome, winner is not None
+        if name in self._seeders:
+            trial = self._trials.take_due(bank, stamp)
+            self._seeders[name].propose(bank, measurement, bool(outcome.outliers.any()), trial)
+        elif innovation.fit is not None:
+            trial = self._trials.take_due(bank, stamp)
+            self._searchers[name].propose(bank, measurement, innovation.fit, view, trial)
+        self._settle(before, name)
+        return outcome
+
+    def advance(self) -> None:
+        """Bring all hypotheses to the track's end, with those of any search that has answered."""
+        track = self._track
+        for name, searcher in self._searchers.items():
+            before = self.bank.leader
+            if searcher.land(self.bank, track.end.stamp) and self.bank.leader is not None:
+                self._settle(before, name)
+        if self._searchers:
+            needed = [each.needs_track_from for each in self._searchers.values()]
+            track.keep_from(min(filter(None, needed), default=None))
+        if self.bank.leader is not None:
+            self._trials.mirror(self.bank, track.end)
+        rate = track.resting_rate()
+        for hypothesis in self.bank.hypotheses:
+            hypothesis.filter.predict(track.end)
+            if rate is not None:
+                hypothesis.rest(rate)
 
     def estimate(self, stamp: int, segment: int, with_twist: bool) -> Estimate | None:
         """Return the estimate at the track's end."""
-        belief, odometry = self.belief, self.odometry
-        if belief is None:
+        if (leader := self.bank.leader) is None:
             return None
-        if (challenger := self._recovery.challenger) is not None:
-            challenger.follow(self.track.end)
-        if self._mirror is not None:
-            self._mirror.follow(self.track)
-        pose, covariance = belief.pose_now(self.track)
-        if challenger is not None and self._recovery.is_losing:  # either may be the right one
-            covariance = covariance + 0.5 * _apart(pose, challenger.pose_now(self.track)[0])
-        if not belief.models.finds_position and not self.outcomes:
-            pose = self._dead_reckoned(belief, pose, belief.summary().state)
-        twist, doubt = belief.twist(self._sensed_twist()) if with_twist else (_STILL, UNKNOWN_TWIST)
-        in_odom = odometry and odometry.pose
-        estimate = Estimate(stamp, pose, covariance, twist, in_odom, segment, doubt)
+        pose, covariance, reliability = self._publisher.published(self.bank, self._open_weight())
+        if not self._model.finds_position and not self.outcomes:
+            pose = self._dead_reckoned(leader, pose)
+        twist, doubt = self._twist(leader) if with_twist else (_STILL, UNKNOWN_TWIST)
+        odometry = self._starter.odometry and self._starter.odometry.pose
+        estimate = Estimate(stamp, pose, covariance, twist, odometry, segment, doubt, reliability)
         for listener in self._listeners:
-            listener.estimated(belief, estimate)
+            listener.estimated(leader.filter, estimate)
         return estimate
+
+    def rivals(self) -> list[Rival]:
+        """Return the other hypotheses that have any weight."""
+        end, pairs = (
+            self._track.end,
+            zip(self.bank.hypotheses, self.bank.probabilities(), strict=True),
+        )
+        return [
+            Rival(pose_at(each, end), each.filter.estimate().covariance, probability)
+            for each, probability in list(pairs)[1:]
+            if each.log_weight + each.withheld > NEGLIGIBLE
+        ]
+
+    def cloud(self, count: int) -> Cloud:
+        """Return `count` poses in all, shared among the hypotheses by their weights."""
+        hypotheses = self.bank.hypotheses
+        shares = np.exp(
+            [each.log_weight - max(h.log_weight for h in hypotheses) for each in hypotheses]
+        )
+        shares /= shares.sum()
+        counts = (shares * count).astype(int)
+        counts[shares.argmax()] += count - counts.sum()
+        parts = [
+            (*shown(each.filter.state, self._track.end, n), share)
+            for each, n, share in zip(hypotheses, counts.tolist(), shares, strict=True)
+            if n
+        ]
+        weights = np.concatenate([share * weights for *_, weights, share in parts])
+        return Cloud(
+            *(np.vstack([part[i] for part in parts]) for i in (0, 1)), weights / weights.sum()
+        )
+
+    def events(self) -> Iterator[Event]:
+        """Yield the faults that hold now. While the leader is in doubt, it may blame the wrong input."""
+        for name, searcher in self._searchers.items():
+            if searcher.refusal is not None and self.bank.leader is not None:
+                yield Event(name, searcher.refusal.cause, 0)
+        if (leader := self.bank.leader) is None or leader.doubts.log_odds > SUSPECT:
+            return
+        trials = [each for each in self.bank.hypotheses if each.mistakes != leader.mistakes]
+        if not any(each.is_gaining or each.log_weight > LOG_PRIOR / 2 for each in trials):
+            yield from leader.events()
 
     def retune(self, settings: Settings) -> None:
         """Take new values of the settings that may change live."""
         self._starter.settings = settings
-        for belief in filter(None, (self.belief, self._recovery.challenger)):
-            belief.retune(settings)
+        for hypothesis in self.bank.hypotheses:
+            hypothesis.filter.state.model.retune(settings)
+
+    def _open_weight(self) -> float:
+        if not self._searchers:
+            return -math.inf
+        return max(each.open_weight(self.bank.hypotheses[0]) for each in self._searchers.values())
+
+    def _view(self, measurement: Measurement) -> View:
+        stamp, name, reading, mount = measurement
+        if (matcher := self._model.sensors[name].matcher) is None:
+            return View()
+        point = self._track.near(stamp)
+        pose = (
+            point.pose
+            if self._model.motion.senses_motion
+            else pose_at(self.bank.hypotheses[0], point)
+        )
+        points = matcher.footprint(reading, mount, self._starter.standing(point))
+        return self._novelties[name].observe(points, pose, stamp)
+
+    def _settle(self, before: Hypothesis | None, sensor: str) -> None:
+        """Let the bank choose its leader, and note what a change of that means."""
+        self.bank.settle(self._open_weight())
+        leader = self.bank.hypotheses[0]
+        self._mistakes = leader.filter.state.model.mistakes
+        if leader is before:
+            return
+        leader.filter.listeners = self._listeners
+        if before is not None:
+            before.filter.listeners = ()
+            self._publisher.forget()
+            if leader.refines and before.is_earned:
+                self._publisher.glide_from(before, leader)
+            elif (
+                before.is_trusted
+                and not (leader.refines or leader.is_given or leader.is_earned)
+                and leader.mistakes == before.mistakes
+            ):
+                self.recoveries.append(sensor)
+            leader.refines = False
+
+    def _twist(self, leader: Hypothesis) -> tuple[Twist, Floats]:
+        """Return the calibrated velocity, and its covariance as of the cloud's last move."""
+        state, mean = leader.filter.state, leader.filter.estimate().state
+        twist = state.model.motion.twist(mean, self._sensed_twist())
+        if self._twist_covariance is None or self._twist_covariance[0] is not state.anchor:
+            self._twist_covariance = (
+                state.anchor,
+                state.model.motion.twist_covariance(mean, state.cloud, twist),
+            )
+        return twist, self._twist_covariance[1]
 
     def _sensed_twist(self) -> Twist:
         """Return the odometry's velocity, with a gyro's turns; or else the track's."""
-        given = self.odometry.twist if self.odometry else _STILL
-        if given != _STILL and not self.track.has_gyro:
+        odometry, track = self._starter.odometry, self._track
+        given = odometry.twist if odometry else _STILL
+        if given != _STILL and not track.has_gyro:
             return given
-        tracked = self.track.twist(self.track.end.stamp)
+        tracked = track.twist(track.end.stamp)
         if given == _STILL:
             return tracked
         return Twist(given.linear, (*given.angular[:2], tracked.angular[2]))
 
-    def _adopt(self, belief: Belief, trusted: bool) -> None:
-        self.belief, belief.listeners = belief, self._listeners
-        self._recovery, self._reckoned = Recovery(self._belief_from, trusted), None
-        self._mirror = MirrorTest(belief) if belief.models.finds_position else None
-
-    def _belief_from(self, measurement: Measurement) -> Belief:
-        """Any one ring may be wild and yet cross the others, so a few of them seed together."""
-        draws_rings = self.belief and self.belief.models.sensors[measurement.source].draws_rings
-        recent = self._rings_up_to(measurement) if draws_rings else [measurement]
-        return self._starter.explaining(recent, self.track, self.odometry)
-
-    def _rings_up_to(self, measurement: Measurement) -> list[Measurement]:
-        """Return those of its sensor's last measurements that are not too late to be weighed."""
-        oldest = measurement.stamp - round(self._starter.settings.max_delay * SECOND)
-        return [each for each in self._recent[measurement.source] if each.stamp >= oldest]
-
-    def _has_enough_rings(self, measurement: Measurement) -> bool:
-        """Tell whether a first belief is worth starting over, from more measurements."""
-        self._is_from_one_ring &= len(self.outcomes) == 1
-        is_full = len(self._recent[measurement.source]) == _RINGS
-        if not (self._is_from_one_ring and is_full and measurement.source in self.outcomes):
-            return False
-        self._is_from_one_ring = False
-        # Without odometry the velocity is lost too, and fewer rings would not make up for that.
-        return self.odometry is not None or len(self._rings_up_to(measurement)) == _RINGS
-
-    def _dead_reckoned(self, belief: Belief, mean: Transform, state: Floats) -> Transform:
+    def _dead_reckoned(self, leader: Hypothesis, mean: Transform) -> Transform:
         """Follow the odometry itself, since the mean of a cloud that only fans out falls behind."""
-        pose, point = self._reckoned or (mean, self.track.end)
-        step = point.step_to(self.track.end)
-        if belief.models.sensors:  # a gyro, whose bias may be known
-            position, orientation = belief.models.motion.carry_on(pose, state, step)
+        pose, point = self._reckoned or (mean, self._track.end)
+        step, model = point.step_to(self._track.end), leader.filter.state.model
+        if model.sensors:  # a gyro, whose bias may be known
+            position, orientation = model.motion.carry_on(
+                pose, leader.filter.estimate().state, step
+            )
         else:
             position, orientation = pose.then(step.delta)
-        self._reckoned = Transform(position, normalised(orientation)), self.track.end
+        self._reckoned = Transform(position, normalised(orientation)), self._track.end
         return self._reckoned[0]
-
-
-def _apart(pose: Transform, other: Transform) -> Floats:
-    """Return the (6, 6) second moment of one pose about another."""
-    offset = np.array([*subtract(other.position, pose.position), 0, 0, wrap(other.yaw - pose.yaw)])
-    return outer(offset)

@@ -24,6 +24,7 @@ class Tails(NamedTuple):
     freedom: float
     excess_share: float = 0.0
     excess_mean: float = 1.0  # in the first component's unit
+    gross: float = math.inf  # sigmas, beyond which any reading is as likely as any other
 
 
 class Fit(NamedTuple):
@@ -54,7 +55,7 @@ class Likelihood:
 
     def fit(self, innovations: Floats, weights: Floats) -> Fit:
         """Return each particle's normalised log density of (m, N) innovations."""
-        (freedom, share, mean), sizes = self._tails, self._sizes
+        (freedom, share, mean, gross), sizes = self._tails, self._sizes
         white = self._whitener.dot(innovations)
         squares = self._rows.sums.dot(white * white)
         if freedom == math.inf:
@@ -71,6 +72,11 @@ class Likelihood:
                 excess = innovations[:: self._sigmas.shape[1]] * (self._sigmas[:, :1] / mean)
                 both = direct + (share / mean) * np.exp(-np.abs(excess)) * (excess > 0)
                 log, trust = np.log(both), trust * (direct / both)
+        if gross < math.inf and squares.max() > (gross / 3) ** 2:
+            # A gross error tends to come again, and even a Student-t's small pulls would add up.
+            flat = self._peaks - 0.5 * (freedom + sizes) * math.log1p(gross**2 / freedom)
+            both = np.logaddexp(log, flat)
+            log, trust = both, trust * np.exp(log - both)
         if len(log) == 1:
             return Fit(log[0], trust)
         total = ones(len(log)).dot(log)

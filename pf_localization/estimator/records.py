@@ -8,8 +8,10 @@ import numpy as np
 from pf_localization.geometry.transforms import Transform, Vector
 from pf_localization.motion.records import Twist
 from pf_localization.sensors.conversion import Measurement
+from pf_localization.sensors.matching import Fit
 from pf_localization.sensors.model import SensorModel
 from pf_localization.smc.arrays import Floats
+from pf_localization.smc.glr import KalmanStep
 
 UNKNOWN_TWIST = np.eye(6)
 
@@ -58,11 +60,6 @@ class Outcome(NamedTuple):
     outliers: Floats  # (G,) booleans: too far off to have had any real weight
     log_evidence: float
 
-    def gain_over(self, other: "Outcome") -> float:
-        """Return how much better it was predicted than by another cloud, unless by neither."""
-        is_wild = self.outliers.all() and other.outliers.all()
-        return 0.0 if is_wild else self.log_evidence - other.log_evidence
-
     def marks(self, pose: Transform) -> list[Vector]:
         """Return a point in the map for each source, if it has one, given the robot's pose."""
         return self.model.marks(self.measurement.reading, self.measurement.mount, pose)
@@ -74,6 +71,37 @@ class Rival(NamedTuple):
     pose: Transform
     covariance: Floats  # (6, 6)
     probability: float
+
+
+class Innovation(NamedTuple):
+    """What an update learned, for the monitors and for the weights of the hypotheses."""
+
+    outcome: Outcome
+    step: KalmanStep | None  # the update as one Kalman filter's; None in a search
+    surprise: float  # the squared sigmas by which it was off in all
+    sigma: float  # of its first component, as learned; infinite if that was not measured
+    could_refute: bool  # False for a ring about a wide cloud, which fits some part of it anyway
+    fit: Fit | None  # to a map
+
+
+class Correction(NamedTuple):
+    """What a monitor has found, as a move of the whole cloud."""
+
+    shift: Floats  # (d,)
+    covariance: Floats  # (d, d): how uncertain that shift is
+    ended: int | None = None  # the column of a fault that is over, and so exactly zero again
+
+
+class Event(NamedTuple):
+    """A fault that has been inferred, and still holds."""
+
+    source: str  # the input
+    cause: str
+    since: int
+    size: tuple[float, ...] = ()  # in the unit of the cause
+    probability: float = 1.0
+    subject: str = ""  # the beacon, or the kind of mistake
+    rivals: tuple[str, ...] = ()  # other causes that explain as much
 
 
 class Summary(NamedTuple):

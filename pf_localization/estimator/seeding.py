@@ -1,4 +1,4 @@
-"""The poses with which a cloud starts."""
+"""The poses with which a cloud starts: about a guess, or in any direction."""
 
 import math
 
@@ -13,9 +13,11 @@ from pf_localization.smc.noise import standard_normal
 
 UNKNOWN_HEADING = 100.0  # a variance that wraps round the circle many times
 
+GUESSED = np.ix_([0, 1, 2, 5], [0, 1, 2, 5])  # the axes of a guess that count: its tilt does not
+
 _LEAST_SIGMAS = np.array([0.05, 0.05, 0.05, 0.0, 0.0, 0.02])
 _MOST_VARIANCE = 1e8
-_TILT_SIGMA = 0.02  # radians by which 3-D odometry may miss the vertical
+TILT_SIGMA = 0.02  # radians by which 3-D odometry may miss the vertical
 
 
 def any_heading(
@@ -27,12 +29,20 @@ def any_heading(
     return Transform(position, _turned(yaws, attitude, rng))
 
 
+def at(pose: Transform, count: int, attitude: Quaternion | None) -> Transform:
+    """Return `count` times one pose. With an `attitude` from 3-D odometry, that gives the tilt."""
+    tilt = geometry.NO_ROTATION if attitude is None else attitude
+    yaws = np.full(count, pose.yaw - geometry.yaw_of(tilt))
+    return Transform(
+        geometry.add(pose.position, tuple(np.zeros((3, count)))), multiply(about_z(yaws), tilt)
+    )
+
+
 def around(
     guess: PoseGuess, count: int, is_3d: bool, attitude: Quaternion | None, rng: np.random.Generator
 ) -> Transform:
     """Return poses about a guess. With an `attitude` from 3-D odometry, that gives the tilt."""
-    axes = [0, 1, 2, 5]
-    x, y, z, turns = Gaussian(guess.covariance[np.ix_(axes, axes)]).sample(count, rng).T
+    x, y, z, turns = Gaussian(guess.covariance[GUESSED]).sample(count, rng).T
     yaw = guess.pose.yaw - (0.0 if attitude is None else geometry.yaw_of(attitude))
     return Transform(
         geometry.add(guess.pose.position, (x, y, z * is_3d)), _turned(yaw + turns, attitude, rng)
@@ -68,5 +78,5 @@ def with_least_spread(guess: PoseGuess) -> PoseGuess:
 def _turned(yaws: np.ndarray, attitude: Quaternion | None, rng: np.random.Generator) -> Quaternion:
     if attitude is None:
         return about_z(yaws)
-    roll, pitch = _TILT_SIGMA * standard_normal(2, len(yaws), rng)
+    roll, pitch = TILT_SIGMA * standard_normal(2, len(yaws), rng)
     return multiply(geometry.from_euler(roll, pitch, yaws), attitude)

@@ -4,25 +4,29 @@ from functools import lru_cache
 
 import numpy as np
 
-from pf_localization.estimator.assembly import Assembly
 from pf_localization.estimator.records import Cloud
-from pf_localization.motion.records import Step
+from pf_localization.estimator.state import State
+from pf_localization.motion.track import TrackPoint
 from pf_localization.smc.arrays import Floats
-from pf_localization.smc.marginalised import MarginalisedFilter
 from pf_localization.smc.regularisation import whitener
 
 
-def shown(cloud: MarginalisedFilter, models: Assembly, step: Step, count: int) -> Cloud:
-    """Return `count` poses one `step` on, each with a draw from the shared covariance.
+def shown(state: State, point: TrackPoint, count: int) -> Cloud:
+    """Return `count` poses at a point of the track, each with a draw from the Kalman covariance.
 
     Particles are evenly left out or repeated to meet the count.
     """
+    cloud, models = state.cloud, state.model
+    step = models.motion.increment(state.anchor, point)
     size, weights = models.motion.sampled, cloud.weights
-    parents, shared = np.arange(count) * len(weights) // count, cloud.shared[:size, :size]
+    parents, shared = (
+        np.arange(count) * len(weights) // count,
+        cloud.kalman_covariance[:size, :size],
+    )
     particles = cloud.particles.T[: models.modelled].take(parents, axis=1)
     root = shared.dot(whitener(shared).T)
     particles[:size] += root.dot(_steady_draws(root.shape[1], count))
-    poses, rows = models.motion.poses(particles.T, step), np.empty((7, count))
+    poses, rows = models.motion.poses(particles.T, state.chart, step), np.empty((7, count))
     for row, values in zip(rows, (*poses.position, *poses.orientation), strict=True):
         row[:] = values
     shares = weights[parents] / np.bincount(parents)[parents] + 1e-300

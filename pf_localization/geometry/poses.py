@@ -62,6 +62,13 @@ class LevelPoses:
         (cos, sin), (x, y, z) = self._direction, subtract(point, self.position)
         return cos * x + sin * y, cos * y - sin * x, z
 
+    def then(self, offset: Vector, turn: Floats | None) -> "LevelPoses":
+        """Return the poses after a step in their own axes, and a turn if there is one."""
+        moved = LevelPoses(self.to_parent(offset), self.yaw if turn is None else self.yaw + turn)
+        if turn is None:
+            moved._direction = self._direction
+        return moved
+
     @cached_property
     def _direction(self) -> tuple[Floats, Floats]:
         return np.cos(self.yaw), np.sin(self.yaw)

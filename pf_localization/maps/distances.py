@@ -1,7 +1,6 @@
 """How far each point of a map is from the nearest wall: the base of the likelihood field."""
 
 import math
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -76,12 +75,6 @@ class DistanceField:
     def is_mapped(self, column: Floats, row: Floats) -> Indices:
         """Return whether the map knows the cells that hold some points."""
         return self.occupancy(column, row) != UNKNOWN
-
-
-@lru_cache(maxsize=1)
-def field_of(grid: Grid) -> DistanceField:
-    """Return a grid's field, which all who ask for it share."""
-    return DistanceField(grid)
 
 
 def _clipped(values: Floats, most: int) -> Floats:

@@ -1,23 +1,51 @@
 """What all conversions share: the frames, the datum, the map and the tally of faults."""
 
+from collections.abc import Callable
+from concurrent.futures import Future
+from functools import partial
+from typing import Any
+
 from pf_localization.config.settings import SensorSettings, Settings
 from pf_localization.geometry.geodesy import TangentPlane
 from pf_localization.geometry.rotations import from_angles
 from pf_localization.geometry.transforms import IDENTITY, Transform
 from pf_localization.maps.grid import Grid
 from pf_localization.messages.frames import StaticFrames
+from pf_localization.support.background import Runner, run_now
 from pf_localization.support.health import Health
 
 
 class Context:
     """`plane` is None until the datum is known, and `grid` until there is a map."""
 
-    def __init__(self, settings: Settings, health: Health, plane: TangentPlane | None) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        health: Health,
+        plane: TangentPlane | None,
+        runner: Runner = run_now,
+    ) -> None:
         self.settings = settings
         self.health = health
         self.plane = plane
         self.grid: Grid | None = None  # a new object only if the map has changed
         self.frames = StaticFrames()
+        self._runner = runner
+        self._making: dict[Callable[[Any], Any], tuple[object, Future[Any]]] = {}
+        self._made: dict[Callable[[Any], Any], Any] = {}
+
+    def derived(self, make: Callable[[Any], Any], source: object) -> Any:
+        """Return `make(source)` for a map, which is made once, by the runner.
+
+        Until it is ready, return what was made of the map before, or None.
+        """
+        if make not in self._making or self._making[make][0] is not source:
+            if make in self._making:
+                self._making[make][1].cancel()
+            self._making[make] = source, self._runner(partial(make, source))
+        if (future := self._making[make][1]).done():
+            self._made[make] = future.result()
+        return self._made.get(make)
 
     def mount(self, name: str, sensor: SensorSettings, frame: str) -> Transform:
         """Return a sensor's pose on the base. `frame` is what its message calls it."""

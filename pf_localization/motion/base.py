@@ -1,35 +1,55 @@
-"""What all motion models share."""
+"""What a motion model is.
+
+A model holds no state that changes, and `move` and `poses` are pure: a filter, a rival filter and a
+batch solver may all call the same model again and again.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pf_localization.config.settings import GyroNoise, MotionSettings
 from pf_localization.geometry.poses import Poses
-from pf_localization.geometry.transforms import Transform, about_z
+from pf_localization.geometry.transforms import NO_ROTATION, Quaternion, Transform, about_z
+from pf_localization.motion.mistakes import Mistake
 from pf_localization.motion.records import Step, Twist
+from pf_localization.motion.track import TrackPoint
 from pf_localization.smc import estimates
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.layout import Layout
-from pf_localization.smc.marginalised import MarginalisedFilter, Transition
+from pf_localization.smc.marginalised import (
+    MarginalisedFilter,
+    Transition,
+    differences,
+    with_probes,
+)
+from pf_localization.smc.noise_levels import Numbers
 
 _LEVEL, _WITH_HEIGHT = np.eye(6)[:, [0, 1, 5]], np.eye(6)[:, [0, 1, 2, 5]]
 
 
+class Chart(NamedTuple):
+    """What the columns of one cloud are measured from. It belongs to that cloud."""
+
+    attitude: Quaternion = NO_ROTATION  # of which the columns hold small corrections, in space
+    height: float = 0.0  # of the base, where that is not estimated
+
+
 class MotionModel(ABC):
-    """Owns the first columns of the state.
+    """Owns the first `size` columns of the state: the pose and the calibration of the motion.
 
     The first `sampled` of them are drawn, and the first `shape` tell one hypothesis from another.
     `angles` lists those in radians, and `heading` is the one that a search must find, if any.
     """
 
+    size: int
     sampled: int
     shape: int
     angles: tuple[int, ...]
     heading: int | None
-    is_mirrored = False  # whether the sensed turns have the wrong sign
+    senses_motion = True  # whether the track has the robot's own motion, on a clock of its own
     non_negative: int | None = None  # a column with that bound
 
     def __init__(
@@ -37,7 +57,6 @@ class MotionModel(ABC):
     ) -> None:
         self.settings = settings
         self.gyros = gyros
-        self._height = 0.0  # of the base, where that is not estimated
         self.levels: dict[str, int] = {}  # of noise, by the name under which they are reported
         layout.columns(columns)
         prior = max((gyro.rate_bias_sigma for gyro in gyros), default=0.0)
@@ -48,23 +67,57 @@ class MotionModel(ABC):
         """The angles among the first `shape` columns."""
         return [angle for angle in self.angles if angle < self.shape]
 
-    @abstractmethod
-    def move(self, particles: Floats, reference: Floats, step: Step) -> Transition:
-        """Move the (N, d) particles in place, without noise. Linearise that about one state."""
+    def mistakes(self) -> Sequence[Mistake]:
+        """Return the gross errors that its input may have."""
+        return ()
+
+    def as_mended(self, sensed: Twist) -> Twist:
+        """Return a velocity of the track without the gross errors that this model assumes."""
+        return sensed
+
+    def increment(self, start: TrackPoint, end: TrackPoint) -> Any:
+        """Return what was sensed between two points of the track, in the form that `move` takes.
+
+        The track holds running totals. So increments compose, and `end` may be before `start`.
+        """
+        return start.step_to(end)
 
     @abstractmethod
-    def place(self, particles: Floats, variances: Floats, poses: Poses) -> None:
-        """Write the poses with which a cloud starts into its particles and (d,) variances."""
+    def place(self, poses: Poses) -> tuple[Floats, Floats, Chart]:
+        """Return the (N, p) first columns for some poses, their (p,) variances and their chart."""
 
     @abstractmethod
-    def poses(self, particles: Floats, step: Step, shift: tuple[Twist, Any] | None = None) -> Poses:
-        """Return where each particle would be after `step`, without noise.
+    def move(self, states: Floats, chart: Chart, step: Any) -> Floats:
+        """Return the (N, size) states after an increment, without noise, in `chart_after`."""
+
+    def chart_after(self, chart: Chart, step: Any) -> Chart:
+        """Return the chart in which `move` gives its result."""
+        return chart
+
+    @abstractmethod
+    def noise(self, before: Floats, after: Floats, step: Any) -> tuple[Floats, Numbers]:
+        """Return the (n, size, size) covariances that one state's move adds, and their levels."""
+
+    def predict(
+        self, particles: Floats, reference: Floats, chart: Chart, step: Any
+    ) -> tuple[Floats, Transition]:
+        """Return the particles' moved columns, and that move linearised about one state."""
+        count = len(particles)
+        moved = self.move(with_probes(particles, reference[: self.size]), chart, step)
+        noises = self.noise(reference, moved[count], step)
+        return moved[:count], Transition(differences(moved.T, count), *noises)
+
+    @abstractmethod
+    def poses(
+        self, states: Floats, chart: Chart, step: Any, shift: tuple[Twist, Any] | None = None
+    ) -> Poses:
+        """Return where each state would be after `step`, without noise.
 
         `shift` is a twist and the (N,) seconds for which each goes on at it.
         """
 
     @abstractmethod
-    def carry_on(self, pose: Transform, state: Floats, step: Step) -> Transform:
+    def carry_on(self, pose: Transform, state: Floats, step: Any) -> Transform:
         """Return `pose` after `step`, as one (d,) state's calibration has it."""
 
     @abstractmethod
@@ -75,34 +128,38 @@ class MotionModel(ABC):
     def twist_covariance(self, state: Floats, cloud: MarginalisedFilter, twist: Twist) -> Floats:
         """Return the (6, 6) covariance of that velocity."""
 
-    @abstractmethod
     def steer(self, moves: Floats, particles: Floats, reference: Floats) -> None:
-        """Turn (d, N) draws from the heading of `reference` to each particle's own, in place."""
+        """Turn (d, N) draws from the heading of `reference` to each particle's own, in place.
 
-    def rates(self, state: Floats, twist: Twist) -> Floats:
-        """Return how fast each of a state's sampled columns changes at a velocity."""
-        ((start, *_), (end, *_)) = (
-            np.array([*poses.position, poses.yaw], dtype=float).T
-            for poses in (self.poses(state[None], Step(), (twist, t)) for t in (0.0, 1e-3))
+        A model that is linear whatever the heading leaves them alone.
+        """
+        return
+
+    def axes(self, state: Floats) -> Floats:
+        """Return the (6, p) matrix that takes a small change of the first columns to ROS's axes.
+
+        Those are x, y, z, and rotation about the map's x, y and z axes.
+        """
+        return _WITH_HEIGHT if self.settings.is_3d else _LEVEL
+
+    def pose_of(self, state: Floats, chart: Chart) -> Transform:
+        """Return the pose of one (d,) state."""
+        x, y, *rest = state[: 3 + self.settings.is_3d].tolist()
+        return Transform(
+            (x, y, rest[0] if self.settings.is_3d else chart.height), about_z(rest[-1])
         )
-        change = (end - start)[[0, 1, 2, 3] if self.settings.is_3d else [0, 1, 3]]
-        change[-1] = estimates.wrap(change[-1])
-        return np.append(change, np.zeros(self.sampled))[: self.sampled] * 1e3
 
     def summary(
-        self, particles: Floats, weights: Floats, state: Floats, shared: Floats
+        self, particles: Floats, weights: Floats, state: Floats, covariance: Floats, chart: Chart
     ) -> tuple[Transform, Floats]:
-        """Return the pose of a (d,) state, and the whole mixture's (6, 6) spread about it.
+        """Return the pose of a (d,) state, and the (6, 6) spread about it of a mixture.
 
-        The covariance is in ROS's order: x, y, z, and rotation about the map's x, y and z axes.
+        The mixture's components have the `particles` as means, and one `covariance`.
         """
-        axes = _WITH_HEIGHT if self.settings.is_3d else _LEVEL
+        axes = self.axes(state)
         size = axes.shape[1]
-        spread = estimates.covariance(particles[:, :size], weights, state[:size], (size - 1,))
-        x, y, *rest = state[:size].tolist()
-        z = rest[0] if self.settings.is_3d else self._height
-        pose = Transform((x, y, z), about_z(rest[-1]))
-        return pose, axes.dot(spread + shared[:size, :size]).dot(axes.T)
+        spread = estimates.covariance(particles[:, :size], weights, state[:size], self.angles)
+        return self.pose_of(state, chart), axes.dot(spread + covariance[:size, :size]).dot(axes.T)
 
     def _gyro_variance(self, step: Step) -> float:
         if not self.gyros:

@@ -19,13 +19,13 @@ from pf_localization.geometry.transforms import (
     rotate,
     scaled,
 )
-from pf_localization.motion.base import MotionModel
+from pf_localization.motion.base import Chart, MotionModel
 from pf_localization.motion.records import Step, Twist
 from pf_localization.smc import estimates
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.layout import Layout
 from pf_localization.smc.marginalised import MarginalisedFilter, Transition
-from pf_localization.smc.noise_levels import FIXED, Level
+from pf_localization.smc.noise_levels import FIXED, Level, Numbers
 
 _START_SPEED = 7.0  # m/s of standard deviation: a walker or a car
 _PACES = (3.0, 20.0)  # m/s between which the noise grows with speed: a car swerves as no one walks
@@ -38,6 +38,8 @@ class ConstantVelocityMotion(MotionModel):
 
     Unless a sensor sees the heading, yaw is the direction of travel.
     """
+
+    senses_motion = False
 
     def __init__(
         self,
@@ -52,46 +54,61 @@ class ConstantVelocityMotion(MotionModel):
         self.angles = (axes,)
         self.heading = axes if heading_is_seen else None
         self._velocity = slice(axes + 1, 2 * axes + 1)
-        self._size = layout.size
+        self.size = layout.size
         name = "acceleration_noise_log"
         self.levels[name] = layout.level(Level(name, 2 * settings.noise_level_sigma, _CALMEST))
 
-    def move(self, particles: Floats, reference: Floats, step: Step) -> Transition:
-        """Move the (N, d) particles in place, without noise. Linearise that about one state."""
+    def place(self, poses: Poses) -> tuple[Floats, Floats, Chart]:
+        """Return the columns of some poses, at unknown speeds."""
+        axes = self._axes
+        columns, variances = np.zeros((len(poses.yaw), 2 * axes + 1)), np.zeros(2 * axes + 1)
+        columns.T[: axes + 1] = np.broadcast_arrays(*poses.position[:axes], poses.yaw)
+        variances[self._velocity] = _START_SPEED**2
+        return columns, variances, Chart(height=float(np.mean(poses.position[2])))
+
+    def move(self, states: Floats, chart: Chart, step: Step) -> Floats:
+        """Return the (N, size) states after some time, without noise."""
+        axes, moved = self._axes, states[:, : self.size].copy(order="F")
+        moved[:, :axes] += min(step.seconds, _LONGEST_COAST) * moved[:, self._velocity]
+        if self.heading is None:
+            moved[:, axes] = np.arctan2(moved[:, axes + 2], moved[:, axes + 1])
+        else:
+            moved[:, axes] += self._turn(moved, step)
+        return moved
+
+    def noise(self, before: Floats, after: Floats, step: Step) -> tuple[Floats, Numbers]:
+        """Return the exact integral of white acceleration, so that the step's length is moot.
+
+        For each axis and a density q, that is q [[t³/3, t²/2], [t²/2, t]].
+        """
         axes, seconds = self._axes, min(step.seconds, _LONGEST_COAST)
-        particles[:, :axes] += seconds * particles[:, self._velocity]
-        self._head(particles, particles[:, axes] + self._turn(particles, step))
-        jacobian, noises = np.eye(self._size), np.zeros((2, self._size, self._size))
+        noises = np.zeros((2, self.size, self.size))
         position, velocity = np.arange(axes), np.arange(axes) + axes + 1
-        jacobian[position, velocity] = seconds
-        pace = np.clip(math.hypot(*reference[self._velocity]), *_PACES) / _PACES[0]
+        pace = min(max(math.hypot(*before[self._velocity]), _PACES[0]), _PACES[1]) / _PACES[0]
         kick = (self.settings.acceleration_noise * pace) ** 2 * seconds
-        # The exact integral of white acceleration, so that the measurement rate does not matter.
         noises[0, position, position] = kick * seconds**2 / 3
         noises[0, position, velocity] = noises[0, velocity, position] = kick * seconds / 2
         noises[0, velocity, velocity] = kick
-        if self.heading is None:
-            jacobian[axes, axes] = 0.0
-        else:
+        if self.heading is not None:
             unsensed = max(seconds - step.gyro_seconds, 0.0) * self.settings.heading_noise**2
             noises[1, axes, axes] = unsensed + self._gyro_variance(step)
-            if self.gyro_bias.column is not None:
-                jacobian[axes, self.gyro_bias.column] = -step.gyro_seconds
-        return Transition(jacobian, noises, (*self.levels.values(), FIXED))
+        return noises, (*self.levels.values(), FIXED)
 
-    def place(self, particles: Floats, variances: Floats, poses: Poses) -> None:
-        """Write the poses with which a cloud starts into its particles, at unknown speeds."""
-        self._height = float(np.mean(poses.position[2]))
-        for axis in range(self._axes):
-            particles[:, axis] = poses.position[axis]
-        particles[:, self._axes] = poses.yaw
-        variances[self._velocity] = _START_SPEED**2
+    def predict(
+        self, particles: Floats, reference: Floats, chart: Chart, step: Step
+    ) -> tuple[Floats, Transition]:
+        """A yaw that only repeats the direction of travel is no unknown of its own."""
+        moved, transition = super().predict(particles, reference, chart, step)
+        if self.heading is None:
+            transition.jacobian[self._axes] = 0.0
+        return moved, transition
 
     def summary(
-        self, particles: Floats, weights: Floats, state: Floats, shared: Floats
+        self, particles: Floats, weights: Floats, state: Floats, covariance: Floats, chart: Chart
     ) -> tuple[Transform, Floats]:
         """Return the pose of a (d,) state, and the whole mixture's (6, 6) spread about it."""
-        pose, covariance = super().summary(particles, weights, state, shared)
+        shared = covariance
+        pose, covariance = super().summary(particles, weights, state, shared, chart)
         level = slice(self._axes + 1, self._axes + 3)
         east, north = state[level].tolist()
         if self.heading is not None or east == north == 0:
@@ -104,11 +121,13 @@ class ConstantVelocityMotion(MotionModel):
         covariance[5, 5] = min(variance, math.pi**2 / 3)
         return pose._replace(orientation=about_z(yaw)), covariance
 
-    def poses(self, particles: Floats, step: Step, shift: tuple[Twist, Any] | None = None) -> Poses:
+    def poses(
+        self, particles: Floats, chart: Chart, step: Step, shift: tuple[Twist, Any] | None = None
+    ) -> Poses:
         """Return where each particle would be after `step`, without noise."""
         seconds = step.seconds if shift is None else step.seconds + shift[1]
         moved = particles[:, : self._axes].T + seconds * particles[:, self._velocity].T
-        z = moved[2] if self._axes == 3 else np.full(len(particles), self._height)
+        z = moved[2] if self._axes == 3 else np.full(len(particles), chart.height)
         yaw = particles[:, self._axes] + self._turn(particles, step)
         return LevelPoses((moved[0], moved[1], z), yaw)
 
@@ -127,11 +146,10 @@ class ConstantVelocityMotion(MotionModel):
         to_base, columns = rotation_matrix(self._to_base(state))[:, : self._axes], self._velocity
         spread = estimates.covariance(cloud.particles[:, columns], cloud.weights, state[columns])
         covariance = self.settings.heading_noise**2 * np.eye(6)
-        covariance[:3, :3] = to_base @ (spread + cloud.shared[columns, columns]) @ to_base.T
+        covariance[:3, :3] = (
+            to_base @ (spread + cloud.kalman_covariance[columns, columns]) @ to_base.T
+        )
         return covariance
-
-    def steer(self, moves: Floats, particles: Floats, reference: Floats) -> None:
-        """Leave the draws alone: this model is linear, whatever the heading."""
 
     def _to_base(self, state: Floats) -> Quaternion:
         east, north, _ = self._velocity_of(state)
@@ -145,7 +163,3 @@ class ConstantVelocityMotion(MotionModel):
         if self.heading is None:
             return 0.0
         return step.delta.yaw - self.gyro_bias.of(state) * step.gyro_seconds
-
-    def _head(self, particles: Floats, yaw: Floats) -> None:
-        east, north = particles[:, self._velocity].T[:2]
-        particles[:, self._axes] = np.arctan2(north, east) if self.heading is None else yaw

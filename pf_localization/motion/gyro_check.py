@@ -8,6 +8,7 @@ _LEAST_TURN = 0.01  # radians, by the faster of the two, for a pair to count
 _LEAST_PAIRS = 4.0
 _LEAST_AGREEMENT = 0.8  # the squared correlation
 _WIDEST_RATIO = 8.0
+_PRIOR_TURN = 0.1  # radians in one pair, which the prior of their ratio is worth
 _FROZEN_TURN = 0.7  # radians that the wheels turn while the gyro reads exactly zero
 
 
@@ -19,6 +20,12 @@ class GyroCheck:
         self._window = [0.0, 0.0, 0.0]  # the gyro's turn, the wheels', and the seconds
         self._sums = [0.0, 0.0, 0.0, 0.0]  # of gyro², gyro times wheels, wheels², and 1
         self._silent_turn = 0.0
+
+    @property
+    def ratio(self) -> float:
+        """The wheels' turn over the gyro's, by least squares with a prior of 1."""
+        gyros, both, _, _ = self._sums
+        return (both + _PRIOR_TURN**2) / (gyros + _PRIOR_TURN**2)
 
     def observe(self, gyro: float, wheels: float, seconds: float) -> None:
         """Take the turns of one step by both."""

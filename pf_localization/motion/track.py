@@ -72,6 +72,8 @@ class Track:
         self._standstill = Standstill()
         self._gyro_check = GyroCheck()
         self._tilts: deque[Tilt] = deque(maxlen=_MOST_TILTS)
+        self.period = 0.0  # the usual seconds between its points
+        self._needed_from: int | None = None
         self._resting = (0.0, 0.0)  # the gyro's turn while parked, and the time for it
 
     @property
@@ -83,6 +85,15 @@ class Track:
     def gyro_fault(self) -> str | None:
         """Why the gyros are passed over, if they are."""
         return self._gyro_check.fault
+
+    @property
+    def skid(self) -> float:
+        """The wheels' turn over a gyro's: 1 until both have been seen to turn."""
+        return self._gyro_check.ratio
+
+    def keep_from(self, stamp: int | None) -> None:
+        """Keep all points from a stamp on, however old, until this is called with None."""
+        self._needed_from = stamp
 
     def add_tilt(self, tilt: Tilt) -> None:
         """Take an IMU's word for the roll and pitch."""
@@ -102,7 +113,7 @@ class Track:
         if not self._points:
             self.end = TrackPoint(stamp, self.origin)
             self._points, self._stamps = [self.end], [stamp]
-        last = self.end
+        last, self.period = self.end, period / SECOND
         seconds = (stamp - last.stamp) / SECOND
         delta: Transform | None = IDENTITY
         if odometry is not None:
@@ -136,6 +147,10 @@ class Track:
         """Return a point within 20 ms of a stamp, which on a dense track is cheaper than `at`."""
         point = self._points[min(bisect_left(self._stamps, stamp), len(self._stamps) - 1)]
         return point if point.stamp - stamp < SECOND // 50 else self.at(stamp)
+
+    def between(self, start: int, end: int, spacing: int) -> list[TrackPoint]:
+        """Return points after one stamp and before another, about `spacing` nanoseconds apart."""
+        return [self.near(stamp) for stamp in range(start + spacing, end - spacing // 2, spacing)]
 
     def twist(self, stamp: int) -> Twist:
         """Return the velocity just before a stamp."""
@@ -196,7 +211,8 @@ class Track:
             return
         # Measurements that waited for this point may be as old as the memory of the last one.
         if len(self._stamps) % _PRUNE_EVERY == 0:
-            stale = bisect_left(self._stamps, self.end.stamp - self._memory) - 1
+            oldest = min(self.end.stamp - self._memory, self._needed_from or self.end.stamp)
+            stale = bisect_left(self._stamps, oldest) - 1
             if (stale := max(stale, len(self._stamps) - _MOST_POINTS)) > _PRUNE_EVERY:
                 del self._points[:stale], self._stamps[:stale]
         self.end = point

@@ -43,7 +43,7 @@ class Backlog:
     one does not starve the others, and what one leaves unused goes to those that need it.
     """
 
-    def __init__(self, health: Health, sensors: int, cpu_share: float | None) -> None:
+    def __init__(self, health: Health, cpu_share: float | None) -> None:
         self._health = health
         self._share = cpu_share
         self._topped_up = time.perf_counter()

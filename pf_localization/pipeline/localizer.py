@@ -6,12 +6,12 @@ import numpy as np
 
 from pf_localization.config.settings import ODOMETRY, InitialPose, Settings
 from pf_localization.estimator import seeding
-from pf_localization.estimator.assembly import Assembly, ModelClasses
-from pf_localization.estimator.belief import Belief
-from pf_localization.estimator.estimator import Estimator
+from pf_localization.estimator.estimator import NO_POSE, Estimator
+from pf_localization.estimator.filter import Filter
 from pf_localization.estimator.listener import Listener
 from pf_localization.estimator.records import Cloud, Estimate, Outcome, PoseGuess, Rival
-from pf_localization.estimator.startup import Starter
+from pf_localization.estimator.starting import Starter
+from pf_localization.estimator.state_model import ModelClasses, StateModel
 from pf_localization.motion.records import Odometry, Tilt, TurnRate
 from pf_localization.motion.track import Track
 from pf_localization.pipeline.backlog import Backlog
@@ -22,15 +22,15 @@ from pf_localization.sensors.beacons import joined
 from pf_localization.sensors.conversion import Measurement, Record
 from pf_localization.smc.layout import Learned
 from pf_localization.support import SECOND
+from pf_localization.support.background import Runner, run_now
 from pf_localization.support.errors import BACKWARD, Unusable
 from pf_localization.support.health import Health
 
 _MICROSECOND = 1000  # the finest step between the stamps of two estimates
-_SEARCH_PAUSE = 2 * SECOND  # after a sensor has found no place to start from, as that may be dear
 _USUAL_WAIT = 25  # readings that may come before the first position without a warning
 _LONGEST_SILENCE = 30 * SECOND  # without odometry, the robot could be anywhere by then
 
-_NO_POSE = Unusable("no pose yet", "measurements are not used until another sensor finds the pose.")
+_RECOVERED = "the pose was lost, and has been found again."
 _OUTLIER = Unusable(
     "outlier",
     "a measurement was too far off to count. A few are normal; if many, check sigma and the mount.",
@@ -41,14 +41,19 @@ class Localizer:
     """Feed it with `add`, in the order of arrival. No record makes it raise.
 
     `classes` holds the model of each sensor by name. With a `cpu_share`, measurements are shed
-    when they would take more than that share of real time.
+    when they would take more than that share of real time. `runner` does the searches of a map.
     """
 
     estimate: Estimate | None  # the latest
     _guess: tuple[PoseGuess, Mapping[str, Learned]] | None  # waits for the clock to start
 
     def __init__(
-        self, settings: Settings, classes: ModelClasses, health: Health, cpu_share: float | None
+        self,
+        settings: Settings,
+        classes: ModelClasses,
+        health: Health,
+        cpu_share: float | None,
+        runner: Runner = run_now,
     ) -> None:
         self.settings = settings
         self.health = health
@@ -57,10 +62,10 @@ class Localizer:
         self.recoveries = 0
         self.segment = 0
         self._driver = Odometry if settings.motion.has_odometry else Measurement  # of the clock
-        self._starter = Starter(settings, classes)
-        self._models = Assembly(settings, classes)
+        self._models, self._runner = StateModel(settings, classes), runner
+        self._rng = np.random.Generator(np.random.SFC64(settings.seed))
         self._clock = Clock(settings.max_delay, health)
-        self._backlog = Backlog(health, len(settings.sensors), cpu_share)
+        self._backlog = Backlog(health, cpu_share)
         self._watch = Watch(settings, health)
         self._start_afresh()
 
@@ -85,7 +90,7 @@ class Localizer:
     def set_pose(self, guess: PoseGuess, calibration: Mapping[str, Learned] = {}) -> list[Estimate]:
         """Start again about a guess, and return the new estimate if there is a time for one."""
         if not calibration and self.estimator.state in ("tracking", "dead_reckoning"):
-            calibration = self.calibration()
+            calibration = self.memory()
         height = self.estimate.pose.position[2] if self.estimate else self._starter.height
         self._guess = seeding.with_least_spread(seeding.with_height(guess, height)), calibration
         if self._clock.now is None:
@@ -99,7 +104,8 @@ class Localizer:
     def forget_pose(self) -> bool:
         """Search afresh from the next measurement. Refused, with False, if no sensor could."""
         if self._models.finds_position:
-            self.estimator.belief = self._guess = None
+            self._guess = None
+            self.estimator.forget()
         return self._models.finds_position
 
     @property
@@ -108,9 +114,9 @@ class Localizer:
         return self._clock.now
 
     @property
-    def belief(self) -> Belief | None:
-        """The cloud, once there is one."""
-        return self.estimator.belief
+    def leader(self) -> Filter | None:
+        """The filter of the hypothesis that is published, once there is one."""
+        return None if (leader := self.estimator.bank.leader) is None else leader.filter
 
     @property
     def state(self) -> str:
@@ -125,12 +131,12 @@ class Localizer:
     @property
     def particle_count(self) -> int:
         """The particles of the published hypothesis; 0 while there is none."""
-        return 0 if self.belief is None else len(self.belief.filter.weights)
+        return 0 if self.leader is None else len(self.leader.state.cloud.weights)
 
     @property
     def ess(self) -> float:
         """Their effective sample size."""
-        return 0.0 if self.belief is None else self.belief.filter.ess
+        return 0.0 if self.leader is None else self.leader.state.cloud.ess
 
     @property
     def outcomes(self) -> Mapping[str, Outcome]:
@@ -139,20 +145,23 @@ class Localizer:
 
     def cloud(self, count: int | None = None) -> Cloud | None:
         """Return the particles as of now: one pose for each, or `count` in all."""
-        return None if self.belief is None else self.belief.cloud(self.track.end, count)
+        return None if self.leader is None else self.estimator.cloud(count or self.particle_count)
 
     def rivals(self) -> list[Rival]:
         """Return the places other than the published one where the robot may be."""
-        rival = self.estimator._recovery.challenger
-        return [] if rival is None else [Rival(*rival.pose_now(self.track), 0.5)]
+        return self.estimator.rivals()
 
     def calibration(self) -> dict[str, Learned]:
         """Return what has been learned, by name. A scale is what is reported over what is true."""
-        return {} if self.belief is None else self.belief.learned()
+        return {} if (leader := self.estimator.bank.leader) is None else leader.learned()
+
+    def memory(self) -> dict[str, Learned]:
+        """Return the calibration, with all else that a later start can go on from."""
+        return {} if (leader := self.estimator.bank.leader) is None else leader.memory()
 
     def _start_segment(self, jump: JumpBack) -> None:
         """After a loop, start afresh. If only the clock was set, go on from the same place."""
-        last, state, calibration, track = self.estimate, self.state, self.calibration(), self.track
+        last, state, calibration, track = self.estimate, self.state, self.memory(), self.track
         self.segment += last is not None
         self._backlog.clear(AT_RESET)
         self._start_afresh()
@@ -165,8 +174,8 @@ class Localizer:
         self.estimate = self._guess = None
         self.track = Track(self.settings.motion, self._clock.max_delay)
         self._repeats = Repeats()
-        self._refused: dict[str, tuple[int, Unusable]] = {}  # a first cloud, by sensor
-        self.estimator = Estimator(self._starter, self.track, self.listeners)
+        self._starter = Starter(self.settings, self._models.classes, self.track, self._rng)
+        self.estimator = Estimator(self._starter, self.listeners, self._runner)
         if self.settings.initial_pose is not None:
             self._guess = seeding.configured(self.settings.initial_pose), {}
         for tally in self.health.inputs.values():
@@ -211,15 +220,17 @@ class Localizer:
             due = joined(due) if len(due) > 1 and self.state == "tracking" else due
             for measurement in self._backlog.affordable(due):
                 self._weigh(measurement)
-        if self.belief is not None and (rate := self.track.resting_rate()) is not None:
-            self.belief.weigh_resting_gyro(rate)
-        self._watch.look(self.estimator)
+        self.estimator.advance()
+        while self.estimator.recoveries:
+            self.recoveries += 1
+            self.health.note(self.estimator.recoveries.pop(), "recovered", _RECOVERED)
+        self._watch.look(self.estimator, self.track)
         if self.estimate is not None and now < self.estimate.stamp + _MICROSECOND:
             return None
         return self._estimate(now)
 
     def _add_odometry(self, odometry: Odometry) -> None:
-        self.estimator.odometry = odometry
+        self._starter.odometry = odometry
         self.health.inputs[ODOMETRY].used += 1
         gyro_fault = self.track.gyro_fault
         if not self.track.extend(
@@ -229,7 +240,7 @@ class Localizer:
             self.health.note(ODOMETRY, "jump", advice)
         if self.track.gyro_fault and not gyro_fault:  # it has turned the cloud anywhere by now
             self.forget_pose()
-        if self.belief is None and self._guess is None and not self._models.finds_position:
+        if self.leader is None and self._guess is None and not self._models.finds_position:
             advice = "there is no position sensor, so the pose is dead reckoning and will drift."
             self.health.warn(ODOMETRY, "dead reckoning", advice)
             yaw = None if self._models.sees_heading else 0.0
@@ -239,11 +250,11 @@ class Localizer:
     def _weigh(self, measurement: Measurement) -> None:
         name = measurement.source
         try:
-            if (prepared := self._prepared(measurement)) is None:
+            prepared = self._prepared(measurement)
+            if prepared is None or (outcome := self.estimator.update(prepared)) is None:
                 return
-            outcome, has_recovered = self._weighed(prepared)
         except Unusable as fault:
-            if fault is _NO_POSE and self.health.inputs[name].dropped[fault.cause] < _USUAL_WAIT:
+            if fault is NO_POSE and self.health.inputs[name].dropped[fault.cause] < _USUAL_WAIT:
                 self.health.inputs[name].dropped[fault.cause] += 1
             else:
                 self.health.drop(name, fault)
@@ -252,9 +263,6 @@ class Localizer:
         self.health.inputs[name].used += len(outcome.outliers) - outliers
         if outliers:
             self.health.drop(name, _OUTLIER, outliers)
-        if has_recovered:
-            self.recoveries += 1
-            self.health.note(name, "recovered", "the pose was lost, and has been found again.")
 
     def _prepared(self, measurement: Measurement) -> Measurement | None:
         """Return the measurement on its leaning mount, or None if it only repeats an old one."""
@@ -267,19 +275,6 @@ class Localizer:
         if model.leans and (tilt := self.track.tilt(stamp)) is not None:
             return measurement._replace(mount=tilt.then(mount))
         return measurement
-
-    def _weighed(self, measurement: Measurement) -> tuple[Outcome, bool]:
-        if self.belief is not None:
-            return self.estimator.weigh(measurement)
-        stamp, name = measurement[:2]
-        since, fault = self._refused.get(name, (-_SEARCH_PAUSE, _NO_POSE))
-        if not self._models.sensors[name].finds_position or 0 <= stamp - since < _SEARCH_PAUSE:
-            raise fault.with_traceback(None)  # or it would keep every one
-        try:
-            return self.estimator.weigh(measurement)
-        except Unusable as fault:
-            self._refused[name] = stamp, fault
-            raise
 
     def _start_from_guess(self) -> None:
         if self._guess is not None:

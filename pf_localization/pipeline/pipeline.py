@@ -23,6 +23,7 @@ from pf_localization.motion.source import OdometrySource, message_types
 from pf_localization.pipeline.localizer import Localizer
 from pf_localization.pipeline.saved_state import SavedState
 from pf_localization.sensors.conversion import Record
+from pf_localization.support.background import run_beside, run_now
 from pf_localization.support.errors import InputError, Unusable
 from pf_localization.support.health import Health
 
@@ -40,7 +41,8 @@ class Input(NamedTuple):
 class Pipeline:
     """Converts ROS messages and hands them to `localizer`. No message makes it raise.
 
-    `warn` gets each kind of fault once. The node gives a `cpu_share`; see `Localizer`.
+    `warn` gets each kind of fault once. The node gives a `cpu_share`; see `Localizer`. Maps
+    are then prepared and searched beside the caller, and not at once.
     Raises InputError if `beacons_file` or `map_file` cannot be used.
     """
 
@@ -72,13 +74,14 @@ class Pipeline:
         if needs_map and not settings.map_file:
             self.inputs.append(Input(MAP, "map", ("nav_msgs/msg/OccupancyGrid",)))
         self.health = Health((item.name for item in self.inputs), warn)
-        self._context = Context(settings, self.health, plane)
+        runner = run_now if cpu_share is None else run_beside
+        self._context = Context(settings, self.health, plane, runner)
         if needs_map and settings.map_file:
             self._context.grid = read_map_file(Path(settings.map_file).expanduser())
         self.odometry = OdometrySource(self._context)
         self._conversions = {n: kind.conversion(n, self._context) for n, kind in types.items()}
         models = {name: kind.model for name, kind in types.items()}
-        self.localizer = Localizer(settings, models, self.health, cpu_share)
+        self.localizer = Localizer(settings, models, self.health, cpu_share, runner)
 
     @property
     def settings(self) -> Settings:
@@ -151,7 +154,7 @@ class Pipeline:
             return None
         guess = PoseGuess(estimate.pose, estimate.covariance)
         datum = None if self.plane is None else self.plane.datum
-        return SavedState(self.settings.map_frame, guess, localizer.calibration(), datum)
+        return SavedState(self.settings.map_frame, guess, localizer.memory(), datum)
 
     def resume(self, state: SavedState) -> None:
         """Start from a saved state, not `initial_pose`. Raises InputError for another map's."""

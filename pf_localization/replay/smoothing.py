@@ -6,12 +6,11 @@ from collections import defaultdict
 
 import numpy as np
 
-from pf_localization.estimator.belief import Belief
+from pf_localization.estimator.filter import Filter
 from pf_localization.estimator.listener import Listener
 from pf_localization.estimator.records import Estimate, Outcome
 from pf_localization.geometry import transforms as geometry
 from pf_localization.geometry.transforms import Transform
-from pf_localization.motion.records import Step
 from pf_localization.replay.run import ROW, ROW_VARIANCES
 from pf_localization.smc import estimates
 from pf_localization.smc.arrays import Floats
@@ -23,10 +22,10 @@ _ROW_NUMBERS = 8  # the rest that a row follows, and the row's pose from there
 
 
 class _Chain:
-    """One belief's life: the places at which its cloud rested, and the rows after each."""
+    """One filter's life: the places at which its cloud rested, and the rows after each."""
 
-    def __init__(self, belief: Belief, start: Floats) -> None:
-        self.belief = belief
+    def __init__(self, leader: Filter, start: Floats) -> None:
+        self.leader = leader
         self.kernels: list[BackwardKernel] = []
         self.rests: list[tuple[Floats, Transform]] = []  # any one state there, and its pose
         self.rows = array("d")
@@ -38,21 +37,21 @@ class _Chain:
 
     def moments(self, state: Floats) -> tuple[Floats, Floats]:
         """Return the pose and the calibration of a state, and the cloud's spread about them."""
-        models, cloud = self.belief.models, self.belief.filter
+        models, cloud = self.leader.state.model, self.leader.state.cloud
         size, angles = models.calibrated, models.motion.angles
         mean = state[:size]
         spread = estimates.covariance(cloud.particles[:, :size], cloud.weights, mean, angles)
-        return mean, spread + cloud.shared[:size, :size]
+        return mean, spread + cloud.kalman_covariance[:size, :size]
 
     def add_rest(self, state: Floats) -> None:
-        poses = self.belief.models.motion.poses(state[None], Step())
-        numbers = [float(np.ravel(part)[0]) for part in (*poses.position, *poses.orientation)]
-        self.rests.append((state, _transform(numbers)))
+        self.rests.append(
+            (state, self.leader.state.model.motion.pose_of(state, self.leader.state.chart))
+        )
 
     def smoothed(self) -> Floats:
         """Return the columns of `ROW` but for the stamp."""
-        angles = self.belief.models.motion.angles
-        cut, sound = len(self.kernels), self.moments(self.belief.summary().state)
+        angles = self.leader.state.model.motion.angles
+        cut, sound = len(self.kernels), self.moments(self.leader.estimate().state)
         late = []
         if self.is_replaced and self.last_sound is not None:
             late = list(smooth_backwards(self.kernels[self.last_sound[0] :], *sound, angles))[:-1]
@@ -68,10 +67,12 @@ class _Chain:
 
     def _at(self, state: Floats, pose: Transform, mean: Floats, spread: Floats) -> list[float]:
         """Return the pose of `mean`, from that of a state nearby, and its five variances."""
-        motion = self.belief.models.motion
+        motion = self.leader.state.model.motion
         (yaw,), is_3d = motion.angles, motion.settings.is_3d
         if motion.heading is None:  # it is the direction of travel
-            (position, orientation), covariance = motion.summary(mean[None], _ONE, mean, spread)
+            (position, orientation), covariance = motion.summary(
+                mean[None], _ONE, mean, spread, self.leader.state.chart
+            )
             return [*position, *orientation, *covariance.take(ROW_VARIANCES)]
         change = mean - state
         pitch, roll = change[yaw + 1 : yaw + 3] if motion.settings.model == "spatial" else (0, 0)
@@ -91,19 +92,26 @@ class Smoother(Listener):
         self._chain: _Chain | None = None
         self._before = np.empty(0), np.empty(0)  # the particles and their shared covariance
 
-    def moving(self, belief: Belief) -> None:
+    def moving(self, leader: Filter) -> None:
         """Keep the cloud as it is before a move."""
-        size, cloud = belief.models.calibrated, belief.filter
-        self._before = cloud.particles[:, :size].copy(), cloud.shared[:size, :size].copy()
+        size, cloud = leader.state.model.calibrated, leader.state.cloud
+        self._before = (
+            cloud.particles[:, :size].copy(),
+            cloud.kalman_covariance[:size, :size].copy(),
+        )
 
-    def moved(self, belief: Belief, jacobian: Floats) -> None:
+    def moved(self, leader: Filter, jacobian: Floats) -> None:
         """Fit the backward kernel of this move."""
-        if self._chain is None or self._chain.belief is not belief:
+        if self._chain is None or self._chain.leader is not leader:
             return  # it has no rows yet
-        size, cloud, angles = belief.models.calibrated, belief.filter, belief.models.motion.angles
+        size, cloud, angles = (
+            leader.state.model.calibrated,
+            leader.state.cloud,
+            leader.state.model.motion.angles,
+        )
         particles, before = self._before
         across = np.vstack([jacobian @ before[: len(jacobian)], before[len(jacobian) :]])
-        shared = np.block([[before, across.T], [across, cloud.shared[:size, :size]]])
+        shared = np.block([[before, across.T], [across, cloud.kalman_covariance[:size, :size]]])
         after = cloud.particles[:, :size]
         kernel = BackwardKernel.fit(particles, after, cloud.weights, angles, shared)
         self._chain.kernels.append(kernel)
@@ -115,18 +123,18 @@ class Smoother(Listener):
             return
         chain.calm = 0 if outcome.outliers.all() else chain.calm + 1
         if chain.calm == 0 and chain.last_sound is None:
-            chain.last_sound = len(chain.kernels), chain.moments(chain.belief.filter.mean())
+            chain.last_sound = len(chain.kernels), chain.moments(chain.leader.state.cloud.mean())
         elif chain.calm >= _CALM:
             chain.last_sound = None
 
-    def estimated(self, belief: Belief, estimate: Estimate) -> None:
+    def estimated(self, leader: Filter, estimate: Estimate) -> None:
         """Note where the row lies from the cloud's place of rest."""
-        if self._chain is None or self._chain.belief is not belief:
+        if self._chain is None or self._chain.leader is not leader:
             if self._chain is not None:
                 self._chain.is_replaced = True
-            self._chain = _Chain(belief, belief.filter.best()[: belief.models.calibrated])
+            self._chain = _Chain(leader, leader.state.cloud.best()[: leader.state.model.calibrated])
             self._chains[estimate.segment].append(self._chain)
-        position, orientation = belief.summary().pose.towards(estimate.pose)
+        position, orientation = leader.estimate().pose.towards(estimate.pose)
         self._chain.rows.extend((len(self._chain.kernels), *position, *orientation))
 
     def rows(self, segment: int, stamps: Floats) -> np.ndarray:

@@ -1,41 +1,49 @@
 """What the models of beacons share: where each beacon is, and a range scale and offset to learn."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from pf_localization.geometry.transforms import Vector
+from pf_localization.geometry.transforms import Transform, Vector
 from pf_localization.sensors.beacons import MOST_AT_ONCE, Sighting
-from pf_localization.sensors.model import SEED_WIDTH, SensorModel, Site
+from pf_localization.sensors.model import SEED_WIDTH, Prior, SensorModel, Site
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.layout import Layout
+
+
+class Placed(list[Sighting]):
+    """Sightings, with the `places` of the beacons that are not where the site says."""
+
+    def __init__(self, sightings: Sequence[Sighting], places: Mapping[str, Vector]) -> None:
+        super().__init__(sightings)
+        self.places = dict(places)
 
 
 class BeaconModel(SensorModel):
     """A measured range is `range_scale` times the true one, plus `range_offset`."""
 
-    finds_position = True
-    errs_with_place = True
+    finds_position = errs_with_place = sees_beacons = True
 
     def __init__(self, name: str, settings: Any, site: Site, layout: Layout) -> None:
         super().__init__(name, settings, site, layout)
         self.sources = min(len(site.beacons), MOST_AT_ONCE)
-        self.displaced: dict[str, Vector] = {}  # where beacons have turned out to be
         used = "range" in settings.needed_fields()
         self._scale = layout.calibration(f"{name}.range_scale", 1.0, used * settings.scale_sigma)
         self._offset = layout.calibration(
             f"{name}.range_offset", 0.0, used * settings.offset_sigma, "m"
         )
 
-    def place_of(self, beacon: str) -> Vector:
-        """Return where a beacon is taken to be."""
-        return self.displaced.get(beacon) or self.site.beacons[beacon]
+    def prepare(self, reading: Sequence[Sighting], mount: Transform, prior: Prior) -> Any:
+        """Add where this hypothesis has found any displaced beacons to be."""
+        return Placed(reading, prior.beacons) if prior.beacons else reading
 
     def _positions(self, sightings: Sequence[Sighting]) -> Vector:
         """Return x, y and z of the G beacons as (G, 1) arrays."""
-        x, y, z = np.array([self.place_of(seen.beacon) for seen in sightings]).T[:, :, None]
+        moved, surveyed = getattr(sightings, "places", {}), self.site.beacons
+        places = [moved.get(seen.beacon) or surveyed[seen.beacon] for seen in sightings]
+        x, y, z = np.array(places).T[:, :, None]
         return x, y, z
 
     def _as_measured(self, distances: Floats, particles: Floats) -> Floats:

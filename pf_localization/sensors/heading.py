@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -17,9 +18,11 @@ from pf_localization.geometry.transforms import (
     conjugate,
     multiply,
     turn_between,
+    yaw_of,
 )
 from pf_localization.messages.context import Context
 from pf_localization.messages.reading import frame_of, quaternion_of
+from pf_localization.motion.mistakes import Mistake
 from pf_localization.sensors.conversion import Conversion, Measurement, Record, SensorType
 from pf_localization.sensors.model import Residuals, SensorModel, Site
 from pf_localization.smc.arrays import Floats
@@ -34,6 +37,14 @@ _PERIOD = SECOND // 5  # a heading errs slowly, so more readings would add only 
 _NED_IN_ENU = (math.sqrt(0.5), math.sqrt(0.5), 0.0, 0.0)
 _Z_DOWN_IN_Z_UP = (1.0, 0.0, 0.0, 0.0)
 _DISTURBANCE, _LEAST_DISTURBANCE = 0.7, 0.2  # radians
+
+# The other ways to give a heading, with the sign and the zero of each.
+CONVENTIONS = {
+    f"{way} from {zero}": (sign, quarters * math.pi / 2)
+    for way, sign in (("clockwise", -1), ("anticlockwise", 1))
+    for zero, quarters in (("north", 1), ("east", 0), ("south", -1), ("west", 2))
+    if (sign, quarters) != (1, 0)
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,6 +125,11 @@ class HeadingModel(SensorModel):
         self.sees_heading = getattr(settings, "use_heading", True)  # a gyro alone has no north
         sigma = _DISTURBANCE * self.sees_heading
         self._offset = layout.fault(f"{name}.disturbed", sigma, _LEAST_DISTURBANCE)
+        self.mistakes = [
+            Mistake(name, "heading convention", kind, mend=partial(_read_otherwise, *how))
+            for kind, how in CONVENTIONS.items()
+            if self.sees_heading
+        ]
 
     def residuals(
         self, reading: Heading, mount: Transform, poses: Poses, particles: Floats
@@ -126,6 +142,12 @@ class HeadingModel(SensorModel):
     def fingerprint(self, reading: Heading) -> Hashable:
         """Return the orientation."""
         return reading.orientation
+
+
+def _read_otherwise(sign: int, zero: float, reading: Heading) -> Heading:
+    """Return the heading `zero + sign * yaw`, at the same tilt."""
+    turn = about_z(zero + (sign - 1) * yaw_of(reading.orientation))
+    return reading._replace(orientation=multiply(turn, reading.orientation))
 
 
 HEADING = SensorType(HeadingSettings, HeadingConversion, HeadingModel)

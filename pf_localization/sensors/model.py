@@ -1,4 +1,8 @@
-"""What a sensor model is. Noise, outliers and slow errors are common to all: see `errors.py`."""
+"""What a sensor model is: its geometry. The estimator adds noise, outliers and biases to all.
+
+`prepare` runs once for each measurement and hypothesis. `residuals` must be pure, since the filter
+and the smoother call it again with other states.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
@@ -8,7 +12,9 @@ import numpy as np
 
 from pf_localization.geometry.poses import Poses
 from pf_localization.geometry.transforms import Transform, Vector
+from pf_localization.motion.mistakes import Mistake
 from pf_localization.motion.records import Twist
+from pf_localization.sensors.matching import Fit, Matcher
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.layout import Layout
 
@@ -41,12 +47,16 @@ class Judged(Residuals):
     Sources that are `unexplained` count as outliers, beside those that the filter finds.
     `slow_scales` has (G, k) factors up to 1 on the slow error, for a reading whose sigma is large
     for a passing reason. What they take away counts as white noise.
+    `fit` is how well the reading fits a map. `links` gives for each source the beacons whose
+    biases add up to its own, each with its sign: a difference of two ranges has +1 and -1.
     """
 
     log_weights: Floats | None
     rejected: Floats | None
     unexplained: Floats | None
     slow_scales: Floats | None
+    fit: Fit | None
+    links: Sequence[Mapping[str, float]] | None
 
     def __new__(
         cls,
@@ -57,11 +67,13 @@ class Judged(Residuals):
         rejected: Floats | None = None,
         unexplained: Floats | None = None,
         slow_scales: Floats | None = None,
+        fit: Fit | None = None,
+        links: Sequence[Mapping[str, float]] | None = None,
     ) -> "Judged":
         """Keep the extras beside the tuple, whose length is public."""
         self = super().__new__(cls, values, sigmas, sources)
         self.log_weights, self.rejected, self.unexplained = log_weights, rejected, unexplained
-        self.slow_scales = slow_scales
+        self.slow_scales, self.fit, self.links = slow_scales, fit, links
         return self
 
 
@@ -88,6 +100,18 @@ class Prior(Protocol):
     @property
     def moved(self) -> tuple[float, float]:
         """The metres and radians since this sensor's last measurement; infinite at its first."""
+
+    @property
+    def last_stamp(self) -> int | None:
+        """The stamp of that measurement."""
+
+    @property
+    def was_measured(self) -> bool:
+        """Whether that measurement said anything of the pose."""
+
+    @property
+    def beacons(self) -> Mapping[str, Vector]:
+        """Where beacons have turned out to be, that are not where the site says."""
 
     @property
     def twist(self) -> Twist | None:
@@ -117,6 +141,9 @@ class SensorModel(ABC):
         leans: Whether, in 2-D, its mount is to lean with the tilt that an IMU gives.
         is_relative: Whether it measures motion since its last reading. It then gets a `clone`:
             the columns of its position and the base's yaw at that time.
+        sees_beacons: Whether its sources are the site's beacons, each of which may be displaced.
+        matcher: What searches a map for its readings, in place of `seed`.
+        mistakes: The gross errors that it may have.
     """
 
     components: tuple[tuple[str, str], ...]
@@ -128,6 +155,9 @@ class SensorModel(ABC):
     leans = True
     is_relative = False
     clone: slice | None = None
+    sees_beacons = False
+    matcher: Matcher | None = None
+    mistakes: Sequence[Mistake] = ()
 
     def __init__(self, name: str, settings: Any, site: Site, layout: Layout) -> None:
         self.settings = settings
@@ -143,7 +173,7 @@ class SensorModel(ABC):
     ) -> Residuals:
         """Compare a reading with the base's N `poses`. `mount` is the sensor's pose on the base.
 
-        The last few of the N are not particles, but probes that find the slopes.
+        The last few of the N are not particles, but probes that find the Jacobian.
         """
 
     def seed(self, reading: Any, mount: Transform, poses: Poses, rng: np.random.Generator) -> Poses:

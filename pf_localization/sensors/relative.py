@@ -44,12 +44,10 @@ class RelativeModel(SensorModel):
     """Its readings are `Span`s."""
 
     is_relative = True
-    _cloned_at: int | None = None
 
     def prepare(self, reading: Span, mount: Transform, prior: Prior) -> Span:
         """Blank a reading that does not start where the particles were cloned."""
-        cloned_at, self._cloned_at = self._cloned_at, reading.end
-        return reading if reading.start == cloned_at else Span(reading.end, reading.end)
+        return reading if reading.start == prior.last_stamp else Span(reading.end, reading.end)
 
     def residuals(
         self, reading: Span, mount: Transform, poses: Poses, particles: Floats

@@ -5,12 +5,14 @@ the estimate, and correlates the innovations with that signature. So it says whi
 them and how large it is, and the estimate can be mended as if it had been known from the onset.
 """
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from pf_localization.smc.arrays import Floats
-from pf_localization.smc.small import inverse, ones, outer
+from pf_localization.smc.small import determinant, inverse, ones, outer
 
 _FREEDOM = 4.0
 _MOST_GAIN = 5.0  # in the log ratio from one measurement, which may be wild
@@ -130,3 +132,44 @@ class BiasTests(Signatures):
 
     def _by_fault(self) -> Floats:
         return self.errors.reshape(*self._pull.shape, -1)
+
+
+class ConstantTests(Signatures):
+    """B columns that the filter takes as known, and that may be off by constants.
+
+    This is the bias filter of Friedland's two-stage Kalman filter (1969). With g the (B, m)
+    signatures in an innovation ν of covariance S, it sums up
+
+        the information  Λ = Σ g S⁻¹ gᵀ   and the pull  b = Σ g S⁻¹ ν.
+    """
+
+    def __init__(self, columns: Sequence[int], size: int) -> None:
+        super().__init__(len(columns), size)
+        self._sums = np.zeros((len(columns), len(columns) + 1))  # Λ, and b beside it
+        self.restart(columns)
+
+    def restart(self, columns: Sequence[int]) -> None:
+        """Forget the evidence, and what the filter has taken in of each constant."""
+        self.errors[:] = self._sums[:] = 0.0
+        self.errors[range(len(columns)), columns] = 1.0
+
+    def fade(self, kept: float) -> None:
+        """Keep only a share of the evidence."""
+        self._sums *= kept
+
+    def observe(self, step: KalmanStep) -> None:
+        """Follow an update."""
+        signatures = self._update(step)
+        both = np.concatenate([signatures, step.innovation[None]])
+        self._sums += signatures.dot(step.inverse).dot(both.T)
+
+    def verdict(self, rows: slice, variances: Floats) -> tuple[float, Floats, Floats]:
+        """Test some of the B with a prior N(0, Σ) of these variances, and the others at zero.
+
+        Return the log Bayes factor ½ (bᵀ C b + log |C| − log |Σ|), the sizes C b, and their
+        covariance C = (Λ + Σ⁻¹)⁻¹.
+        """
+        pull = self._sums[rows, -1]
+        covariance = inverse(self._sums[rows, rows] + np.diag(1 / variances))
+        sizes, shrinking = covariance.dot(pull), determinant(covariance / variances)
+        return 0.5 * (float(sizes.dot(pull)) + math.log(shrinking)), sizes, covariance

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pf_localization.smc import estimates
-from pf_localization.smc.arrays import Floats
+from pf_localization.smc.arrays import Floats, Indices
 from pf_localization.smc.filter import ParticleFilter
 from pf_localization.smc.glr import Signatures
 from pf_localization.smc.modes import cells
@@ -20,6 +20,7 @@ from pf_localization.smc.noise import standard_normal
 from pf_localization.smc.noise_levels import NoiseLevels, Numbers
 from pf_localization.smc.regularisation import Regulariser, whitener
 from pf_localization.smc.small import diagonals, inverse, outer, transform
+from pf_localization.smc.weights import Weights
 
 PROBE = 1e-5  # the step of a finite difference, in any column's unit
 
@@ -44,8 +45,11 @@ def with_probes(particles: Floats, reference: Floats) -> Floats:
     return states.T
 
 
-def slopes(values: Floats, count: int) -> Floats:
-    """Return the (..., s) derivatives in (..., N + 1 + s) values of `with_probes`' states."""
+def differences(values: Floats, count: int) -> Floats:
+    """Return the (..., s) Jacobian, from (..., N + 1 + s) values at `with_probes`' states.
+
+    The values are in their own units, such as metres or radians, so that only a jump changes by 1.
+    """
     changes = values[..., count + 1 :] - values[..., count : count + 1]
     changes[~(np.abs(changes) < 1.0)] = 0.0  # where an angle wraps
     changes *= 1 / PROBE
@@ -53,104 +57,131 @@ def slopes(values: Floats, count: int) -> Floats:
 
 
 class MarginalisedFilter(ParticleFilter):
-    """Particles of which the `regulariser`'s sampled columns are drawn, with a `shared` covariance.
+    """Particles of which the `regulariser`'s sampled columns are drawn.
 
-    Resampling is the caller's to start, with `renew`.
+    Particle i stands for the Gaussian N(xᵢ, P), and P is the `kalman_covariance` of them all.
+    Resampling is the caller's to start, with `pool_and_resample`.
     """
 
     def __init__(
         self,
         particles: Floats,
-        variances: Floats,
+        covariance: Floats,
         levels: NoiseLevels,
         regulariser: Regulariser,
         rng: np.random.Generator,
         **options: Any,
     ) -> None:
         super().__init__(particles, rng, ess_threshold=0.0, regulariser=regulariser, **options)
-        self.shared = np.diag(variances)
+        self.kalman_covariance = covariance
         self.levels = levels
         self.tests: list[Signatures] = []  # which follow its moves
         self._shape, self._sampled = regulariser.shape, regulariser.sampled
 
     def covariance(self) -> Floats:
         """Return the (d, d) covariance of the mixture."""
-        total: Floats = super().covariance() + self.shared
+        total: Floats = super().covariance() + self.kalman_covariance
         return total
 
     def move(self, transition: Transition) -> Floats:
-        """Bring the covariance up to a move that the particles have made. Return its noise."""
+        """P ← F P Fᵀ + Q, for a move that the particles have made. Return Q."""
         jacobian, size = transition.jacobian, len(transition.jacobian)
-        transform(self.shared, jacobian)
+        transform(self.kalman_covariance, jacobian)
         noise = self.levels.move(*transition)
-        self.shared[:size, :size] += noise
+        self.kalman_covariance[:size, :size] += noise
         for test in self.tests:
             test.move(jacobian)
         self._wrap_angles()
         return noise
 
     def relax(self, kept: Floats, scaled: Floats, given: Floats | None, levels: Numbers) -> None:
-        """Keep a (d,) share of each column, and add variances: some `scaled` by their `levels`."""
+        """Take a Gauss-Markov step: x ← a x, P ← a P a + diag(q), where a is the (d,) `kept`.
+
+        q is `scaled` times the noise scales of its `levels`, plus what is `given`.
+        """
         self.particles *= kept
-        self.shared *= outer(kept)
-        diagonals(self.shared)[:] += self.levels.relax(kept, scaled, given, levels)
+        self.kalman_covariance *= outer(kept)
+        diagonals(self.kalman_covariance)[:] += self.levels.relax(kept, scaled, given, levels)
         for test in self.tests:
             test.errors *= kept
 
     def correct(self, jacobian: Floats, covariance: Floats, innovations: Floats) -> None:
-        """Take the Kalman step for (m, N) innovations of an (m, m) covariance."""
-        cross = jacobian.dot(self.shared)
+        """Take the Kalman step for (m, N) innovations ν of an (m, m) covariance S.
+
+        K = P Hᵀ S⁻¹,  xᵢ ← xᵢ + K νᵢ,  P ← P − K H P
+        """
+        cross = jacobian.dot(self.kalman_covariance)
         gain = inverse(covariance).dot(cross).T
         self.particles += gain.dot(innovations).T
-        shared = self.shared - gain.dot(cross)
-        self.shared = 0.5 * (shared + shared.T)
+        shared = self.kalman_covariance - gain.dot(cross)
+        self.kalman_covariance = 0.5 * (shared + shared.T)
 
     def mend(self, shift: Floats, covariance: Floats) -> None:
         """Move every particle by a (d,) shift, which is uncertain by a (d, d) covariance."""
         self.particles += shift
-        self.shared += covariance
+        self.kalman_covariance += covariance
         self.levels.add(covariance)
         self._wrap_angles()
 
-    def pin(self, column: int) -> None:
-        """Condition on a column being exactly zero."""
-        jacobian = np.eye(1, len(self.shared), column)
-        variance = self.shared[column, column] + 1e-12
-        self.correct(jacobian, np.array([[variance]]), -self.particles.T[[column]])
-        self.particles[:, column] = self.shared[column] = self.shared[:, column] = 0.0
+    def keep(self, members: Indices) -> None:
+        """Drop all particles but some."""
+        log = np.log(self.weights[members] + 1e-300)
+        self.particles = self.particles.T.take(members, axis=1).T
+        self._weights = Weights.uniform(len(members))
+        self._weigh(log)
+
+    def condition(self, column: int, value: float, variance: float) -> None:
+        """Take a direct measurement of one column. With no variance, it is known from now on."""
+        innovations = value - self.particles[:, column]
+        total = self.kalman_covariance[column, column] + variance + 1e-12
+        if variance:
+            self._weigh(-0.5 * innovations**2 / total)
+        self.correct(
+            np.eye(1, self.particles.shape[1], column), np.array([[total]]), innovations[None]
+        )
+        if not variance:
+            self.particles[:, column] = value
+            self.kalman_covariance[column] = self.kalman_covariance[:, column] = 0.0
         self.levels.restart(self.covariance())
 
     def slip_for(self, jacobian: Floats, innovation: Floats) -> Floats:
         """Return the (d,) move of the sampled columns that explains an innovation, and allow it."""
-        slip, sampled = np.zeros(len(self.shared)), self._sampled
+        slip, sampled = np.zeros(len(self.kalman_covariance)), self._sampled
         slip[:sampled] = np.linalg.lstsq(jacobian[:, :sampled], innovation, rcond=1e-3)[0]
-        self.shared += outer(slip)
+        self.kalman_covariance += outer(slip)
         return slip
 
     def keep_above(self, column: int, least: float) -> None:
         """Project the mean onto a bound, with all that is correlated with that column."""
         if (short := least - self.weights.dot(self.particles[:, column])) > 0:
-            self.particles += self.shared[column] * (short / (self.shared[column, column] + 1e-300))
+            self.particles += self.kalman_covariance[column] * (
+                short / (self.kalman_covariance[column, column] + 1e-300)
+            )
 
     def draw(self, share: float = 1.0, steer: Callable[[Floats], None] | None = None) -> None:
         """Draw a `share` of the sampled columns' shared variance, and condition the others on it.
 
         `steer` may change the (d, N) moves in place, where the covariance is in local axes.
         """
+        if share <= 0:
+            return
         sampled = self._sampled
-        loadings = self.shared[:, :sampled] @ whitener(self.shared[:sampled, :sampled]).T
+        loadings = (
+            self.kalman_covariance[:, :sampled]
+            @ whitener(self.kalman_covariance[:sampled, :sampled]).T
+        )
         loadings *= share**0.5
         draws = standard_normal(loadings.shape[1], len(self.particles), self._rng)
         moves = loadings @ (draws - (draws @ self.weights)[:, None])
         if steer is not None:
             steer(moves)
         self.particles.T[:] += moves
-        self.shared -= loadings @ loadings.T
+        self.kalman_covariance -= loadings @ loadings.T
         if share == 1:
-            self.shared[:sampled] = self.shared[:, :sampled] = 0.0
+            self.kalman_covariance[:sampled] = self.kalman_covariance[:, :sampled] = 0.0
         self._wrap_angles()
 
-    def renew(self, count: int) -> None:
+    def pool_and_resample(self, count: int) -> None:
         """Resample, after pooling whatever spread of the means the drawn columns do not explain.
 
         Resampling would thin that spread. In the shared covariance it is safe.
@@ -168,6 +199,6 @@ class MarginalisedFilter(ParticleFilter):
             drawn, rest = offsets[:sampled], offsets[sampled:]
             white = whitener((drawn * weights) @ drawn.T) @ drawn
             rest -= (rest @ (white * weights).T) @ white
-            self.shared[sampled:, sampled:] += mass * (rest * weights) @ rest.T
+            self.kalman_covariance[sampled:, sampled:] += mass * (rest * weights) @ rest.T
             self.particles.T[sampled:, members] -= rest
         self.resample(count)

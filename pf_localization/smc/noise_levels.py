@@ -4,10 +4,16 @@ This is the recursive prediction-error method (Ljung and Söderström, 1983) on 
 the factors. It needs the derivatives of a Kalman filter's covariance with respect to those, and
 they are its error budget: the parts of the covariance that stem from each noise. Carrying the
 budget along is what tells a noisy sensor from noisy motion, and a white error from a slow one.
+
+With θ the logarithms, ν an innovation, S = Σ Sⱼ its covariance in parts, and mⱼ = H ∂x/∂θⱼ:
+
+    score        gⱼ  = ½ (νᵀ S⁻¹ Sⱼ S⁻¹ ν − tr(S⁻¹ Sⱼ)) + mⱼᵀ S⁻¹ ν
+    information  Iⱼₖ += ½ tr(S⁻¹ Sⱼ S⁻¹ Sₖ) + mⱼᵀ S⁻¹ mₖ
+    step         θ  += I⁻¹ g
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -52,6 +58,25 @@ class NoiseLevels:
     def sigmas(self) -> Floats:
         """Return the standard deviation of the logarithm of each of `factors`."""
         return np.append(0.0, np.sqrt(np.linalg.inv(self._information).diagonal()))
+
+    def limit_to(self, other: "NoiseLevels") -> None:
+        """Expect no more noise of any kind than another filter does."""
+        self._logs = np.minimum(self._logs, other._logs)
+        self.factors[1:] = np.exp(self._logs)
+
+    def assume(self, logs: Mapping[int, float]) -> None:
+        """Start from known logarithms of some factors, by number. They stay as open to change."""
+        self._logs = self._logs.copy()
+        for number, log in logs.items():
+            self._logs[number - 1] = min(
+                max(log, self._limits[0, number - 1]), self._limits[1, number - 1]
+            )
+        self.factors[1:] = np.exp(self._logs)
+
+    def relearn(self) -> None:
+        """Forget all that was learned, as it was under a model that has turned out wrong."""
+        self._logs, self._information = self._means, self._prior.copy()
+        self.factors[1:] = np.exp(self._logs)
 
     def restart(self, covariance: Floats) -> None:
         """Begin a new budget, in which all of `covariance` is given."""

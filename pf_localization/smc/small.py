@@ -43,6 +43,16 @@ def inverse(matrix: Floats) -> Floats:
     return np.linalg.inv(matrix)
 
 
+def determinant(matrix: Floats) -> float:
+    """Return the determinant of a square matrix."""
+    if len(matrix) == 1:
+        return float(matrix.item())
+    if len(matrix) == 2:
+        (a, b), (c, d) = matrix.tolist()
+        return float(a * d - b * c)
+    return float(np.linalg.det(matrix))
+
+
 def inverse_root(covariance: Floats) -> Floats:
     """Return the inverse of a covariance's lower Cholesky factor."""
     if len(covariance) == 1:

@@ -68,6 +68,11 @@ class Health:
         self.inputs[name].notes[cause] += 1
         self.warn(name, cause, advice)
 
+    def revise(self, name: str, cause: str, advice: str) -> None:
+        """Record a fault that was worked around, and keep the advice with its latest figures."""
+        self.note(name, cause, advice)
+        self.warnings[name, cause] = f"{name}: {advice}"
+
     def warn(self, name: str, cause: str, advice: str) -> None:
         """Log the advice, unless this input has had this fault before."""
         if (now := self.now) is not None:

@@ -61,7 +61,7 @@ def test_a_cloud_that_widens_without_measurements_gets_its_particles_back():
 @pytest.mark.parametrize("count", [100, 400, 1500])
 def test_a_cloud_is_shown_as_any_number_of_poses_with_the_same_moments(count):
     robot = Robot(AT_ORIGIN, sensor("position")).drive(5, each=Robot.send_fix)
-    positions, _, weights = robot.localizer.belief.cloud(robot.localizer.track.end, count)
+    positions, _, weights = robot.localizer.cloud(count)
     assert len(np.unique(positions[:, 0])) == count
     mean, sigmas = weights @ positions, robot.sigmas[:2]
     assert (np.abs(mean - robot.estimate.pose.position)[:2] < 0.5 * sigmas).all()

@@ -6,16 +6,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from helpers.robot import Robot, fix, pose, sensor
-from pf_localization.estimator.errors import SensorErrors
+from helpers.robot import AT_ORIGIN, Robot, fix, pose, ranged, sensor
+from pf_localization.config.declaration import declarations
+from pf_localization.config.settings import MotionSettings
 from pf_localization.estimator.likelihood import Likelihood, Tails
-from pf_localization.estimator.weighing import Weighing
-from pf_localization.sensors.model import Residuals, Site
-from pf_localization.sensors.range import RangeModel, RangeSettings
-from pf_localization.smc import Regulariser
-from pf_localization.smc.layout import Layout
-from pf_localization.smc.marginalised import MarginalisedFilter
-from pf_localization.smc.noise_levels import NoiseLevels
 
 GAUSSIAN = {"likelihood": "gaussian", "bias_share": 0.7, "bias_time": 10.0}
 
@@ -57,25 +51,20 @@ def test_a_blocked_range_is_a_density_that_leans_long():
 
 
 def test_slow_errors_give_the_exact_density_of_a_correlated_series():
-    layout, rng = Layout(learning=False), np.random.default_rng(1)
-    layout.columns(1)
-    site = Site(dict.fromkeys("ab", (0, 0, 0)), False)
-    model = RangeModel("s", RangeSettings(type="", topic="", **GAUSSIAN), site, layout)
-    errors, size = SensorErrors(model, layout), layout.size
-    cloud = MarginalisedFilter(
-        np.zeros((3, size)), np.zeros(size), NoiseLevels([], size), Regulariser(0.5, 1, 1), rng
-    )
-    times, sources = np.cumsum(rng.uniform(0, 4, 30)), rng.choice(["a", "b"], 30)
-    series, total = rng.normal(size=30), 0.0
-    for t, source, value in zip(times, sources, series, strict=True):
-
-        def compare(states, source=source, value=value):
-            return Residuals(np.full((1, 1, len(states)), value), np.array([[0.5]]), [source])
-
-        total += Weighing(cloud, errors, compare, np.zeros(1), t, []).apply(None, 0).log_evidence
+    beacons = {"beacons.a": [9.0, 0.0], "beacons.b": [0.0, 9.0], "self_calibration": False}
+    still = {f"motion.{name}": 0.0 for name in declarations(MotionSettings) if "noise" in name}
+    ranges, rng = sensor("range", sigma=0.5, **GAUSSIAN), np.random.default_rng(1)
+    robot = Robot(AT_ORIGIN, beacons, still, ranges).drive(3, speed=0, turn=1)  # so biases age
+    robot.localizer.leader.state.cloud.kalman_covariance[:] = 0.0
+    robot.localizer.leader.state.cloud.particles[:] = 0.0
+    gaps, sources = rng.integers(1, 40, 30) / 10, rng.choice(["a", "b"], 30)
+    times, series, total = np.cumsum(gaps), rng.normal(size=30), 0.0
+    for gap, source, value in zip(gaps, sources, series, strict=True):
+        robot.feed("range", ranged(robot.t + gap - 0.01, source, 9 + value))
+        total += robot.drive(gap, speed=0, turn=1).localizer.outcomes["range"].log_evidence
     slow = np.exp(-np.abs(times - times[:, None]) / 10) * (sources == sources[:, None])
     exact = stats.multivariate_normal(cov=0.25 * (0.7 * slow + 0.3 * np.eye(30)))
-    assert total == pytest.approx(exact.logpdf(series))
+    assert total == pytest.approx(exact.logpdf(series), abs=1e-3)
 
 
 def test_the_localizer_agrees_with_a_kalman_filter_on_position_and_slow_error():

@@ -119,7 +119,7 @@ def test_wheels_that_spin_are_named_and_believed_again_afterwards(grip):
     assert robot.named() == {("odometry", "slipping")}
     robot.grip = 1.0
     assert max(robot.weave(10).errors) < 1.0 and robot.error < 0.15
-    assert robot.localizer.belief.faults.active == []
+    assert robot.localizer.leader.state.faults == {}
     assert robot.localizer.calibration()["odometry_scale"].value == pytest.approx(1, abs=0.03)
 
 
@@ -148,7 +148,7 @@ def test_a_disturbed_compass_does_not_turn_the_robot():
     assert robot.named() == {("imu", "disturbed")}
     robot.compass_error = 0.0
     assert max(robot.weave(8).yaw_errors) < 0.12
-    assert robot.localizer.belief.faults.active == []
+    assert robot.localizer.leader.state.faults == {}
 
 
 def test_a_moved_anchor_is_named_with_where_it_seems_to_be():

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pf_localization import sim
-from pf_localization.maps.distances import field_of
+from pf_localization.maps.distances import DistanceField
 from pf_localization.maps.grid import grid_from_message
 from pf_localization.sensors.scan.overlay import Overlay
 from pf_localization.sim.building import outer_walls
@@ -49,7 +49,7 @@ def indoors(building=ROOM, *sensors, duration=8.0, **changes):
 
 
 def field(building):
-    return field_of(grid_from_message(building.map_message(header(0, "map"))))
+    return DistanceField(grid_from_message(building.map_message(header(0, "map"))))
 
 
 def overlay(building, pose, *, on=None, t=0.0, seed=0):
@@ -59,4 +59,6 @@ def overlay(building, pose, *, on=None, t=0.0, seed=0):
     ranges = building.ranges(t, np.array([pose[:2]]), directions)
     ranges += np.random.default_rng(seed).normal(0.0, 0.02, len(ranges))
     seen = ranges < 12
-    return Overlay(on or field(building), ranges[seen] * np.exp(1j * angles[seen]), 0j).spaced()
+    return Overlay.of(
+        on or field(building), ranges[seen] * np.exp(1j * angles[seen]), 0j, np.zeros(0)
+    )

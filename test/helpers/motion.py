@@ -30,30 +30,31 @@ class Motion:
         self._layout = Layout(learning)
         settings = MotionSettings(model=model, **settings)
         self._model = MODELS[model](settings, self._layout, gyros, seen)
-        means, variances = self._layout.prior({})
+        means, _ = self._layout.prior({}, set())
         poses = (
             tuple(np.array([part]) for part in group)
             for group in (start.position, start.orientation)
         )
-        self._model.place(means[None], variances, Transform(*poses))
+        (columns,), _, self._chart = self._model.place(Transform(*poses))
+        means[: len(columns)] = columns
         self.state, self.heading = means, self._model.heading
 
     def moved(self, state, step):
         """Return the state after a step, the Jacobian, the noise, and a `Motion` that is there."""
-        after, states = copy.deepcopy(self), state[None].copy()
-        transition = after._model.move(states, state, step)
-        after.state = states[0]
+        after = copy.copy(self)
+        (after.state,), transition = self._model.predict(state[None], state, self._chart, step)
+        after._chart = self._model.chart_after(self._chart, step)
         return after.state, transition.jacobian, transition.noises.sum(axis=0), after
 
     def poses(self, states):
         """Return the (N, 3) positions and the N rotations of (N, d) states."""
-        poses = self._model.poses(states, Step())
+        poses = self._model.poses(states, self._chart, Step())
         parts = np.transpose(np.broadcast_arrays(*poses.position, *poses.orientation))
         return parts[:, :3], Rotation.from_quat(parts[:, 3:])
 
     def pose_covariance(self, state, covariance):
         """Return the (6, 6) covariance that is published for a Gaussian state."""
-        return self._model.summary(state[None], np.ones(1), state, covariance)[1]
+        return self._model.summary(state[None], np.ones(1), state, covariance, self._chart)[1]
 
     def velocity(self, state, sensed):
         """Return the six velocities that are published."""
@@ -63,12 +64,11 @@ class Motion:
         """Return the (6, 6) covariance that is published with them."""
         cloud = MarginalisedFilter(
             np.tile(state, (2, 1)),
-            np.zeros(len(state)),
+            covariance,
             NoiseLevels(self._layout.levels, self._layout.size),
             Regulariser(0.5, self._model.shape, self._model.sampled),
             np.random.default_rng(0),
         )
-        cloud.shared = covariance
         return self._model.twist_covariance(state, cloud, twist)
 
     def steered(self, draws, state, reference):

@@ -54,7 +54,7 @@ def localize(scenario, values=None, *, known_start=False, edit=None, watch=None)
             continue
         for estimate in pipeline.feed(names[event.topic], edit(event) if edit else event.message):
             t = estimate.stamp / 1e9 - scenario.epoch
-            rows.append((estimate, t, localizer.state, len(localizer.belief.filter.particles)))
+            rows.append((estimate, t, localizer.state, localizer.particle_count))
             if watch:
                 watch(t, pipeline)
     estimates, times, states, counts = zip(*rows, strict=True)

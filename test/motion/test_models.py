@@ -35,24 +35,32 @@ class Cloud:
     def __init__(self, model, start=None, count=3, learning=False, gyros=(), seen=True, **named):
         settings, self.layout = MotionSettings(model=model, **SILENT | named), Layout(learning)
         self.motion = MODELS[model](settings, self.layout, gyros, seen)
-        means, variances = self.layout.prior({})
+        means, variances = self.layout.prior({}, set())
         particles = np.tile(means, (count, 1))
         poses = (tuple(np.full(count, part) for part in group) for group in start or Transform())
-        self.motion.place(particles, variances, Transform(*poses))
+        columns, _, self.chart = self.motion.place(Transform(*poses))
+        particles[:, : columns.shape[1]] = columns
         levels = NoiseLevels(self.layout.levels, self.layout.size)
         regulariser = Regulariser(0.5, self.motion.shape, self.motion.sampled)
         rng, angles = np.random.default_rng(0), self.motion.angles
         self.filter = MarginalisedFilter(
-            particles, 0 * variances, levels, regulariser, rng, angles=angles
+            particles, np.diag(0 * variances), levels, regulariser, rng, angles=angles
         )
         self.particles = self.filter.particles
 
     def move(self, step, times=1):
         for _ in range(times):
-            self.filter.move(self.motion.move(self.particles, self.filter.mean(), step))
+            mean = self.filter.mean()
+            self.particles[:], transition = self.motion.predict(
+                self.particles, mean, self.chart, step
+            )
+            self.chart = self.motion.chart_after(self.chart, step)
+            self.filter.move(transition)
             self.filter.draw()
         cloud = self.filter
-        return self.motion.summary(self.particles, cloud.weights, cloud.mean(), cloud.shared)
+        return self.motion.summary(
+            self.particles, cloud.weights, cloud.mean(), cloud.kalman_covariance, self.chart
+        )
 
 
 def step(x=0.0, y=0.0, yaw=0.0, seconds=1.0):
@@ -74,7 +82,7 @@ def step(x=0.0, y=0.0, yaw=0.0, seconds=1.0):
 def test_exact_moves_agree_three_ways(model, move, expected):
     start = Transform((1.0, 2.0, 0.0), about_z(math.pi / 2))
     cloud = Cloud(model, start)
-    ahead = cloud.motion.poses(cloud.particles, move)
+    ahead = cloud.motion.poses(cloud.particles, cloud.chart, move)
     assert [part[0] for part in ahead.position[:2]] == pytest.approx(expected[:2])
     for pose in cloud.motion.carry_on(start, cloud.particles[0], move), cloud.move(move)[0]:
         assert (*pose.position[:2], pose.yaw) == pytest.approx(expected)
@@ -107,7 +115,9 @@ def test_each_particle_undoes_its_own_calibration(model):
 @ODOMETRY_MODELS
 def test_a_shift_in_time_goes_on_at_the_twist(model):
     cloud, twist = Cloud(model), Twist((2.0, 0.0, 0.0), (0.0, 0.0, 0.5))
-    poses = cloud.motion.poses(cloud.particles, Step(), (twist, np.array([-0.1, 0.0, 0.1])))
+    poses = cloud.motion.poses(
+        cloud.particles, cloud.chart, Step(), (twist, np.array([-0.1, 0.0, 0.1]))
+    )
     assert poses.position[0] == pytest.approx([-0.2, 0, 0.2])
     assert poses.yaw == pytest.approx([-0.05, 0, 0.05])
 

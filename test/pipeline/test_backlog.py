@@ -62,7 +62,7 @@ def test_a_flood_is_shed_oldest_first_and_costs_neither_odometry_nor_other_senso
 
 def served(computer, rates):
     """Return how many measurements each sensor gets through in 20 s, where 25 a second fit."""
-    queue, counts = backlog.Backlog(Health(rates, print), len(rates), 0.5), Counter()
+    queue, counts = backlog.Backlog(Health(rates, print), 0.5), Counter()
     for tick in range(200):
         computer.now = max(computer.now, tick / 10)
         due = [Measurement(tick, name, 0) for name in rates for _ in range(rates[name] // 10)]

@@ -4,10 +4,16 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.stats import multivariate_normal
 
 from pf_localization.smc import Regulariser
-from pf_localization.smc.glr import BiasTests, JumpTests
-from pf_localization.smc.marginalised import MarginalisedFilter, Transition, slopes, with_probes
+from pf_localization.smc.glr import BiasTests, ConstantTests, JumpTests
+from pf_localization.smc.marginalised import (
+    MarginalisedFilter,
+    Transition,
+    differences,
+    with_probes,
+)
 from pf_localization.smc.noise_levels import FIXED, Level, NoiseLevels
 
 # A position that moves at a constant, unknown speed, and is measured.
@@ -18,9 +24,7 @@ WALK = np.diag([1.0, 0.0])[None]
 def cloud_of(count, seed, variances=(1.0, 1.0)):
     size, rng = len(variances), np.random.default_rng(seed)
     levels, regulariser = NoiseLevels([], size), Regulariser(0.5, 1, 1)
-    return MarginalisedFilter(
-        np.zeros((count, size)), np.array(variances), levels, regulariser, rng
-    )
+    return MarginalisedFilter(np.zeros((count, size)), np.diag(variances), levels, regulariser, rng)
 
 
 @pytest.mark.parametrize("share", [0.3, 1.0])
@@ -37,12 +41,12 @@ def test_a_constant_is_learned_as_exactly_as_by_a_kalman_filter(seed, share):
 
         cloud.particles[:, 0] += cloud.particles[:, 1]
         cloud.move(Transition(F, WALK, (FIXED,)))
-        innovations, variance = z - cloud.particles[:, 0], cloud.shared[0, 0] + 4
+        innovations, variance = z - cloud.particles[:, 0], cloud.kalman_covariance[0, 0] + 4
         cloud.update(lambda _, z, variance=variance: -0.5 * z * z / variance, innovations)
         cloud.correct(H, np.array([[variance]]), innovations[None])
         cloud.draw(share)
         if cloud.ess < 150:
-            cloud.renew(300)
+            cloud.pool_and_resample(300)
     assert (np.abs(cloud.mean() - mean) < 0.25 * np.sqrt(covariance.diagonal())).all()
     assert cloud.covariance().diagonal() == pytest.approx(covariance.diagonal(), rel=0.2)
 
@@ -52,17 +56,17 @@ def test_a_constant_is_learned_as_exactly_as_by_a_kalman_filter(seed, share):
 def test_drawing_and_renewing_keep_the_moments(seed, share):
     cloud = cloud_of(4000, seed, (1.0, 1.0, 1.0))
     root = np.random.default_rng(seed).normal(size=(3, 3)) + 3 * np.eye(3)
-    cloud.shared = root @ root.T
+    cloud.kalman_covariance = root @ root.T
     cloud.draw(share)
     assert cloud.mean() == pytest.approx(np.zeros(3), abs=1e-9)
-    cloud.renew(4000)
+    cloud.pool_and_resample(4000)
     assert np.abs(cloud.covariance() - root @ root.T).max() < 0.1 * (root @ root.T).max()
-    assert np.linalg.eigvalsh(cloud.shared).min() > -1e-9
+    assert np.linalg.eigvalsh(cloud.kalman_covariance).min() > -1e-9
 
 
-def test_probes_give_the_slopes():
+def test_probes_give_the_jacobian():
     states = with_probes(np.zeros((5, 2)), np.array([2.0, 3.0]))
-    assert slopes(states[:, 0] ** 2 * states[:, 1], 5) == pytest.approx([12, 4], rel=1e-4)
+    assert differences(states[:, 0] ** 2 * states[:, 1], 5) == pytest.approx([12, 4], rel=1e-4)
 
 
 def kalman_run(levels, measurements, tests=(), direct=None):
@@ -110,3 +114,16 @@ def test_a_bias_test_is_the_exact_posterior_of_the_augmented_model():
     noise = 1 + np.minimum.outer(steps, steps) + np.eye(20)
     weights = np.linalg.solve(noise, np.ones(20))
     assert test.verdicts()[1].item() == pytest.approx(weights @ z / (weights.sum() + 1 / 4))
+
+
+def test_a_constant_has_the_exact_bayes_factor_of_the_augmented_model():
+    z, test = np.random.default_rng(2).normal(0.4, 1, 20).cumsum(), ConstantTests([1], 2)
+    list(kalman_run(NoiseLevels([], 2), z, [test]))
+    steps = np.arange(1.0, 21)
+    spike = 1 + np.minimum.outer(steps, steps) + np.eye(20)
+    slab = spike + 0.25 * np.outer(steps, steps)
+    evidence, size, variance = test.verdict(slice(1), np.array([0.25]))
+    densities = [multivariate_normal(cov=each).logpdf(z) for each in (slab, spike)]
+    assert evidence == pytest.approx(densities[0] - densities[1])
+    assert size.item() == pytest.approx(0.25 * steps @ np.linalg.solve(slab, z))
+    assert variance.item() == pytest.approx(0.25 - 0.25**2 * steps @ np.linalg.solve(slab, steps))

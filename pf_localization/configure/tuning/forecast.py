@@ -9,7 +9,7 @@ import math
 import random
 
 from pf_localization.config.settings import Settings
-from pf_localization.estimator.belief import Belief
+from pf_localization.estimator.filter import Filter
 from pf_localization.estimator.listener import Listener
 from pf_localization.motion.track import Track
 from pf_localization.pipeline.localizer import Localizer
@@ -43,36 +43,36 @@ class Forecast(Listener):
         self._nearest, self._farthest = horizon(localizer.settings)
         self._lots = random.Random(0)  # A fixed gap could pick the same beacon every time.
         self._segment = localizer.segment
-        self._copy: Belief | None = None
+        self._copy: Filter | None = None
         self._knows_until = -math.inf  # the stamp of the last measurement that the copy learned
         self._last_weighed: float | None = None
         self._due: dict[str, float] = {}
         localizer.listeners.append(self)
 
-    def weighing(self, belief: Belief, measurement: Measurement, track: Track) -> None:
+    def weighing(self, leader: Filter, measurement: Measurement, track: Track) -> None:
         """Score the measurement if it is far enough ahead of what the copy knows."""
         localizer, now = self._localizer, measurement.stamp / SECOND
         # A cloud that has just been drawn about this very measurement has predicted nothing.
-        if localizer.belief is None or localizer.segment != self._segment:
+        if not leader.state.last or localizer.segment != self._segment:
             self._segment, self._copy, self._due = localizer.segment, None, {}
         elif self._last_weighed is not None:
             if self._copy is None or now - self._knows_until > self._farthest:
-                self._copy, self._knows_until = belief.fork(), self._last_weighed
+                self._copy, self._knows_until = leader.fork(), self._last_weighed
             due = self._due.get(measurement.source, -math.inf)
             if now - self._knows_until >= self._nearest and now >= due:
                 self._due[measurement.source] = now + self._lots.uniform(0, _GAP)
                 self.log_densities.append(_log_density(self._copy, measurement, track))
         self._last_weighed = now
 
-    def moved(self, belief: Belief, jacobian: Floats) -> None:
+    def moved(self, leader: Filter, jacobian: Floats) -> None:
         """Keep the copy up with the robot, since one long step would cut the corners."""
         if self._copy is not None and self._localizer.segment == self._segment:
-            self._copy.follow(belief.anchor)
+            self._copy.predict(leader.state.anchor)
 
 
-def _log_density(belief: Belief, measurement: Measurement, track: Track) -> float:
+def _log_density(leader: Filter, measurement: Measurement, track: Track) -> float:
     try:
-        density = belief.predict(measurement, track)
+        density = leader.log_predictive(measurement, track)
     except Unusable:
         return _WORST
     return density if density > _WORST else _WORST

@@ -25,6 +25,7 @@ from pf_localization.sensors.beacons import (
     Sighting,
 )
 from pf_localization.sensors.model import SEED_WIDTH, Judged, Residuals, Site
+from pf_localization.sensors.mounts import ANY, turned_mounts
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.estimates import wrap
 from pf_localization.smc.layout import Layout
@@ -51,6 +52,7 @@ class LandmarkModel(BeaconModel):
         self._rows = slice(0 if self._has_range else 1, 3 if site.is_3d else 2)
         self._has_facing = bool(site.orientations)
         self.components = (*every[self._rows], *[("facing", "rad")] * self._has_facing)
+        self.mistakes = turned_mounts(name, ANY)
         # 1 if what is taken for a range is really a camera's depth.
         prior = settings.depth_sigma if settings.measures == "range" else 0.0
         self._depth = layout.calibration(f"{name}.depth_share", 0.0, prior)

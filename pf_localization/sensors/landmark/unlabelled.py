@@ -38,6 +38,7 @@ class AssociatingModel(LandmarkModel):
 
     def prepare(self, reading: Sequence[Sighting], mount: Transform, prior: Prior) -> Any:
         """Find the landmarks that are worth considering."""
+        reading = super().prepare(reading, mount, prior)
         if reading[0].beacon:
             return reading
         found = self._detections(reading, mount)
@@ -71,8 +72,9 @@ class AssociatingModel(LandmarkModel):
         names = [
             landmarks.names[i] * bool(ok) for i, ok in zip(rivals[:, 0], is_matched, strict=True)
         ]
-        places = landmarks.places.copy() if self.displaced else landmarks.places
-        for name, place in self.displaced.items():
+        displaced = getattr(sightings, "places", {})
+        places = landmarks.places.copy() if displaced else landmarks.places
+        for name, place in displaced.items():
             places[landmarks.names.index(name)] = place
         east, north, up = places.T[:, np.take_along_axis(rivals, choices, axis=1)]
         values, claims = self._compare(sightings, (east, north, up), mount, poses, particles)

@@ -1,4 +1,10 @@
-"""Match a scan to the map near a predicted pose: draw poses, keep the best, and refine them."""
+"""Match a scan to the map near a predicted pose, by robust Gauss-Newton steps from a few starts.
+
+A beam that ends on a straight surface pulls only along that surface's normal n, and only as far as
+the map's wall is parallel to it (point-to-line ICP, Censi 2008). With d the distance to the wall
+and g its gradient, its residual is d (g·n). So the side of a rack that has been pushed along does
+not drag the robot after its end. Any other beam pulls along g.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,20 +16,28 @@ from pf_localization.sensors.scan.overlay import Overlay, closeness
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.estimates import wrap
 
-NATS = 40.0  # log likelihood of a scan that fits throughout over one that fits nowhere
+NATS = 40.0  # of a whole view that fits over one that does not: 40 patches at 1 nat
 
-ROUGH_WIDTHS = (8.0, 6.0, 4.0, 3.0, 2.0)  # of the loss in each step, in the field's unit
+# The widths of the loss in each step, in the field's unit (graduated non-convexity).
+ROUGH_WIDTHS = (8.0, 6.0, 4.0, 3.0, 2.0)
 FINE_WIDTHS = (2.0, 2.0, 2.0)
 
-_DRAWN_WIDTH = 6.0
-_DRAWN_BEAMS, _REFINED_BEAMS = 32, 64
-_STEP_BACK = 8.0  # in the field's unit
-_BURIED = 2.5  # a beam that is in a wall this long before its end was matched to the far face
+_CONVINCING = 0.75  # the mean closeness at which no better pose is looked for
+_DRAWS = (120, 500, 3000)  # from a narrow, a wide and a very wide prior; in doubt, the next
+_WIDE_HEADING, _WIDE_POSITION = 0.03, 0.1  # sigmas, from which the mean may be out of reach
+_VERY_WIDE = 0.5 * 0.5 * 0.05  # the product of the sigmas
+_DRAWN_WIDTH, _DRAWN_BEAMS, _REFINED_BEAMS = 6.0, 32, 64
 _DRAWS_PER_START = 60
+_STEP_BACK = 8.0  # in the field's unit: out of the thickest usual wall
+_BURIED = 2.5  # a beam that is in a wall this long before its end was matched to the far face
 _DAMPING = 0.3  # beams' worth of resistance to a step, which holds a pose still along a corridor
 _LEAST_SIGMAS = np.array([0.05, 0.05, 0.02])  # of a prior
 _SLIP = 5.0  # times its sigma by which odometry may have been wrong
 _FREEDOM = 4.0  # of the prior's Student-t
+_CUT_OFF = 2.0  # widths, beyond which the beams on moved stock would still add up to a pull
+_STRETCH = 0.015  # by which a map made by SLAM may be too long or too short
+_SETTLED = 0.005  # metres by which a last step moves the end points
+_LEAST_NEWS = 0.2  # of a view, whatever the robot has moved
 
 
 class Match(NamedTuple):
@@ -34,10 +48,22 @@ class Match(NamedTuple):
     surprise: float  # nats by which the prior prefers its own mean
 
 
+class Pulls(NamedTuple):
+    """What each of n beams does at each of K poses, in the base's axes."""
+
+    residuals: Floats  # (K, n) metres
+    directions: Floats  # (K, n) complex, of length 1 or less
+    weights: Floats  # (K, n), from 0 to 1
+
+
 def match(
-    overlay: Overlay, mean: Floats, covariance: Floats, draws: int, rng: np.random.Generator
+    overlay: Overlay, mean: Floats, covariance: Floats, moved: float, rng: np.random.Generator
 ) -> Match:
-    """Return where the scan fits best, given a prior of x, y and yaw that may be overconfident."""
+    """Return where the scan fits best, given a prior of x, y and yaw that may be overconfident.
+
+    `moved` is the metres and radians since the last scan. After less than one, much of the view
+    is what the prior has already been chosen by, and counts that much less against it.
+    """
     root = np.linalg.cholesky(covariance + np.diag(_LEAST_SIGMAS**2))
     whitening = np.linalg.inv(root).T
 
@@ -45,32 +71,81 @@ def match(
         squares = np.square(offsets(poses, mean) @ whitening).sum(axis=1)
         return (_FREEDOM + 3) / 2 * np.log1p(squares / _FREEDOM)
 
-    widths = _SLIP ** rng.random((draws, 1))
-    drawn = mean + widths * rng.standard_normal((draws, 3)) @ root.T
-    scores = NATS * overlay.some(_DRAWN_BEAMS).likeness(drawn, _DRAWN_WIDTH) - surprise(drawn) / 2
-    # Also step back from what is seen, in case the mean lays it on the far face of a thick wall.
-    view = np.exp(1j * mean[2]) * np.exp(1j * np.angle(overlay.ends - overlay.origin)).mean()
-    back = mean - _STEP_BACK * overlay.field.unit * np.array([view.real, view.imag, 0.0])
-    starts = np.vstack([mean, back, drawn[np.argsort(-scores)[: draws // _DRAWS_PER_START]]])
-    few = overlay.some(_REFINED_BEAMS)
-    poses = refine(few, starts, ROUGH_WIDTHS)
+    poses = near = refine(overlay, mean[None], (3.0, *FINE_WIDTHS), _SETTLED)
+    is_wide = covariance[2, 2] > _WIDE_HEADING**2 or covariance.trace() > _WIDE_POSITION**2
+    if not is_wide and sharp_likeness(overlay, near)[0] > _CONVINCING:
+        return Match(near[0], np.zeros((3, 3)), float(surprise(near)[0]))
+
+    nats, few = NATS * min(max(moved, _LEAST_NEWS), 1.0), overlay.some(_REFINED_BEAMS)
+    first = 2 if np.linalg.det(covariance) > _VERY_WIDE**2 else int(is_wide)
+    for draws in _DRAWS[first : first + 1 + is_wide]:
+        widths = _SLIP ** rng.random((draws, 1))
+        drawn = mean + widths * rng.standard_normal((draws, 3)) @ root.T
+        rough = NATS * few.some(_DRAWN_BEAMS).likeness(drawn, _DRAWN_WIDTH) - surprise(drawn) / 2
+        starts = [
+            mean,
+            _stepped_back(overlay, mean),
+            drawn[np.argsort(-rough)[: draws // _DRAWS_PER_START]],
+        ]
+        poses = np.vstack([poses, refine(few, np.vstack(starts), ROUGH_WIDTHS)])
+        likeness = sharp_likeness(overlay, poses)
+        if likeness.max() > _CONVINCING:
+            break
     buried = (few.short_of_ends(poses, _BURIED) >= WALL).mean(axis=1)
-    scores = NATS * (sharp_likeness(overlay, poses) - buried / 2) - surprise(poses)
-    best = refine(overlay, poses[[scores.argmax()]], FINE_WIDTHS)
+    scores = nats * likeness - NATS * buried / 2 - surprise(poses)
+    index = int(scores.argmax())
+    best = refine(overlay, poses[[index]], FINE_WIDTHS) if index else near
+    apart, weights = offsets(poses, poses[index]), np.exp(scores - scores[index])
+    return Match(best[0], (apart.T * weights) @ apart / weights.sum(), float(surprise(best)[0]))
 
-    apart, weights = offsets(poses, poses[scores.argmax()]), np.exp(scores - scores.max())
-    rivals = (apart.T * weights) @ apart / weights.sum()
-    return Match(best[0], rivals, float(surprise(best)[0]))
+
+def pulls(overlay: Overlay, poses: Floats, width: float) -> Pulls:
+    """Return how the beams pull, under a Geman-McClure loss of some width.
+
+    A map may be stretched, so that width w grows with the range r: s² = w² + (stretch r)², and a
+    beam at a distance d from its wall has the weight w² s² / (s² + d²)².
+    """
+    distances, gradients = overlay.gradients(poses)
+    near = (width * overlay.field.unit) ** 2
+    variances = near + _STRETCH**2 * (overlay.ends * overlay.ends.conj()).real
+    squares = distances * distances
+    weights = near * variances / np.square(variances + squares)
+    if width > FINE_WIDTHS[0] * 2:  # from afar, the nearest wall need not be the beam's own
+        return Pulls(distances, gradients, weights)
+    weights *= squares < _CUT_OFF**2 * variances
+    lengths = np.abs(overlay.chords)
+    normals, is_straight = overlay.chords * (1j / (lengths + 1e-9)), lengths > 0
+    slopes = gradients * normals.conj()  # along the normal, and along the surface
+    weights *= np.maximum(1 - slopes.imag**2, 0.0)
+    residuals = np.where(is_straight, distances * slopes.real, distances)
+    return Pulls(residuals, np.where(is_straight, normals, gradients), weights)
 
 
-def refine(overlay: Overlay, poses: Floats, widths: Sequence[float]) -> Floats:
-    """Return poses after one robust Gauss-Newton step for each of `widths`."""
-    damping = _DAMPING * np.diag([1.0, 1.0, np.mean(np.abs(overlay.ends) ** 2) + 0.01])
+def jacobian_of(directions: Floats, ends: Floats) -> Floats:
+    """Return the (K, 3, n) derivatives of moves along directions, by a step in the base's axes."""
+    return np.stack([directions.real, directions.imag, (ends.conj() * directions).imag], 1)
+
+
+def refine(
+    overlay: Overlay, poses: Floats, widths: Sequence[float], settled: float = 0.0
+) -> Floats:
+    """Return poses after a step δ = −(Jᵀ W J + D)⁻¹ Jᵀ W r for each of `widths`, or a tiny one."""
+    lever = float(np.vdot(overlay.ends, overlay.ends).real) / len(overlay.ends)
+    damping, poses = _DAMPING * np.diag([1.0, 1.0, lever + 0.01]), poses.copy()
     for width in widths:
-        distances, jacobian = overlay.linearised(poses)
-        weighted = jacobian * np.square(closeness(distances, width * overlay.field.unit))[:, None]
+        residuals, directions, weights = pulls(overlay, poses, width)
+        jacobian = jacobian_of(directions, overlay.ends)
+        weighted = jacobian * weights[:, None]
         curvature = weighted @ jacobian.transpose(0, 2, 1) + damping
-        poses = poses - np.linalg.solve(curvature, weighted @ distances[:, :, None])[:, :, 0]
+        ahead, left, turn = np.linalg.solve(curvature, weighted @ residuals[:, :, None])[:, :, 0].T
+        shift = (ahead + 1j * left) * np.exp(1j * poses[:, 2])
+        poses -= np.array([shift.real, shift.imag, turn]).T
+        if (
+            settled
+            and width <= FINE_WIDTHS[0]
+            and abs(shift[0]) + abs(turn[0]) * lever**0.5 < settled
+        ):
+            break
     return poses
 
 
@@ -84,3 +159,9 @@ def offsets(poses: Floats, centre: Floats) -> Floats:
     apart = poses - centre
     apart[:, 2] = wrap(apart[:, 2])
     return apart
+
+
+def _stepped_back(overlay: Overlay, pose: Floats) -> Floats:
+    """Step back from what is seen, in case the pose lays it on the far face of a thick wall."""
+    view = np.exp(1j * (pose[2] + np.angle(overlay.ends - overlay.origin))).mean()
+    return pose - _STEP_BACK * overlay.field.unit * np.array([view.real, view.imag, 0.0])

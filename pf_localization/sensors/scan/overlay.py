@@ -1,4 +1,4 @@
-"""Lay one scan over the map at many poses, and say how well it fits at each.
+"""Lay one scan over the map at many poses.
 
 Points in the plane are complex numbers, so that a turn is a product. Poses are (K, 3) arrays of x,
 y and yaw in the map. Lengths in capitals are in the field's `unit`, which is 5 cm in most maps.
@@ -6,69 +6,64 @@ y and yaw in the map. Lengths in capitals are in the field's `unit`, which is 5 
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import cmath
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pf_localization.maps.distances import MILLIMETRE, DistanceField
 from pf_localization.smc.arrays import Floats, Indices
 
-FITS = 3.0  # an end point this near a wall lies on it
+FITS = 3.0  # an end point this near a wall lies on it: the errors of the map, the lidar and a pose
+LEAST_POINTS = 12  # that must lie on walls: four times the unknowns of a pose
 
 _SPACING = 2.0  # end points that are nearer to each other share their errors
-_MOST_POINTS = 360
-_TRACED_BEAMS = 48
-_TRACED_LENGTH = 300.0
-_GRAZING = (6.0, 0.1)  # the last length and share of a beam, which may touch the wall it ends on
+_MOST_POINTS = 360  # more add cost and no accuracy
+_NEIGHBOUR = 2  # end points to each side, through which a surface is drawn
+_STRAIGHT = 0.12  # the most that the middle point may lie off that chord, over its length
 _BATCH = 60_000  # points at once, so that they stay in the cache
 
 
-class Tally(NamedTuple):
-    """(K,) shares of the beams. Those that are in none end short of a wall, as on a person."""
-
-    fitting: Floats  # end on a wall
-    crossing: Floats  # pass through a wall, and end on none
-    unmapped: Floats  # end where the map knows nothing, without passing through a wall
-
-
+@dataclass(frozen=True)
 class Overlay:
-    """`ends` of beams and their `origin`, in metres from the base along its level axes."""
+    """The beams of a scan, in metres from the base along its level axes."""
 
-    def __init__(self, field: DistanceField, ends: Floats, origin: complex) -> None:
-        self.field, self.ends, self.origin = field, ends, origin
-        grid = field.grid
-        self._into_cells = np.exp(-1j * grid.origin[2]) / grid.resolution
+    field: DistanceField
+    ends: Floats  # (n,)
+    origin: complex
+    chords: Floats  # (n,): along the surface on which each beam ends; 0 if that is not straight
+    clear: Floats  # (m,): points up to which the lidar saw nothing
 
-    def spaced(self) -> Overlay:
-        """Return one end point for each patch of wall, however dense the lidar is or how near."""
-        patches = np.round(self.ends / (_SPACING * self.field.unit))
-        first = np.unique(patches, return_index=True)[1]
-        return Overlay(self.field, self.ends[np.sort(first)], self.origin).some(_MOST_POINTS)
+    @classmethod
+    def of(cls, field: DistanceField, ends: Floats, origin: complex, clear: Floats) -> Overlay:
+        """Take beams in their order, and keep one for each bit of wall, however dense they are."""
+        ends = ends[one_to_a_cell(ends, _SPACING * field.unit)]
+        return cls(field, ends, origin, _chords(ends), clear).some(_MOST_POINTS)
+
+    def only(self, beams: Indices) -> Overlay:
+        """Return some of the beams, by number or by a mask."""
+        return replace(self, ends=self.ends[beams], chords=self.chords[beams])
 
     def some(self, count: int) -> Overlay:
         """Return at most `count` of the beams, evenly picked."""
-        if len(self.ends) <= count:
-            return self
-        picked = np.linspace(0, len(self.ends) - 1, count).round().astype(int)
-        return Overlay(self.field, self.ends[picked], self.origin)
+        size = len(self.ends)
+        return self if size <= count else self.only(np.arange(count) * size // count)
 
     def distances(self, poses: Floats) -> Floats:
         """Return the (K, n) metres from each end point to a wall."""
-        return self.field.interpolated(*self._cells(poses, self.ends))[0]
+        return self.field.interpolated(*self.cells(poses, self.ends))[0]
 
-    def linearised(self, poses: Floats) -> tuple[Floats, Floats]:
-        """Return the (K, n) distances, and their (K, 3, n) derivatives by x, y and yaw."""
-        distances, across, up = self.field.interpolated(*self._cells(poses, self.ends))
-        slopes = (across + 1j * up) * np.conj(self._into_cells)
-        levers = np.exp(1j * poses[:, 2:]) * self.ends
-        return distances, np.stack([slopes.real, slopes.imag, (levers.conj() * slopes).imag], 1)
+    def gradients(self, poses: Floats) -> tuple[Floats, Floats]:
+        """Return the (K, n) distances, and the directions on the base in which they grow."""
+        distances, across, up = self.field.interpolated(*self.cells(poses, self.ends))
+        return distances, (across + 1j * up) * self._into_cells(poses).conj()
 
     def likeness(self, poses: Floats, width: float) -> Floats:
         """Return the likelihood field's (K,) mean `closeness`, from the nearest cells alone."""
         ends, scale = self.ends.astype(np.complex64), np.float32(MILLIMETRE / self.field.unit)
         means = [
-            closeness(self.field.nearest(*self._cells(part, ends)) * scale, width).mean(axis=1)
-            for part in _batches(poses, len(ends))
+            closeness(self.field.nearest(*self.cells(part, ends)) * scale, width).mean(axis=1)
+            for part in batches(poses, len(ends))
         ]
         return np.concatenate(means).astype(float)
 
@@ -76,36 +71,22 @@ class Overlay:
         """Return the grid's (K, n) values at some length before the end of each beam."""
         rays = self.ends - self.origin
         points = self.ends - length * self.field.unit * rays / (np.abs(rays) + 1e-9)
-        return self.field.occupancy(*self._cells(poses, points))
+        return self.field.occupancy(*self.cells(poses, points))
 
-    def tally(self, poses: Floats) -> Tally:
-        """Follow some of the beams through the map."""
-        field, few = self.field, self.some(_TRACED_BEAMS)
-        cells = self._cells(poses, few.ends)
-        fitting = field.nearest(*cells) * MILLIMETRE < FITS * field.unit
-        crossing = few._crosses_wall(poses) & ~fitting
-        unmapped = ~(field.is_mapped(*cells) | fitting | crossing)
-        return Tally(fitting.mean(axis=1), crossing.mean(axis=1), unmapped.mean(axis=1))
-
-    def _crosses_wall(self, poses: Floats) -> Floats:
-        field, rays = self.field, self.ends - self.origin
-        ranges, step = np.abs(rays) + 1e-9, 0.7 * field.unit
-        clear = ranges * (1 - _GRAZING[1]) - _GRAZING[0] * field.unit
-        counts = np.ceil(np.clip(clear, step, _TRACED_LENGTH * field.unit) / step).astype(int)
-        starts = np.cumsum(counts) - counts
-        along = step * (np.arange(counts.sum()) - np.repeat(starts, counts))
-        points = (self.origin + along * np.repeat(rays / ranges, counts)).astype(np.complex64)
-        nearest = [
-            np.minimum.reduceat(field.nearest(*self._cells(part, points)), starts, axis=1)
-            for part in _batches(poses, len(points))
-        ]
-        return np.concatenate(nearest) * MILLIMETRE < 0.4 * field.unit
-
-    def _cells(self, poses: Floats, points: Floats) -> tuple[Floats, Floats]:
-        column, row = self.field.to_cells(poses[:, :1], poses[:, 1:2])
-        cells = (np.exp(1j * poses[:, 2:]) * self._into_cells).astype(points.dtype) * points
-        cells += (column + 1j * row).astype(points.dtype)
+    def cells(self, poses: Floats, points: Floats) -> tuple[Floats, Floats]:
+        """Return the (K, n) columns and rows in the field of some points on the base."""
+        field = self.field
+        (east, north, yaw), size = field.grid.origin, field.grid.resolution
+        places = (poses[:, :1] + 1j * poses[:, 1:2] - complex(east, north)) * cmath.rect(
+            1 / size, -yaw
+        )
+        cells = self._into_cells(poses).astype(points.dtype) * points
+        cells += (places + field.margin * (1 + 1j)).astype(points.dtype)
         return cells.real, cells.imag
+
+    def _into_cells(self, poses: Floats) -> Floats:
+        grid = self.field.grid
+        return np.exp(1j * poses[:, 2:]) * cmath.rect(1 / grid.resolution, -grid.origin[2])
 
 
 def closeness(distances: Floats, width: float) -> Floats:
@@ -116,6 +97,30 @@ def closeness(distances: Floats, width: float) -> Floats:
     return width**2 / (width**2 + distances * distances)
 
 
-def _batches(poses: Floats, points: int) -> list[Floats]:
-    size = max(_BATCH // points, 1)
+def one_to_a_cell(points: Floats, size: float) -> Indices:
+    """Return the numbers of the first points in each square cell, in their order."""
+    return np.sort(np.unique(np.round(points * (1 / size)), return_index=True)[1])
+
+
+def batches(poses: Floats, points: int) -> list[Floats]:
+    """Return the poses in parts, for work on so many points at each."""
+    size = max(_BATCH // max(points, 1), 1)
     return [poses[start : start + size] for start in range(0, len(poses), size)]
+
+
+def _chords(ends: Floats) -> Floats:
+    """Return the straightest of three chords through each point: before, about and after it.
+
+    So a point beside a corner or a gap takes the chord of its own surface.
+    """
+    count, step = len(ends), _NEIGHBOUR
+    if count <= 2 * step:
+        return np.zeros(count, complex)
+    chords, bends = np.zeros(count + 2 * step, complex), np.full(count + 2 * step, np.inf)
+    chords[2 * step : count] = spans = ends[2 * step :] - ends[: -2 * step]
+    middles = (ends[step:-step] - ends[: -2 * step]) / spans  # 0.5 on an even, straight wall
+    bends[2 * step : count] = np.where(np.abs(middles.real - 0.5) < 0.3, np.abs(middles.imag), 1.0)
+    best = np.arange(count) + step * np.argmin(
+        [bends[:count], bends[step:-step], bends[2 * step :]], 0
+    )
+    return chords[best] * (bends[best] < _STRAIGHT)

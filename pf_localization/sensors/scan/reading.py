@@ -13,13 +13,14 @@ from pf_localization.config.settings import (
     SensorSettings,
     bias_share_setting,
     bias_time_setting,
+    latency_setting,
     sigma_setting,
 )
-from pf_localization.maps.distances import DistanceField, field_of
+from pf_localization.maps.distances import DistanceField
 from pf_localization.messages.context import Context
 from pf_localization.messages.reading import frame_of
 from pf_localization.sensors.conversion import Conversion, Record
-from pf_localization.sensors.scan.verdict import LEAST_POINTS
+from pf_localization.sensors.scan.overlay import LEAST_POINTS
 from pf_localization.smc.arrays import Floats
 from pf_localization.support import SECOND
 from pf_localization.support.errors import Unusable
@@ -28,7 +29,8 @@ _MOST_BEAMS = 100_000
 _FARTHEST = 1000.0  # metres
 _LONGEST_SWEEP = 0.5  # seconds
 _MOST_TILT = math.radians(30)
-_INDOORS = 0.4  # the least share of beams with a return
+_SECTOR = math.radians(5)  # of beams without a return, that count as one patch of open space
+_SURE_REACH = 0.7, 8.0  # the share of its range, and the metres, within which a lidar sees any wall
 _JITTER = 0.8  # of the period of `max_rate`, after which a scan is due
 
 
@@ -53,6 +55,7 @@ class ScanSettings(SensorSettings):
     )
     bias_share: float = bias_share_setting(0.85)
     bias_time: float = bias_time_setting(30.0)
+    latency_sigma: float = latency_setting(0.15)
     learn_noise: bool = setting(False, "Scale its noise to the scatter that is seen.", live=True)
 
     def conflict(self) -> tuple[str, str] | None:
@@ -71,7 +74,7 @@ class Scan(NamedTuple):
 
     points: Floats  # (n, 2): where they end, in the lidar's frame
     delays: Floats  # (n,): seconds after the stamp of the measurement
-    is_enclosed: bool  # whether as many beams had one as do indoors
+    clear: Floats  # (m, 2): points up to which whole sectors of beams met nothing
     field: DistanceField
     is_alone: bool  # whether only lidars can say where the robot is, so it must stay in the map
 
@@ -84,12 +87,13 @@ class ScanConversion(Conversion):
     def __init__(self, name: str, context: Context) -> None:
         super().__init__(name, context)
         self._last_stamp = 0
-        self._field: DistanceField | None = None
 
     def records(self, message: Any) -> Iterable[Record]:
         """Return the scan, unless the last one was too recent."""
         stamp = self.stamp(message.header)
         if 0 < stamp - self._last_stamp < _JITTER * SECOND / self.settings.max_rate:
+            return []
+        if self._current_field() is None:  # it is being prepared, which takes a moment
             return []
         scan, middle = self.reading(message), round(self._sweep(message) / 2 * SECOND)
         measurement = self.measurement(stamp and stamp + middle, frame_of(message.header), scan)
@@ -132,24 +136,33 @@ class ScanConversion(Conversion):
         beams = np.flatnonzero((ranges > 0) & (ranges >= low) & (ranges < high))
         angles = first + step * beams
         points = ranges[beams, None] * np.column_stack([np.cos(angles), np.sin(angles)])
-        delays = self._sweep(message) * (beams / (count - 1) - 0.5)
-        return Scan(points, delays, len(beams) > _INDOORS * count, field, self._is_alone())
+        delays = self.settings.deskew * self._sweep(message) * (beams / (count - 1) - 0.5)
+        clear = _clear_sectors(ranges >= high, first, step) * min(
+            _SURE_REACH[0] * high, _SURE_REACH[1]
+        )
+        return Scan(points, delays, clear, field, self._is_alone())
 
-    def _current_field(self) -> DistanceField:
+    def _current_field(self) -> Any:
         if (grid := self.context.grid) is None:
             raise Unusable(
                 "no map",
                 "there is no map yet to match its scans to. Set map_file, or publish `map`.",
             )
-        if self._field is None or self._field.grid is not grid:
-            self._field = field_of(grid)
-        return self._field
+        return self.context.derived(DistanceField, grid)
 
     def _sweep(self, message: Any) -> float:
         """Return the seconds from the first beam to the last; zero if they cannot be believed."""
         seconds = float(message.time_increment) * (len(message.ranges) - 1)
-        return seconds if self.settings.deskew and abs(seconds) <= _LONGEST_SWEEP else 0.0
+        return seconds if abs(seconds) <= _LONGEST_SWEEP else 0.0
 
     def _is_alone(self) -> bool:
         others = {s.type for s in self.context.settings.sensors.values() if not s.needs_map()}
         return not any(sensor_type(name).model.finds_position for name in others)
+
+
+def _clear_sectors(is_open: Floats, first: float, step: float) -> Floats:
+    """Return the (m, 2) directions of the sectors in which no beam had a return."""
+    size = min(max(round(_SECTOR / abs(step)), 1), len(is_open))
+    sectors = np.flatnonzero(is_open[: len(is_open) // size * size].reshape(-1, size).all(axis=1))
+    angles = first + step * (sectors * size + (size - 1) / 2)
+    return np.column_stack([np.cos(angles), np.sin(angles)])

@@ -73,7 +73,7 @@ def test_both_hypotheses_live_on_in_a_symmetric_room():
     result = localize(scenario, FEW)
     assert set(result.states) == {"searching"}
     localizer, true = result.pipeline.localizer, sim.true_pose(scenario, 8.0).position
-    cloud = localizer.belief.cloud(localizer.belief.anchor)
+    cloud = localizer.cloud()
     for side in (1, -1):
         near = np.linalg.norm(cloud.positions - side * np.array(true), axis=1) < 1.0
         assert cloud.weights[near].sum() > 0.1

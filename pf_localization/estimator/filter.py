@@ -1,0 +1,202 @@
+"""The filter: predict, update, resample, estimate.
+
+It is sampling importance resampling in which each particle is the mean of a Kalman filter, and all
+share one covariance P (Schön, Gustafsson and Nordlund, 2005):
+
+    predict   xᵢ ← f(xᵢ, u)               P ← F P Fᵀ + Q
+    update    wᵢ ← wᵢ p(νᵢ | S)           νᵢ = z − h(xᵢ),  S = H P Hᵀ + R
+              xᵢ ← xᵢ + K νᵢ              P ← P − K H P,   K = P Hᵀ S⁻¹
+    resample  when the effective sample size is low
+
+Now and then, part of P is drawn into the particles' poses. So the proposal has seen the
+measurements, and a calibration, which is never drawn, cannot be thinned to one value.
+"""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from pf_localization.estimator import correction
+from pf_localization.estimator.listener import Listener
+from pf_localization.estimator.observation import Sighted, clone_pose, point_of, sighted
+from pf_localization.estimator.records import Correction, Innovation, Summary
+from pf_localization.estimator.schedule import Schedule, share_to_draw, wanted_count
+from pf_localization.estimator.state import LastReading, State
+from pf_localization.motion.track import Track, TrackPoint
+from pf_localization.sensors.conversion import Measurement
+from pf_localization.smc import estimates
+from pf_localization.smc.arrays import Floats, Indices
+from pf_localization.smc.modes import modes
+from pf_localization.smc.noise_levels import FIXED
+
+_REVIEW_EVERY = 50  # changes to a tracking cloud, which seldom grows a second peak
+_KNOWN_HEADING = 0.4  # radians of standard deviation, within which a sine is nearly its angle
+
+
+class Filter:
+    """Estimates one `State`. Call `review` once before all else."""
+
+    def __init__(self, state: State) -> None:
+        self.state = state
+        self.listeners: Sequence[Listener] = ()
+        self.peaks: list[Indices] = []  # the members of each, if there are several
+        self._schedule = Schedule(state.anchor)
+        self._changes = 0
+        self._summary: Summary | None = None
+
+    def predict(self, point: TrackPoint, *, to_measure: bool = False) -> None:
+        """Move the cloud on to a point of the track, unless that is near enough to wait."""
+        state, cloud, motion = self.state, self.state.cloud, self.state.model.motion
+        if not self._schedule.is_move_due(state, point, to_measure):
+            return
+        if not state.searching and self._schedule.take_draw(point):
+            cloud.draw(share_to_draw(state, self.estimate().covariance))
+        self.resample()
+        self._forget(self._schedule.take_forgetting(point))
+        if motion.non_negative is not None:
+            cloud.keep_above(motion.non_negative, 0.0)
+        for listener in self.listeners:
+            listener.moving(self)
+        step, best = motion.increment(state.anchor, point), int(cloud.weights.argmax())
+        moved, transition = motion.predict(cloud.particles, self._reference(), state.chart, step)
+        cloud.particles[:, : motion.size] = moved
+        self._schedule.moved(
+            cloud.move(transition), point.moving_seconds - state.anchor.moving_seconds
+        )
+        state.anchor, state.chart, self._summary = (
+            point,
+            motion.chart_after(state.chart, step),
+            None,
+        )
+        for listener in self.listeners:
+            listener.moved(self, transition.jacobian)
+        if state.searching:
+            particles = cloud.particles
+            cloud.draw(1.0, partial(motion.steer, particles=particles, reference=particles[best]))
+        self._changed()
+
+    def update(self, measurement: Measurement, track: Track) -> Innovation:
+        """Learn from a measurement, at its own stamp. Raises Unusable if its model gives NaN."""
+        state, seen = self.state, self._sighted(measurement, track)
+        weighing = correction.Weighing.of(state, seen, self._reference())
+        evidence = state.cloud.update(weighing.log_likelihood, seen, min_ess=self._tempering)
+        innovation = correction.correct(state, seen, weighing, evidence)
+        self._finish(seen, innovation.sigma < np.inf)
+        return innovation
+
+    def resample(self) -> None:
+        """Resample if the effective sample size is low, or a search has left too many particles."""
+        cloud, settings = self.state.cloud, self.state.model.settings
+        count = len(cloud.particles)
+        has_surplus = count > settings.particles and not self.state.searching
+        if has_surplus or cloud.ess < settings.filter.ess_threshold * count:
+            cloud.pool_and_resample(wanted_count(self.state))
+            self.peaks = []
+
+    def estimate(self) -> Summary:
+        """Return the mean of the heaviest peak, with the spread of the whole cloud about it."""
+        if self._summary is None:
+            self._summary = self._summarised(self.state.cloud.weights)
+        return self._summary
+
+    def review(self) -> None:
+        """Look at the cloud's shape, and begin or end a search."""
+        state, cloud, motion = self.state, self.state.cloud, self.state.model.motion
+        found = modes(cloud.particles[:, : motion.shape], cloud.weights, motion.shape_angles)
+        self.peaks, self._changes, heaviest = found if len(found) > 1 else [], 0, cloud.weights
+        if self.peaks:
+            heaviest = np.zeros_like(heaviest)
+            heaviest[found[0]] = cloud.weights[found[0]] / cloud.weights[found[0]].sum()
+        self._summary = self._summarised(heaviest)
+        is_lost = motion.heading is not None and self._summary.covariance[5, 5] > _KNOWN_HEADING**2
+        was_searching, state.searching = state.searching, bool(self.peaks or is_lost)
+        if was_searching and not state.searching:
+            cloud.levels.restart(cloud.covariance())
+
+    def mend(self, found: Correction) -> None:
+        """Take a fault out. That is a move like any other, since it was not always there."""
+        for listener in self.listeners:
+            listener.moving(self)
+        self.state.cloud.mend(found.shift, found.covariance)
+        self._summary = None
+        for listener in self.listeners:
+            listener.moved(self, np.eye(1))
+        if found.ended is not None:
+            self.condition(found.ended, 0.0, 0.0)
+
+    def condition(self, column: int, value: float, variance: float) -> None:
+        """Take a direct measurement of one column. With no variance, it is known from now on."""
+        self.state.cloud.condition(column, value, variance)
+        self._changed()
+
+    def log_predictive(self, measurement: Measurement, track: Track) -> float:
+        """Move on to a measurement and return its log density, without learning from it."""
+        cloud, seen = self.state.cloud, self._sighted(measurement, track)
+        weighing = correction.Weighing.of(self.state, seen, self._reference())
+        log = weighing.log_likelihood(cloud.particles, seen)
+        self._finish(seen, False)
+        return float(log.max() + np.log(cloud.weights @ np.exp(log - log.max()) + 1e-300))
+
+    def fork(self) -> Filter:
+        """Return a copy that goes its own way, with its own random numbers and no listeners."""
+        twin = copy.copy(self)
+        twin.state, twin.listeners, twin._schedule = (
+            self.state.copy(),
+            (),
+            copy.copy(self._schedule),
+        )
+        return twin
+
+    @property
+    def _tempering(self) -> float:
+        return self.state.model.settings.filter.tempering
+
+    def _sighted(self, measurement: Measurement, track: Track) -> Sighted:
+        """Predict up to a measurement, and let its sensor's model prepare it."""
+        state, point = self.state, point_of(measurement, self.state, track)
+        self.predict(point, to_measure=True)
+        if state.searching and state.cloud.kalman_covariance[0, 0] > 0:  # it was tracking till now
+            state.cloud.draw()
+        self.resample()
+        return sighted(measurement, point, state, self.estimate, track)
+
+    def _finish(self, seen: Sighted, was_measured: bool) -> None:
+        stamp, name = seen.measurement[:2]
+        self.state.last[name], self._summary = LastReading(stamp, seen.point, was_measured), None
+        if seen.model.is_relative:
+            clone_pose(self.state, seen, self._reference())
+        self._changed()
+
+    def _changed(self) -> None:
+        self._summary, self._changes = None, self._changes + 1
+        if self.state.searching or self._changes >= _REVIEW_EVERY:
+            self.review()
+
+    def _reference(self) -> Floats:
+        """Return the (d,) state about which to linearise."""
+        if self.state.searching:
+            return self.state.cloud.best()
+        return self.state.cloud.mean() if self._summary is None else self._summary.state
+
+    def _summarised(self, weights: Floats) -> Summary:
+        state, cloud = self.state, self.state.cloud
+        mean = estimates.mean(cloud.particles, weights, state.model.angles)
+        given = cloud.particles, cloud.weights, mean, cloud.kalman_covariance, state.chart
+        return Summary(*state.model.motion.summary(*given), mean)
+
+    def _forget(self, seconds: float) -> None:
+        """Let the calibration and the noise scales drift back towards their priors."""
+        if seconds:
+            state, cloud = self.state, self.state.cloud
+            kept, added, means = state.model.layout.forgetting(seconds, state.held)
+            cloud.relax(kept, added, None, (FIXED,) * len(kept))
+            cloud.particles += (1 - kept) * means
+            cloud.levels.forget(seconds)
+            self._summary = None
+            # A cloud that widens unmeasured is never due, yet must be ready for what comes next.
+            if (wanted := wanted_count(state)) > 2 * len(cloud.particles):
+                cloud.pool_and_resample(wanted)

@@ -1,0 +1,1 @@
+"""The only place that makes, weighs and drops rival filters. Start reading at `bank.py`."""

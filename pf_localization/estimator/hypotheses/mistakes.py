@@ -1,0 +1,92 @@
+"""When to put gross mistakes on trial, and which."""
+
+from pf_localization.estimator.hypotheses.bank import REFUTED, Bank
+from pf_localization.estimator.hypotheses.doubt import SUSPECT
+from pf_localization.estimator.hypotheses.hypothesis import Hypothesis
+from pf_localization.estimator.hypotheses.pacing import Backoff
+from pf_localization.estimator.monitors import is_strained
+from pf_localization.motion.mistakes import MIRRORED, Mistake
+from pf_localization.motion.track import TrackPoint
+from pf_localization.smc.estimates import wrap
+from pf_localization.support import SECOND
+
+# One robot in a hundred has a given mistake, or -4.6 nats. But a wrong accusation is far worse than
+# a late one, and any flaw of the model adds up over a trial. So it starts much lower.
+LOG_PRIOR = -25.0
+
+_PAUSE = 8.0, 500.0  # seconds between trials
+_LOOK_EVERY = SECOND
+_FIRST_TURN = 0.1  # radians: more than odometry jitters
+
+
+class Trials:
+    """A sound robot pays little for them, as they begin only once the leader is under strain.
+
+    Turns of the wrong sign are the exception. They lose the robot within one bend, so they are
+    tried from its first turn on, by a copy of the leader.
+    """
+
+    def __init__(self) -> None:
+        self._backoff = Backoff(*_PAUSE)
+        self._looked = 0
+        self._yaw: float | None = None  # of the track, when it last turned
+        self._twin: Hypothesis | None = None
+        self._twin_backoff = Backoff(*_PAUSE)
+
+    def mirror(self, bank: Bank, point: TrackPoint) -> None:
+        """Call it before the leader follows the track to a point."""
+        leader, twin = bank.hypotheses[0], self._twin
+        if twin is not None and (twin is leader or twin.log_weight < LOG_PRIOR - REFUTED):
+            return  # the sign is settled
+        yaw = point.pose.yaw
+        if self._yaw is None or abs(wrap(yaw - self._yaw)) > _FIRST_TURN:
+            is_first, self._yaw = self._yaw is None, yaw
+            model = leader.filter.state.model
+            is_due = (
+                not is_first
+                and twin not in bank.hypotheses
+                and self._twin_backoff.is_due(point.stamp)
+            )
+            if is_due and model.finds_position and MIRRORED in model.possible_mistakes():
+                self._twin_backoff.note_try(point.stamp)
+                self._twin = twin = leader.fork()
+                twin.filter.state.model.toggle(MIRRORED)
+                twin.born, twin.seconds, twin.is_earned, twin.is_given = (
+                    point.stamp,
+                    0.0,
+                    False,
+                    False,
+                )
+                bank.spawn(twin, LOG_PRIOR)
+
+    def take_due(self, bank: Bank, stamp: int) -> list[frozenset[Mistake]]:
+        """Return the sets of mistakes to try from now on, if it is time for a trial."""
+        leader = bank.leader
+        if leader is None or 0 <= stamp - self._looked < _LOOK_EVERY:
+            return []
+        self._looked = stamp
+        is_suspected = self._twin in bank.hypotheses[1:] and self._twin.is_gaining
+        if not (self._backoff.is_due(stamp) and (is_suspected or _is_in_trouble(leader))):
+            return []
+        self._backoff.note_try(stamp)
+        running = {each.mistakes for each in bank.hypotheses}
+        return [each for each in alternatives(leader) if each - _voted(leader) not in running]
+
+
+def alternatives(leader: Hypothesis) -> list[frozenset[Mistake]]:
+    """Return the sets with one mistake more or less than the leader's, or with one other alone."""
+    assumed, found = leader.mistakes, []
+    for each in leader.filter.state.model.possible_mistakes():
+        others = frozenset(m for m in assumed if (m.source, m.cause) != (each.source, each.cause))
+        if not each.is_voted_on:
+            found += [others] if each in assumed else [others | {each}, frozenset([each])]
+    return [mistakes | _voted(leader) for mistakes in dict.fromkeys(found) if mistakes != assumed]
+
+
+def _voted(leader: Hypothesis) -> frozenset[Mistake]:
+    return leader.filter.state.model.mistakes - leader.mistakes
+
+
+def _is_in_trouble(leader: Hypothesis) -> bool:
+    is_doubted = any(d.log_odds > SUSPECT and d.count > 3 for d in leader.doubts.values())
+    return is_doubted or is_strained(leader.filter.state, leader.filter.estimate().state)

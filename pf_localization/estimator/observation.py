@@ -1,0 +1,187 @@
+"""Put a measurement beside a cloud: at its own time, and linearised."""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pf_localization.estimator.records import Summary
+from pf_localization.estimator.state import State
+from pf_localization.estimator.state_model import Mounting
+from pf_localization.geometry import transforms as geometry
+from pf_localization.geometry.poses import Poses
+from pf_localization.geometry.transforms import Transform, Vector
+from pf_localization.motion.base import Chart, MotionModel
+from pf_localization.motion.records import Twist
+from pf_localization.motion.track import Track, TrackPoint
+from pf_localization.sensors.conversion import Measurement
+from pf_localization.sensors.model import Judged, SensorModel, judged
+from pf_localization.smc.arrays import Floats
+from pf_localization.smc.marginalised import PROBE, Transition, differences, with_probes
+from pf_localization.support import SECOND
+from pf_localization.support.errors import Unusable
+
+_WALK = 1.0  # m/s, where there is no odometry to say
+
+
+class Sighted(NamedTuple):
+    """A measurement as a pure function of the state, which may be called again and again."""
+
+    measurement: Measurement
+    point: TrackPoint  # at which it was taken
+    model: SensorModel
+    motion: MotionModel
+    mounting: Mounting
+    chart: Chart
+    step: Any  # from the state to that point
+    velocity: Twist | None  # at which a change of the latency moves that point
+    prepared: Any = None
+
+    def poses(self, states: Floats) -> Poses:
+        """Return the base's poses at that time, with the sensor's calibration folded in."""
+        (stamp, _, _, mount), shift = self.measurement, None
+        if self.velocity is not None:
+            late = self.mounting.latency.of(states)
+            shift = self.velocity, (stamp - self.point.stamp) / SECOND - late
+        poses = self.motion.poses(states, self.chart, self.step, shift)
+        return self.mounting.folded(poses, states, mount)
+
+    def residuals(self, states: Floats) -> Judged:
+        """Return z − h(x) for (N, s) states."""
+        mount = self.measurement.mount
+        return judged(self.model.residuals(self.prepared, mount, self.poses(states), states))
+
+
+class Observation(NamedTuple):
+    """A measurement of m = G k rows at N particles, in units of the sigmas that it claims."""
+
+    residuals: Judged  # as the model gave them
+    values: Floats  # (m, N): z − h(xᵢ)
+    jacobian: Floats  # (m, d): H = ∂h/∂x, at the reference
+
+
+def point_of(measurement: Measurement, state: State, track: Track) -> TrackPoint:
+    """Return where on the track a measurement was really taken, given its learned latency."""
+    latency, cloud = state.model.mountings[measurement.source].latency, state.cloud
+    if latency.column is None or latency.name in state.held:
+        return track.at(measurement.stamp)
+    late = float(cloud.weights.dot(latency.of(cloud.particles)))
+    return track.at(measurement.stamp - round(SECOND * late))
+
+
+def sighted(
+    measurement: Measurement,
+    point: TrackPoint,
+    state: State,
+    estimate: Callable[[], Summary],
+    track: Track,
+) -> Sighted:
+    """Return a measurement that its sensor's model has prepared."""
+    model, name = state.model, measurement.source
+    measurement, mounting = model.mended(measurement), model.mountings[name]
+    velocity = None if mounting.latency.column is None else track.steady_twist(point.stamp)
+    if velocity is not None:
+        velocity = model.motion.as_mended(velocity)
+    step, sensor = model.motion.increment(state.anchor, point), model.sensors[name]
+    seen = Sighted(measurement, point, sensor, model.motion, mounting, state.chart, step, velocity)
+    prior = Expectation(seen, state, estimate, track)
+    return seen._replace(prepared=sensor.prepare(measurement.reading, measurement.mount, prior))
+
+
+def observe(state: State, seen: Sighted, reference: Floats) -> Observation:
+    """Compare a measurement with each particle, and find its Jacobian by finite differences."""
+    model, particles = state.model, state.cloud.particles
+    residuals = seen.residuals(with_probes(particles, reference[: model.modelled]))
+    if not (min(residuals.sigmas.ravel().tolist()) > 0 and math.isfinite(residuals.values.sum())):
+        raise Unusable("not finite", "its model gave a residual or a sigma that is no number.")
+    count, rows = len(particles), residuals.sigmas.size
+    values, scales = residuals.values.reshape(rows, -1), (1 / residuals.sigmas).reshape(rows, 1)
+    jacobian = np.zeros((rows, particles.shape[1]))
+    jacobian[:, : model.modelled] = differences(values, count) * -scales
+    if state.searching:  # no one slope holds over the whole cloud for these
+        jacobian[:, : model.motion.size] = jacobian[:, model.calibrated : model.modelled] = 0.0
+        jacobian[:, seen.mounting.columns] = 0.0
+    return Observation(residuals, values[:, :count] * scales, jacobian)
+
+
+def clone_pose(state: State, seen: Sighted, reference: Floats) -> None:
+    """Let a sensor of relative motion remember where each particle is now."""
+    cloud, columns = state.cloud, seen.model.clone
+    count = len(cloud.particles)
+    states = with_probes(cloud.particles, reference[: state.model.modelled])
+    poses = seen.poses(states)
+    place = poses.to_parent(seen.measurement.mount.position)
+    states.T[columns] = np.broadcast_arrays(*place, poses.yaw)
+    cloud.particles[:, columns] = states[:count, columns]
+    cloud.move(Transition(differences(states.T, count)))
+
+
+class Expectation:
+    """The `Prior` that a sensor's model gets. Most models ask nothing, so all of it is lazy."""
+
+    def __init__(
+        self, seen: Sighted, state: State, estimate: Callable[[], Summary], track: Track
+    ) -> None:
+        self._seen, self._state, self._estimate, self._track = seen, state, estimate, track
+        self._last = state.last.get(seen.measurement.source)
+        self.searching, self.rng = state.searching, state.rng
+
+    @property
+    def pose(self) -> Transform:
+        """The base's pose by the heaviest peak."""
+        return self._moments[0]
+
+    @property
+    def covariance(self) -> Floats:
+        """The (6, 6) spread about that."""
+        return self._moments[1]
+
+    @property
+    def moved(self) -> tuple[float, float]:
+        """The metres and radians since this sensor's last measurement."""
+        if self._last is None:
+            return math.inf, math.inf
+        step = self._last.point.step_to(self._seen.point)
+        senses_motion = self._seen.motion.senses_motion
+        return step.delta.extent() if senses_motion else (abs(step.seconds) * _WALK, 0.0)
+
+    @property
+    def last_stamp(self) -> int | None:
+        """The stamp of that measurement."""
+        return None if self._last is None else self._last.stamp
+
+    @property
+    def was_measured(self) -> bool:
+        """Whether that measurement said anything of the pose."""
+        return self._last is not None and self._last.was_measured
+
+    @property
+    def beacons(self) -> Mapping[str, Vector]:
+        """Where this sensor's displaced beacons have turned out to be."""
+        found = self._state.beacons.get(self._seen.measurement.source, {})
+        return {name: place for name, (place, _) in found.items()}
+
+    @cached_property
+    def twist(self) -> Twist | None:
+        """The velocity by the odometry, if there is any."""
+        motion = self._seen.motion
+        if not motion.senses_motion:
+            return None
+        return motion.twist(self._estimate().state, self._track.twist(self._seen.point.stamp))
+
+    @cached_property
+    def _moments(self) -> tuple[Transform, Floats]:
+        seen, state, (pose, covariance, mean) = self._seen, self._state, self._estimate()
+        if all(part.column is None or part.name in state.held for part in seen.mounting):
+            return seen.motion.carry_on(pose, mean, seen.step), covariance
+        # The sensor's own place may be far better known than the base's and the mount apart.
+        size = state.model.modelled
+        poses = seen.poses(with_probes(np.zeros((0, size)), mean[:size]))
+        x, y, z, *turns = np.broadcast_arrays(*poses.position, *poses.orientation)
+        pose = Transform((x[0], y[0], z[0]), tuple(part[0] for part in turns))
+        turned = geometry.multiply(tuple(turns), geometry.conjugate(pose.orientation))
+        changes = np.array([x - x[0], y - y[0], z - z[0], *geometry.to_rotation_vector(turned)])
+        jacobian = changes[:, 1:] / PROBE
+        return pose, jacobian @ state.cloud.covariance()[:size, :size] @ jacobian.T

@@ -1,0 +1,93 @@
+"""All that one filter knows, and how it starts."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from pf_localization.estimator.biases import Biases
+from pf_localization.estimator.state_model import StateModel
+from pf_localization.geometry.poses import Poses
+from pf_localization.geometry.transforms import Vector
+from pf_localization.motion.base import Chart
+from pf_localization.motion.track import TrackPoint
+from pf_localization.smc import Regulariser
+from pf_localization.smc.arrays import Floats
+from pf_localization.smc.layout import Fault, Learned
+from pf_localization.smc.marginalised import MarginalisedFilter
+from pf_localization.smc.noise_levels import NoiseLevels
+
+
+class LastReading(NamedTuple):
+    """A sensor's latest measurement."""
+
+    stamp: int
+    point: TrackPoint
+    was_measured: bool
+
+
+@dataclass
+class State:
+    """A cloud that rests at `anchor` on the track.
+
+    It is `searching` while it has several peaks or no heading. It then uses more particles, and
+    draws all of their noise at once, since no one linearisation holds for them all.
+    """
+
+    model: StateModel
+    cloud: MarginalisedFilter
+    chart: Chart
+    anchor: TrackPoint
+    rng: np.random.Generator
+    biases: dict[str, Biases]
+    held: set[str]  # the calibrations that stay at their nominal values until shown to be off
+    searching: bool = True
+    most_particles: int | None = None  # where it is fewer than the settings allow
+    faults: dict[Fault, int] = field(default_factory=dict)  # that are going on, and since when
+    # By sensor and beacon: where it has turned out to be, and the sigma of that.
+    beacons: dict[str, dict[str, tuple[Vector, float]]] = field(default_factory=dict)
+    last: dict[str, LastReading] = field(default_factory=dict)
+
+    @classmethod
+    def at(
+        cls,
+        poses: Poses,
+        anchor: TrackPoint,
+        model: StateModel,
+        rng: np.random.Generator,
+        known: Mapping[str, Learned] = {},
+        spread: Floats | None = None,
+    ) -> State:
+        """Return a cloud with a particle at each pose, and a (6, 6) `spread` about each."""
+        layout, motion, settings = model.layout, model.motion, model.settings.filter
+        held = layout.held(known)
+        means, variances = layout.prior(known, held)
+        columns, own, chart = motion.place(poses)
+        particles, variances[: len(own)] = np.tile(means[:, None], len(columns)).T, own
+        particles[:, : len(own)], covariance = columns, np.diag(variances)
+        if spread is not None:
+            axes = motion.axes(particles[0])
+            covariance[: axes.shape[1], : axes.shape[1]] += axes.T @ spread @ axes
+        cloud = MarginalisedFilter(
+            particles,
+            covariance,
+            NoiseLevels(layout.levels, layout.size),
+            Regulariser(settings.bandwidth, motion.shape, motion.sampled),
+            rng,
+            angles=model.angles,
+            resampling=settings.resampling,
+        )
+        biases = {name: Biases(each) for name, each in model.biases.items()}
+        return cls(model, cloud, chart, anchor, rng, biases, held)
+
+    def copy(self) -> State:
+        """Return a state that goes its own way. It has models of its own, as plug-ins may learn."""
+        settings = self.model.settings
+        kept = [settings, settings.beacons, settings.beacon_orientations, self.model.classes]
+        kept += [*settings.sensors.values(), *self.model.mistakes, self.model.layout]
+        memo = {id(item): item for item in kept}
+        return copy.deepcopy(self, {id(self.cloud.tests): [], **memo})
