@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pf_localization.bags.bag import Bag
-from pf_localization.bags.survey import Survey
+from pf_localization.bags.preview import Preview
 from pf_localization.config.loading import flatten
 from pf_localization.replay.plan import make_plan
 from pf_localization.replay.replay import replay_open_bag
@@ -74,7 +74,7 @@ def run(trial: Trial) -> Result:
     """Replay a recording. Its truth is read only afterwards."""
     start = time.process_time()
     with Bag(trial.recording / "bag") as bag:
-        plan = make_plan(Survey(bag), read_request(parameter_files(trial.recording, trial.tuned)))
+        plan = make_plan(Preview(bag), read_request(parameter_files(trial.recording, trial.tuned)))
         values = {**plan.values, "seed": trial.seed}
         if trial.particles:
             values["particles"] = trial.particles

@@ -26,7 +26,7 @@ import yaml
 from bench.recordings import DATA
 from pf_localization import cli, sim
 from pf_localization.bags.bag import Bag
-from pf_localization.bags.survey import Survey
+from pf_localization.bags.preview import Preview
 from pf_localization.bags.writing import write_bag
 from pf_localization.replay.plan import make_plan
 from pf_localization.replay.request import read_request
@@ -81,7 +81,7 @@ def read_only(path: Path, params: list[Path]) -> tuple[float, int]:
     """Return the CPU seconds to open a bag and decode its inputs, and their message count."""
     request, start = read_request(params), time.process_time()
     with Bag(path) as bag:
-        count = sum(1 for _ in bag.messages(make_plan(Survey(bag), request).topics))
+        count = sum(1 for _ in bag.messages(make_plan(Preview(bag), request).topics))
     return time.process_time() - start, count
 
 

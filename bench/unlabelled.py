@@ -18,7 +18,7 @@ from typing import Any
 from bench.accuracy import table
 from bench.recordings import DATA
 from pf_localization.bags.bag import Bag, Message
-from pf_localization.bags.survey import Survey
+from pf_localization.bags.preview import Preview
 from pf_localization.replay.plan import make_plan
 from pf_localization.replay.replay import localize
 from pf_localization.replay.request import read_request
@@ -42,7 +42,7 @@ def replay(folder: Path, false_share: float) -> tuple[str, str]:
     """Return the error, and the share of the truth inside the ellipse."""
     with Bag(folder / "bag") as bag:
         request = read_request([folder / "site.yaml"], str(folder / "truth.tum"))
-        plan, lots = make_plan(Survey(bag), request), random.Random(0)
+        plan, lots = make_plan(Preview(bag), request), random.Random(0)
 
         def messages() -> Iterator[Message]:
             for topic, arrival, message in bag.messages(plan.topics):

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from pf_localization.bags.bag import Bag, Message
-from pf_localization.bags.survey import Survey
+from pf_localization.bags.preview import Preview
 from pf_localization.diagnosis.wording import share
 from pf_localization.replay.plan import Plan, make_plan
 from pf_localization.replay.replay import Replay, replay_bag, replay_open_bag
@@ -76,7 +76,7 @@ def folder_names(bags: Sequence[Path]) -> list[str]:
 
 def _replay_here(path: Path, request: Request, out: Path, smooth: bool, mcap: bool) -> None:
     with Bag(path) as bag:
-        plan = make_plan(Survey(bag), request)
+        plan = make_plan(Preview(bag), request)
         require_writable(out, expected_bytes(plan.expected_rows, smooth, mcap))
         total = sum(bag.topics[topic].count for topic in plan.topics)
         _announce(plan)

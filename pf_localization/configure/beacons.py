@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from pf_localization.bags.survey import RANGE_TYPE, TF_TYPE, Survey
+from pf_localization.bags.preview import RANGE_TYPE, TF_TYPE, Preview
 from pf_localization.configure.draft import Draft, Entry, Sensor
 from pf_localization.configure.inspection import TopicFacts
 from pf_localization.configure.mounts import add_mount
@@ -22,15 +22,15 @@ _UNEVEN = 0.2  # metres by which beacons must stand out of one plane to reveal a
 class Sightings:
     """Tells beacons from a sonar, whose frame is on the robot, and from the robot's own on /tf."""
 
-    def __init__(self, survey: Survey, base_frame: str) -> None:
-        self._survey, self._base = survey, base_frame
+    def __init__(self, preview: Preview, base_frame: str) -> None:
+        self._preview, self._base = preview, base_frame
 
     def has(self, topic: str) -> bool:
         """Tell whether a topic may be about beacons."""
-        typename = self._survey.topics[topic].typename
+        typename = self._preview.topics[topic].typename
         if typename == TF_TYPE:
-            return any(self._is_beacon(topic, child) for _, child in self._survey.links(topic))
-        frames = (frame_of(message.header) for message in self._survey.first(topic))
+            return any(self._is_beacon(topic, child) for _, child in self._preview.links(topic))
+        frames = (frame_of(message.header) for message in self._preview.first(topic))
         return typename != RANGE_TYPE or any(self._is_beacon(topic, one) for one in frames)
 
     def of(self, topic: str, facts: TopicFacts) -> dict[str, str]:
@@ -40,7 +40,7 @@ class Sightings:
     def _is_beacon(self, topic: str, name: str) -> bool:
         if topic.endswith("/tf"):
             return bool(_MARKER.search(name))
-        return bool(name) and not self._survey.joined(name, self._base)
+        return bool(name) and not self._preview.joined(name, self._base)
 
 
 def add_beacons(

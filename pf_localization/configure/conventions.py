@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pf_localization.bags.survey import GPS_FIX_TYPE, ODOMETRY_TYPE, Survey, position_of
+from pf_localization.bags.preview import GPS_FIX_TYPE, ODOMETRY_TYPE, Preview, position_of
 from pf_localization.config.loading import settings_from
 from pf_localization.geometry.geodesy import TangentPlane
 from pf_localization.geometry.transforms import conjugate, multiply, yaw_of
@@ -41,14 +41,14 @@ class HeadingFit(NamedTuple):
 
 
 def fit_heading(
-    survey: Survey, topic: str, base_frame: str, receiver: str | None, odometry: str | None
+    preview: Preview, topic: str, base_frame: str, receiver: str | None, odometry: str | None
 ) -> HeadingFit:
     """Compare a heading, as each convention reads it, with the direction of travel of the fixes.
 
     Where those cannot tell, the odometry may still show which way round it runs.
     """
-    headings = _headings(survey, topic, base_frame)
-    chords = _chords(survey, receiver) if receiver else []
+    headings = _headings(preview, topic, base_frame)
+    chords = _chords(preview, receiver) if receiver else []
     errors = {convention: _errors(series, chords) for convention, series in headings.items()}
     if min(map(len, errors.values())) >= _LEAST_CHORDS:
         shares = {name: np.mean(np.abs(angles) < _FITS) for name, angles in errors.items()}
@@ -57,17 +57,17 @@ def fit_heading(
             return HeadingFit(None, f"it does not point the way that {receiver} travels")
         if shares[worse] < shares[better] - _RARELY:  # towards north-east, the two read alike
             return HeadingFit(better, f"Fits the direction of travel of {receiver}.")
-    if odometry and survey.topics[odometry].typename == ODOMETRY_TYPE:
-        wheels = _odometry_headings(survey, odometry)
+    if odometry and preview.topics[odometry].typename == ODOMETRY_TYPE:
+        wheels = _odometry_headings(preview, odometry)
         for convention, series in headings.items():
             if _turns_alike(series, wheels):
                 return HeadingFit(convention, f"It turns as {odometry} does. Check its zero.")
     return HeadingFit(None, "the drive does not reveal its convention")
 
 
-def _odometry_headings(survey: Survey, topic: str) -> Series:
+def _odometry_headings(preview: Preview, topic: str) -> Series:
     found = []
-    for _, _, message in survey.bag.messages([topic]):
+    for _, _, message in preview.bag.messages([topic]):
         with suppress(Unusable):
             yaw = yaw_of(quaternion_of(message.pose.pose.orientation))
             found.append((stamp_of(message.header), cmath.rect(1.0, yaw)))
@@ -88,17 +88,17 @@ def _turns_alike(one: Series, other: Series) -> bool:
     return bool(turned > _LEAST_TURN and np.abs(ours - theirs).sum() < turned / 2)
 
 
-def _headings(survey: Survey, topic: str, base_frame: str) -> dict[str, Series]:
+def _headings(preview: Preview, topic: str, base_frame: str) -> dict[str, Series]:
     """Return the base's heading as a unit vector, just as the sensor would read it."""
     values = {"base_frame": base_frame}
     for name in _CONVENTIONS:
         keys = {"type": "heading", "topic": topic, "convention": name}
         values |= {f"sensors.{name}.{key}": value for key, value in keys.items()}
     context = Context(settings_from(values), Health(_CONVENTIONS, lambda text: None), None)
-    context.frames = survey.frames
+    context.frames = preview.frames
     conversions = [HeadingConversion(name, context) for name in _CONVENTIONS]
     found: dict[str, Series] = {name: [] for name in _CONVENTIONS}
-    for _, _, message in survey.bag.messages([topic]):
+    for _, _, message in preview.bag.messages([topic]):
         with suppress(Unusable):
             for record in (one for each in conversions for one in each.records(message)):
                 assert isinstance(record, Measurement)
@@ -107,11 +107,11 @@ def _headings(survey: Survey, topic: str, base_frame: str) -> dict[str, Series]:
     return {name: sorted(series, key=lambda one: one[0]) for name, series in found.items()}
 
 
-def _chords(survey: Survey, receiver: str) -> list[tuple[int, int, complex]]:
+def _chords(preview: Preview, receiver: str) -> list[tuple[int, int, complex]]:
     """Return from each fix the first step that stands out of the noise, after its two stamps."""
     fixes: Series = []
     variances, plane = [0.0], None
-    for _, _, message in survey.bag.messages([receiver]):
+    for _, _, message in preview.bag.messages([receiver]):
         with suppress(Unusable):
             latitude, longitude, _ = position_of(message)
             plane = plane or TangentPlane((latitude, longitude, 0.0))
@@ -142,14 +142,14 @@ def _errors(headings: Series, chords: list[tuple[int, int, complex]]) -> list[fl
     return errors
 
 
-def has_metres_for_variances(survey: Survey, topic: str) -> bool:
+def has_metres_for_variances(preview: Preview, topic: str) -> bool:
     """Tell whether a NavSatFix's vertical variance is a GPSFix's vertical error, as gpsd's is."""
-    if survey.topics[topic].typename == GPS_FIX_TYPE:
+    if preview.topics[topic].typename == GPS_FIX_TYPE:
         return False
-    claimed = {float(one.position_covariance[8]) for one in survey.first(topic)} - {0.0, 1.0}
-    for other in survey.of_type(GPS_FIX_TYPE):
+    claimed = {float(one.position_covariance[8]) for one in preview.first(topic)} - {0.0, 1.0}
+    for other in preview.of_type(GPS_FIX_TYPE):
         with suppress(InputError):  # no definition of the type
-            errors = {getattr(one, "err_vert", 0.0) for one in survey.first(other)}
+            errors = {getattr(one, "err_vert", 0.0) for one in preview.first(other)}
             if 2 * len(claimed & errors) > len(claimed):
                 return True
     return False

@@ -1,6 +1,6 @@
 """Fit a draft to the robot that recorded a bag, and add the inputs that it lacks."""
 
-from pf_localization.bags.survey import GNSS_TYPES, TF_TYPE, TWIST_TYPES, Survey
+from pf_localization.bags.preview import GNSS_TYPES, TF_TYPE, TWIST_TYPES, Preview
 from pf_localization.bags.topics import find_namespace, problem_with, resolve
 from pf_localization.config.declaration import declarations
 from pf_localization.config.sensor_types import sensor_type
@@ -38,42 +38,42 @@ _ADVICE = {
 }
 
 
-def fit_to_bag(draft: Draft, survey: Survey, namespace: str | None) -> None:
+def fit_to_bag(draft: Draft, preview: Preview, namespace: str | None) -> None:
     """Complete the draft. Raises InputError if there is nothing to localize with."""
-    _Fitting(draft, survey, namespace).complete()
+    _Fitting(draft, preview, namespace).complete()
 
 
 class _Fitting:
-    def __init__(self, draft: Draft, survey: Survey, namespace: str | None) -> None:
-        self.draft, self.survey = draft, survey
+    def __init__(self, draft: Draft, preview: Preview, namespace: str | None) -> None:
+        self.draft, self.preview = draft, preview
         named = [one.topic for one in draft.sensors.values() if not one.guessed_topic]
         if (motion := draft.settings.get("motion.topic")) is not None:
             named.append(motion.value)
-        namespace = namespace or find_namespace(survey, named)
+        namespace = namespace or find_namespace(preview, named)
         self._check_motion(namespace or "/")
-        if "map_file" not in draft.values() and (file := map_beside(survey)):
+        if "map_file" not in draft.values() and (file := map_beside(preview)):
             draft.settings["map_file"] = Entry(str(file), "Found beside the bag: check it.")
         self._make_plan(namespace)
         if self._drop_unknown_base():
             self._make_plan(namespace)
-        self.sightings = Sightings(survey, self.settings.base_frame)
-        self.vendors = list(vendor_guesses(survey))
-        self.receivers = dict(receiver_guesses(survey))
+        self.sightings = Sightings(preview, self.settings.base_frame)
+        self.vendors = list(vendor_guesses(preview))
+        self.receivers = dict(receiver_guesses(preview))
 
     def complete(self) -> None:
-        draft, survey = self.draft, self.survey
+        draft, preview = self.draft, self.preview
         draft.sources.append(self.plan.bag)
         self._find_topics()
         self._add_sensors()
-        found = {name: one for name, one in draft.sensors.items() if one.topic in survey.topics}
+        found = {name: one for name, one in draft.sensors.items() if one.topic in preview.topics}
         topics = [*filter(None, [self.odometry]), *(one.topic for one in found.values())]
         if not (topics or self.vendors or self.receivers):
             raise InputError(
                 f"found neither odometry nor a sensor to localize with in {self.plan.bag}. "
-                f"Its topics: {', '.join(survey.topics)}"
+                f"Its topics: {', '.join(preview.topics)}"
             )
-        self.facts = inspect(survey.bag, list(dict.fromkeys(topics)))
-        draft.warnings += [*survey.bag.warnings, *troubles(self.facts, self.odometry)]
+        self.facts = inspect(preview.bag, list(dict.fromkeys(topics)))
+        draft.warnings += [*preview.bag.warnings, *troubles(self.facts, self.odometry)]
         self._frames()
         self._motion()
         self._datum()
@@ -87,7 +87,7 @@ class _Fitting:
 
     def _make_plan(self, namespace: str | None) -> None:
         request = Request(self.draft.values(), namespace=namespace)
-        self.plan = plan = make_plan(self.survey, request, needs_input=False)
+        self.plan = plan = make_plan(self.preview, request, needs_input=False)
         self.settings = plan.settings()
         self.odometry = next((t for t, inputs in plan.routes.items() if ODOMETRY in inputs), None)
         self._kinds = dict(plan.offered)
@@ -96,8 +96,8 @@ class _Fitting:
 
     def _drop_unknown_base(self) -> bool:
         """Leave the base frame to the odometry, if the bag knows nothing of the draft's."""
-        base, child = self.settings.base_frame, self.odometry and self.survey.child(self.odometry)
-        if child in (None, "", base) or base in self.survey.frame_names:
+        base, child = self.settings.base_frame, self.odometry and self.preview.child(self.odometry)
+        if child in (None, "", base) or base in self.preview.frame_names:
             return False
         if self.draft.settings.pop("base_frame", None) is None:
             return False
@@ -108,7 +108,7 @@ class _Fitting:
         settings = self.draft.settings
         if "motion.topic" in settings:
             topic = resolve(settings["motion.topic"].value, namespace)
-            if problem := problem_with(self.survey, topic, MESSAGE_TYPES):
+            if problem := problem_with(self.preview, topic, MESSAGE_TYPES):
                 self.draft.warnings.append(f"the odometry was chosen anew, as {problem}")
                 for key in ("motion.topic", "motion.model", "motion.use"):
                     settings.pop(key, None)
@@ -117,12 +117,12 @@ class _Fitting:
         """Match the draft's sensors with the bag's topics, which a launch file may have renamed."""
         sensors, plan = self.draft.sensors, self.plan
         for sensor in sensors.values():
-            if (topic := resolve(sensor.topic, plan.namespace)) in self.survey.topics:
+            if (topic := resolve(sensor.topic, plan.namespace)) in self.preview.topics:
                 sensor.topic = topic
         for name, sensor in sensors.items():
             accepted = sensor_type(sensor.kind).conversion.message_types
             wanted = resolve(sensor.topic, plan.namespace)
-            if (problem := problem_with(self.survey, wanted, accepted)) is None:
+            if (problem := problem_with(self.preview, wanted, accepted)) is None:
                 self._check_sensor(sensor)
                 continue
             taken = {one.topic for one in sensors.values()}
@@ -153,7 +153,7 @@ class _Fitting:
             if one.topic not in taken:
                 sensor = Sensor(one.type, one.topic)
                 draft.sensors[names.sensor_name(name, "/", draft.sensors)] = sensor
-                if has_lidar and self.survey.topics[one.topic].typename in GNSS_TYPES:
+                if has_lidar and self.preview.topics[one.topic].typename in GNSS_TYPES:
                     sensor.advice = _ADVICE["gnss"]
                 elif has_lidar and one.type in ("position", "pose"):
                     sensor.advice = _OTHER_MAP
@@ -163,9 +163,9 @@ class _Fitting:
             ):
                 advice = "" if self._is_ready(topic, kind) else self._advice(topic, kind)
                 sensor = draft.add(Sensor(kind, topic, advice=advice), plan.namespace)
-                if kind == "velocity" and is_over_ground(self.survey, topic, ""):
+                if kind == "velocity" and is_over_ground(self.preview, topic, ""):
                     sensor.settings["axes"] = Entry("world", "East and north, or else body.")
-                elif kind == "landmark" and self.survey.topics[topic].typename == POSE_TYPE:
+                elif kind == "landmark" and self.preview.topics[topic].typename == POSE_TYPE:
                     sensor.settings["beacon"] = Entry(list(draft.sensors)[-1], "The tag's name.")
                 elif kind == "heading":
                     self._check_heading(sensor)
@@ -181,9 +181,9 @@ class _Fitting:
     def _check_heading(self, sensor: Sensor) -> None:
         """Leave it on only with a convention that the bag confirms: a wrong one ruins the pose."""
         receivers = (one.topic for one in self.draft.in_use("gnss"))
-        receiver = next((topic for topic in receivers if topic in self.survey.topics), None)
+        receiver = next((topic for topic in receivers if topic in self.preview.topics), None)
         base = self.settings.base_frame
-        convention, words = fit_heading(self.survey, sensor.topic, base, receiver, self.odometry)
+        convention, words = fit_heading(self.preview, sensor.topic, base, receiver, self.odometry)
         if convention is not None:
             sensor.settings["convention"] = Entry(convention, words)
         else:
@@ -202,8 +202,8 @@ class _Fitting:
         return kind == "heading" and mounted and is_named and faces_east
 
     def _is_mounted(self, topic: str) -> bool:
-        frame, settings = self.survey.frame(topic), self.settings
-        return frame == settings.map_frame or self.survey.joined(frame, settings.base_frame)
+        frame, settings = self.preview.frame(topic), self.settings
+        return frame == settings.map_frame or self.preview.joined(frame, settings.base_frame)
 
     def _advice(self, topic: str, kind: str) -> str:
         if self._is_mounted(topic):
@@ -236,7 +236,7 @@ class _Fitting:
             settings["motion.lead_share"] = Entry(1.0, remark)
         if self.facts[topic].has_only_twist:
             settings["motion.use"] = Entry("twist", "Its pose stays zero.")
-        typename = self.survey.topics[topic].typename
+        typename = self.preview.topics[topic].typename
         is_twist = typename in TWIST_TYPES or self.facts[topic].has_only_twist
         if typename == TF_TYPE:
             settings.pop("publish_odom_tf", None)
@@ -245,8 +245,8 @@ class _Fitting:
             settings.setdefault("publish_odom_tf", Entry(True, remark))
 
     def _has_odom_transform(self) -> bool:
-        topics = (t for t in self.survey.of_type(TF_TYPE) if names.leaf(t) == "tf")
-        links = (link for topic in topics for link in self.survey.links(topic))
+        topics = (t for t in self.preview.of_type(TF_TYPE) if names.leaf(t) == "tf")
+        links = (link for topic in topics for link in self.preview.links(topic))
         return any(parent == self.settings.odom_frame for parent, _ in links)
 
     def _datum(self) -> None:
@@ -261,24 +261,24 @@ class _Fitting:
         self.draft.settings["datum"] = Entry([*place, altitude], remark)
 
     def _describe(self, name: str, sensor: Sensor) -> None:
-        survey, topic = self.survey, sensor.topic
+        preview, topic = self.preview, sensor.topic
         sensor.about = self._about(topic)
         if sensor.kind in ("position", "pose", "gnss", "range", "landmark"):
             remark = "Its error in metres, where a message gives none."
             sensor.settings["sigma"] = Entry(sensor_type(sensor.kind).settings.sigma, remark)
-        if sensor.kind == "gnss" and not sensor.advice and has_metres_for_variances(survey, topic):
+        if sensor.kind == "gnss" and not sensor.advice and has_metres_for_variances(preview, topic):
             sensor.settings["covariance_in_metres"] = Entry(True, "As gpsd_client fills it in.")
-        if survey.topics[topic].typename == TF_TYPE or sensor.kind == "range":
+        if preview.topics[topic].typename == TF_TYPE or sensor.kind == "range":
             frame = next(iter(self.sightings.of(topic, self.facts[topic]).values()), "")
-        elif sensor.kind in ("position", "pose", "odometry") or survey.child(topic):
-            frame = survey.child(topic)
+        elif sensor.kind in ("position", "pose", "odometry") or preview.child(topic):
+            frame = preview.child(topic)
         else:
-            frame = survey.frame(topic)
+            frame = preview.frame(topic)
         if frame == self.settings.map_frame:
             frame = ""
-        add_mount(self.draft, name, frame, survey.frames, self.settings.base_frame)
+        add_mount(self.draft, name, frame, preview.frames, self.settings.base_frame)
 
     def _about(self, topic: str) -> str:
-        typename = self.survey.topics[topic].typename
+        typename = self.preview.topics[topic].typename
         period = self.facts[topic].period
         return typename + (f", {1 / period:.3g} Hz" if period else "")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from pf_localization.bags.bag import Bag
-from pf_localization.bags.survey import Survey
+from pf_localization.bags.preview import Preview
 from pf_localization.configure.draft import PLACING, Blank, Draft, Entry
 from pf_localization.configure.fitting import fit_to_bag
 from pf_localization.configure.migration import convert
@@ -17,7 +17,7 @@ def run_init(path: Path | None, namespace: str | None = None, files: Sequence[Pa
     draft = convert(files, namespace) if files else Draft()
     if path is not None:
         with Bag(path) as bag:
-            fit_to_bag(draft, Survey(bag), namespace)
+            fit_to_bag(draft, Preview(bag), namespace)
     _settle(draft, has_bag=path is not None)
     for warning in draft.warnings:
         print(printable(f"warning: {warning}"), file=sys.stderr)

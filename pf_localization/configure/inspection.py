@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from pf_localization.bags.bag import Bag
-from pf_localization.bags.survey import FIX_TYPES, GNSS_TYPES, position_of
+from pf_localization.bags.preview import FIX_TYPES, GNSS_TYPES, position_of
 from pf_localization.config.settings import MOST_BEACONS, Settings
 from pf_localization.geometry.transforms import Vector
 from pf_localization.messages.reading import child_frame_of, frame_of, stamp_of

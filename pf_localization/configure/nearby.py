@@ -4,7 +4,7 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
-from pf_localization.bags.survey import MAP_TYPE, SCAN_TYPE, Survey
+from pf_localization.bags.preview import MAP_TYPE, SCAN_TYPE, Preview
 from pf_localization.support.errors import InputError
 from pf_localization.support.text import read_text
 from pf_localization.support.yaml_tree import parse_yaml
@@ -13,12 +13,12 @@ _MOST_FILES = 100
 _MOST_BYTES = 10_000
 
 
-def map_beside(survey: Survey) -> Path | None:
+def map_beside(preview: Preview) -> Path | None:
     """Return the only map_server file in or beside a bag that has scans but no map."""
-    has_map = any(topic.endswith("/map") for topic in survey.of_type(MAP_TYPE))
-    if has_map or not survey.of_type(SCAN_TYPE):
+    has_map = any(topic.endswith("/map") for topic in preview.of_type(MAP_TYPE))
+    if has_map or not preview.of_type(SCAN_TYPE):
         return None
-    bag = survey.bag.path.absolute()
+    bag = preview.bag.path.absolute()
     files = (file for folder in (bag, bag.parent) for file in folder.glob("*.y*ml"))
     maps = [file for file in islice(files, _MOST_FILES) if file.is_file() and _is_map(file)]
     return maps[0] if len(maps) == 1 else None

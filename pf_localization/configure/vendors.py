@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from pf_localization.bags.survey import GNSS_TYPES, Survey
+from pf_localization.bags.preview import GNSS_TYPES, Preview
 from pf_localization.geometry.transforms import Vector
 from pf_localization.messages.fields import field_names, identifier, point_and_turn
 from pf_localization.support.errors import InputError, Unusable
@@ -44,9 +44,9 @@ class VendorGuess(NamedTuple):
     radios: list[str]  # the ids of the robot's own, if there are several
 
 
-def vendor_guesses(survey: Survey) -> Iterator[VendorGuess]:
+def vendor_guesses(preview: Preview) -> Iterator[VendorGuess]:
     """Look into the topics whose name or type speaks of ranging, and into no others."""
-    for topic, messages in _candidates(survey, _RANGING):
+    for topic, messages in _candidates(preview, _RANGING):
         name = next(filter(None, map(_list_of_ranges, messages)), "")
         items = [item for one in messages for item in getattr(one, name)] if name else messages
         if not (ranges := _named(items[0], "range")):
@@ -59,7 +59,7 @@ def vendor_guesses(survey: Survey) -> Iterator[VendorGuess]:
         if bearings := _named(items[0], "bearing"):
             fields["bearing"] = bearings[0]
         seen = ids.pop(fields.get("id", ""), [])
-        places, source = _own_places(topic, seen, items) or _marked_places(survey, set(seen))
+        places, source = _own_places(topic, seen, items) or _marked_places(preview, set(seen))
         fields["range_scale"] = _range_scale(ranges[0], items, places)
         radios: list[str] = []
         for key in ids:
@@ -68,9 +68,11 @@ def vendor_guesses(survey: Survey) -> Iterator[VendorGuess]:
         yield VendorGuess(topic, fields, set(seen), places, source, radios)
 
 
-def receiver_guesses(survey: Survey) -> Iterator[tuple[str, dict[str, Any]]]:
+def receiver_guesses(preview: Preview) -> Iterator[tuple[str, dict[str, Any]]]:
     """Yield each topic of a vendor's fixes with its `fields`, if the bag has no standard one."""
-    for topic, messages in () if survey.of_type(*GNSS_TYPES) else _candidates(survey, _SATELLITES):
+    for topic, messages in (
+        () if preview.of_type(*GNSS_TYPES) else _candidates(preview, _SATELLITES)
+    ):
         found = {role: _named(messages[0], role) for role in ("latitude", "longitude")}
         if all(found.values()):
             is_whole = isinstance(getattr(messages[0], found["latitude"][0]), numbers.Integral)
@@ -78,11 +80,11 @@ def receiver_guesses(survey: Survey) -> Iterator[tuple[str, dict[str, Any]]]:
             yield topic, fields | {"scale": 1e-7 if is_whole else 1.0}
 
 
-def _candidates(survey: Survey, promising: re.Pattern[str]) -> Iterator[tuple[str, list[Any]]]:
-    for topic, about in survey.topics.items():
+def _candidates(preview: Preview, promising: re.Pattern[str]) -> Iterator[tuple[str, list[Any]]]:
+    for topic, about in preview.topics.items():
         if not about.typename.startswith(_STOCK) and promising.search(topic + about.typename):
             with suppress(InputError):  # no definition of the type
-                if messages := survey.first(topic):
+                if messages := preview.first(topic):
                     yield topic, messages
 
 
@@ -122,13 +124,13 @@ def _own_places(
     return None
 
 
-def _marked_places(survey: Survey, ids: set[str]) -> tuple[dict[str, Vector], str]:
+def _marked_places(preview: Preview, ids: set[str]) -> tuple[dict[str, Vector], str]:
     """Find markers for RViz that have these ids, and stand still."""
-    for topic in filter(_RANGING.search, survey.of_type(_MARKERS) if ids else ()):
+    for topic in filter(_RANGING.search, preview.of_type(_MARKERS) if ids else ()):
         with suppress(Unusable, InputError):
             pairs = {
                 (str(marker.id), point_and_turn(marker, "pose", 1.0)[0])
-                for message in survey.first(topic)
+                for message in preview.first(topic)
                 for marker in message.markers
             }
             if len(pairs) == len(places := dict(pairs)) and ids <= places.keys():

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field, replace
 from types import SimpleNamespace
 from typing import Any
 
-from pf_localization.bags.survey import (
+from pf_localization.bags.preview import (
     MAP_TYPE,
     ODOMETRY_TYPE,
     SCAN_TYPE,
     TF_TYPE,
-    Survey,
+    Preview,
 )
 from pf_localization.bags.topics import find_namespace, problem_with, resolve
 from pf_localization.config.beacon_file import read_beacons
@@ -75,27 +75,27 @@ class Plan:
         return replace(self, values={**self.values, **changes})
 
 
-def make_plan(survey: Survey, request: Request, needs_input: bool = True) -> Plan:
+def make_plan(preview: Preview, request: Request, needs_input: bool = True) -> Plan:
     """Pick what the request leaves open. Raises InputError if the bag cannot serve it."""
     given = settings_from(request.values, request.origins)
     named = [sensor.topic for sensor in given.sensors.values()]
     if "motion.topic" in request.values and given.motion.has_odometry:
         named.append(given.motion.topic)
-    namespace = resolve(request.namespace or find_namespace(survey, named) or "", "/")
-    plan = Plan(str(survey.bag.path), namespace, dict(request.values), request.origins, None)
+    namespace = resolve(request.namespace or find_namespace(preview, named) or "", "/")
+    plan = Plan(str(preview.bag.path), namespace, dict(request.values), request.origins, None)
     if request.truth is not None:
         plan.truth = find_truth(
-            survey, request.truth, namespace, given.truth_fields, plan.warnings.append
+            preview, request.truth, namespace, given.truth_fields, plan.warnings.append
         )
     if request.namespace is None and namespace != "/":
         plan.picked.append(f"namespace {namespace}")
-    _Planner(survey, plan, given).complete()
+    _Planner(preview, plan, given).complete()
     settings = plan.settings()
     if needs_input and not (settings.sensors or settings.motion.has_odometry):
         reasons = "".join(f" {topic} {why}." for topic, why in plan.passed_over.items())
         raise InputError(
             f"found neither odometry nor a position sensor in {plan.bag}.{reasons} "
-            f"Name the sensors in a parameter file. Its topics: {', '.join(survey.topics)}"
+            f"Name the sensors in a parameter file. Its topics: {', '.join(preview.topics)}"
         )
     return plan
 
@@ -110,11 +110,11 @@ def _plain(message: Any) -> Any:
 
 
 class _Planner:
-    def __init__(self, survey: Survey, plan: Plan, given: Settings) -> None:
-        self.survey, self.plan, self.given = survey, plan, given
+    def __init__(self, preview: Preview, plan: Plan, given: Settings) -> None:
+        self.preview, self.plan, self.given = preview, plan, given
         self.truth = plan.truth if isinstance(plan.truth, str) else None
         taken = [resolve(sensor.topic, plan.namespace) for sensor in given.sensors.values()]
-        self.candidates = Candidates(survey, plan.namespace, self.truth, taken)
+        self.candidates = Candidates(preview, plan.namespace, self.truth, taken)
 
     def complete(self) -> None:
         odometry = self._odometry()
@@ -125,8 +125,8 @@ class _Planner:
             odometry.topic.rpartition("/")[0] if odometry else "",
         }
         static = sorted({resolve("tf_static", home) for home in homes})
-        static = [topic for topic in static if not problem_with(self.survey, topic, [TF_TYPE])]
-        self.survey.learn_frames(static)
+        static = [topic for topic in static if not problem_with(self.preview, topic, [TF_TYPE])]
+        self.preview.learn_frames(static)
         self._pick_frames(odometry)
         if not self.given.sensors:
             self._pick_sensors(odometry.topic if odometry else None)
@@ -139,13 +139,13 @@ class _Planner:
             return None
         if "motion.topic" in plan.values:
             topic = self._found(resolve(motion.topic, plan.namespace))
-            if problem := problem_with(self.survey, topic, MESSAGE_TYPES):
+            if problem := problem_with(self.preview, topic, MESSAGE_TYPES):
                 raise self._error("motion.topic", problem)
-            spaces = robots(self.survey, self.survey.of_type(ODOMETRY_TYPE))
+            spaces = robots(self.preview, self.preview.of_type(ODOMETRY_TYPE))
             self.candidates.namespace = next(
                 (space for space in spaces if topic.startswith(space + "/")), plan.namespace
             )
-            return describe(self.survey, topic, self.given, plan.namespace)
+            return describe(self.preview, topic, self.given, plan.namespace)
         if source := pick_motion(self.candidates, self.given):
             plan.values["motion.topic"] = source.topic
             plan.picked.append(f"odometry from {source.topic}")
@@ -163,21 +163,21 @@ class _Planner:
     def _found(self, topic: str) -> str:
         """In a namespace, /tf is remapped as Nav2 does it, and a map may be shared."""
         own, shared = resolve("tf", self.plan.namespace), "/map"
-        if topic == "/tf" and own in self.survey.topics:
+        if topic == "/tf" and own in self.preview.topics:
             return own
-        missing = topic == resolve("map", self.plan.namespace) and topic not in self.survey.topics
-        return shared if missing and shared in self.survey.topics else topic
+        missing = topic == resolve("map", self.plan.namespace) and topic not in self.preview.topics
+        return shared if missing and shared in self.preview.topics else topic
 
     def _pick_frames(self, odometry: Source | None) -> None:
-        survey, base = self.survey, self.given.base_frame
+        preview, base = self.preview, self.given.base_frame
         if odometry:
             self._pick_frame("odom_frame", odometry.parent, odometry.topic)
         if odometry and odometry.child:
             # Visual odometry follows its camera, which is then only a mount on the base.
-            if "base" in odometry.child or not survey.joined(odometry.child, base):
+            if "base" in odometry.child or not preview.joined(odometry.child, base):
                 self._pick_frame("base_frame", odometry.child, odometry.topic)
-        elif base not in survey.frame_names:
-            prefixed = [name for name in survey.frame_names if name.endswith("/" + base)]
+        elif base not in preview.frame_names:
+            prefixed = [name for name in preview.frame_names if name.endswith("/" + base)]
             if len(prefixed) == 1:
                 self._pick_frame("base_frame", prefixed[0], "/tf_static")
 
@@ -189,11 +189,11 @@ class _Planner:
             self.plan.picked.append(f"{key} '{frame}', as in {source}")
 
     def _pick_sensors(self, odometry: str | None) -> None:
-        plan, survey = self.plan, self.survey
+        plan, preview = self.plan, self.preview
         map_topic = self._found(resolve("map", plan.namespace))
-        has_map = not (self.given.map_file or problem_with(survey, map_topic, [MAP_TYPE]))
-        if has_map and survey.of_type(SCAN_TYPE):
-            self._pick_frame("map_frame", survey.frame(map_topic), map_topic)
+        has_map = not (self.given.map_file or problem_with(preview, map_topic, [MAP_TYPE]))
+        if has_map and preview.of_type(SCAN_TYPE):
+            self._pick_frame("map_frame", preview.frame(map_topic), map_topic)
         settings = plan.settings()
         beacons = set(settings.beacons)
         if settings.beacons_file:
@@ -210,8 +210,8 @@ class _Planner:
         picker = SensorPicker(self.candidates, known)
         kinds, plan.offered = picker.picked, picker.offered
         local = [topic for topic, kind in kinds.items() if kind in ("position", "pose")]
-        if local and not survey.joined(survey.frame(local[0]), settings.map_frame):
-            self._pick_frame("map_frame", survey.frame(local[0]), local[0])
+        if local and not preview.joined(preview.frame(local[0]), settings.map_frame):
+            self._pick_frame("map_frame", preview.frame(local[0]), local[0])
         names: list[str] = []
         for topic, kind in (*kinds.items(), *((topic, "velocity") for topic in picker.courses)):
             stem = f"{topic}/{kind}" if kinds.get(topic, kind) != kind else topic
@@ -223,7 +223,7 @@ class _Planner:
         plan, settings = self.plan, self.plan.settings()
         plan.routes = {topic: [STATIC_FRAMES] for topic in static}
         plan.mounts = [
-            _plain(one) for topic in static for one in reversed(self.survey.first(topic))
+            _plain(one) for topic in static for one in reversed(self.preview.first(topic))
         ]
         problems: dict[str, str] = {}
         # A large map takes seconds to load, and plays no part in the routes.
@@ -233,12 +233,12 @@ class _Planner:
                 continue
             if name == MAP:
                 problems |= self._route_map(topic, settings)
-            elif problem := problem_with(self.survey, topic, typenames):
+            elif problem := problem_with(self.preview, topic, typenames):
                 problems |= {} if name == INITIAL_POSE else {name: problem}
             else:
                 plan.routes.setdefault(topic, []).append(name)
                 drives = name == ODOMETRY or not settings.motion.has_odometry
-                plan.expected_rows += self.survey.topics[topic].count if drives else 0
+                plan.expected_rows += self.preview.topics[topic].count if drives else 0
         if problems and len(problems) == len(settings.sensors):
             name, problem = problems.popitem()
             key = "type" if problem.startswith(_NO_MAP) else "topic"
@@ -248,12 +248,12 @@ class _Planner:
 
     def _route_map(self, topic: str, settings: Settings) -> dict[str, str]:
         """Return the problem by sensor, if there is no map for those that need one."""
-        if problem := problem_with(self.survey, topic, [MAP_TYPE]):
+        if problem := problem_with(self.preview, topic, [MAP_TYPE]):
             problem = f"{_NO_MAP} {problem}"
             return {name: problem for name, one in settings.sensors.items() if one.needs_map()}
         self.plan.routes[topic] = [MAP]
-        self.plan.first_map = _plain(next(iter(self.survey.first(topic)), None))
-        if self.survey.topics[topic].count == 1:
+        self.plan.first_map = _plain(next(iter(self.preview.first(topic)), None))
+        if self.preview.topics[topic].count == 1:
             self.plan.spent = frozenset([topic])
         return {}
 
@@ -266,7 +266,7 @@ class _Planner:
                 f"the truth {self.truth} is also {what}, so the error is no independent check"
             )
         has_datum = settings.datum or any(s.type == "gnss" for s in settings.sensors.values())
-        if not has_datum and is_on_earth(self.survey, self.truth, settings.truth_fields):
+        if not has_datum and is_on_earth(self.preview, self.truth, settings.truth_fields):
             raise InputError(f"--truth {self.truth} has latitudes, so it needs parameter 'datum'")
 
     def _error(self, key: str, problem: str) -> InputError:

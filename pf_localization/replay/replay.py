@@ -3,7 +3,7 @@
 `replay_bag` does it all. To replay one bag many times, as tuning does, take its steps:
 
     with Bag(path) as bag:
-        plan = make_plan(Survey(bag), request)
+        plan = make_plan(Preview(bag), request)
         messages = list(bag.messages(plan.topics))
     replay = localize(plan.with_values({"sensors.gps.sigma": 2.0}), messages)
 """
@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pf_localization.bags.bag import Bag, Message
-from pf_localization.bags.survey import Survey
+from pf_localization.bags.preview import Preview
 from pf_localization.config.settings import STATIC_FRAMES
 from pf_localization.pipeline.pipeline import Pipeline
 from pf_localization.replay.plan import Plan, make_plan
@@ -47,7 +47,7 @@ def replay_bag(
 ) -> Replay:
     """Localize a bag. Raises InputError if it does not fit the request or gives no pose."""
     with Bag(path) as bag:
-        return replay_open_bag(bag, make_plan(Survey(bag), request), smooth, film=film)
+        return replay_open_bag(bag, make_plan(Preview(bag), request), smooth, film=film)
 
 
 def replay_open_bag(

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pf_localization.bags.survey import FIX_TYPES, GNSS_TYPES, Survey, position_of
+from pf_localization.bags.preview import FIX_TYPES, GNSS_TYPES, Preview, position_of
 from pf_localization.bags.topics import find_namespace, problem_with, resolve
 from pf_localization.config.place_fields import PlaceFields
 from pf_localization.geometry.transforms import IDENTITY, Transform, Vector, multiply, yaw_of
@@ -26,31 +26,31 @@ _TYPES = (*FIX_TYPES, "geometry_msgs/msg/TransformStamped", *GNSS_TYPES)
 
 
 def find_truth(
-    survey: Survey, name: str, namespace: str, fields: PlaceFields | None, warn: Warn
+    preview: Preview, name: str, namespace: str, fields: PlaceFields | None, warn: Warn
 ) -> Truth | str:
     """Return the content of the file that `--truth` names, or else the topic.
 
     A relative file is also sought in and beside the bag, so that each of several can have its own.
     """
-    bag = survey.bag.path
+    bag = preview.bag.path
     for path in (Path(name), bag / name, bag.parent / name):
         if os.path.isfile(path):
             return read_truth_file(path, warn)
     topic = resolve(name, namespace)
-    if topic not in survey.topics and namespace == "/":
-        topic = resolve(name, find_namespace(survey, [name]) or namespace)
-    if topic not in survey.topics:
-        problem = problem_with(survey, topic, () if fields else _TYPES)
+    if topic not in preview.topics and namespace == "/":
+        topic = resolve(name, find_namespace(preview, [name]) or namespace)
+    if topic not in preview.topics:
+        problem = problem_with(preview, topic, () if fields else _TYPES)
         raise InputError(f"--truth {name}: there is no such file, and {problem}")
-    if fields or survey.topics[topic].typename not in _TYPES:
-        for message in survey.first(topic)[:1]:
-            _check_readable(message, fields, f"--truth {name}", survey.topics[topic].typename)
+    if fields or preview.topics[topic].typename not in _TYPES:
+        for message in preview.first(topic)[:1]:
+            _check_readable(message, fields, f"--truth {name}", preview.topics[topic].typename)
     return topic
 
 
-def is_on_earth(survey: Survey, topic: str, fields: PlaceFields | None) -> bool:
+def is_on_earth(preview: Preview, topic: str, fields: PlaceFields | None) -> bool:
     """Tell whether a truth topic gives latitudes."""
-    return any(_has_latitude(message, fields) for message in survey.first(topic)[:1])
+    return any(_has_latitude(message, fields) for message in preview.first(topic)[:1])
 
 
 def _has_latitude(message: Any, fields: PlaceFields | None) -> bool:

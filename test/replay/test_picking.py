@@ -8,7 +8,7 @@ from helpers.commands import events_of, parameter_file, record, run
 from helpers.inputs import as_detections, as_heading, as_transform, as_twist, remade
 from pf_localization import sim
 from pf_localization.bags.bag import Bag
-from pf_localization.bags.survey import Survey
+from pf_localization.bags.preview import Preview
 from pf_localization.bags.writing import write_bag
 from pf_localization.replay.plan import make_plan
 from pf_localization.replay.request import Request
@@ -25,7 +25,7 @@ INDOORS = replace(WHEELS, building=ROOM, sensors=(sim.Lidar("scan", rate=2.0, be
 def plan_of(tmp_path):
     def plan_of(scenario, *more, values=None, rename=None):
         with Bag(record(tmp_path / "bag", scenario, *more, rename=rename)) as bag:
-            return make_plan(Survey(bag), Request(values or {}))
+            return make_plan(Preview(bag), Request(values or {}))
 
     return plan_of
 

@@ -7,7 +7,7 @@ import pytest
 from helpers.commands import events_of, record
 from pf_localization import sim
 from pf_localization.bags.bag import Bag
-from pf_localization.bags.survey import Survey
+from pf_localization.bags.preview import Preview
 from pf_localization.replay.plan import make_plan
 from pf_localization.replay.request import Request
 from pf_localization.sim import messages
@@ -20,7 +20,7 @@ SENSOR = {"sensors.a.type": "position", "sensors.a.topic": "tag"}
 
 def plan_of(path, values=None, **request):
     with Bag(path) as bag:
-        return make_plan(Survey(bag), Request(values or {}, **request))
+        return make_plan(Preview(bag), Request(values or {}, **request))
 
 
 def sensors_of(plan):

@@ -10,7 +10,7 @@ import pytest
 from helpers.commands import SHORT, events_of, parameter_file, record, run
 from pf_localization import sim
 from pf_localization.bags.bag import Bag
-from pf_localization.bags.survey import Survey
+from pf_localization.bags.preview import Preview
 from pf_localization.bags.writing import write_bag
 from pf_localization.cli import batch
 from pf_localization.geometry.geodesy import TangentPlane
@@ -193,7 +193,7 @@ def test_all_but_the_rows_is_a_bounded_and_fair_sample(tmp_path, monkeypatch, ex
     monkeypatch.setattr(recorder, "MOST_SAMPLES", 64)
     scenario = replace(SHORT, duration=40.0, sensors=(sim.Ranges("uwb"),))
     with Bag(record(tmp_path / "bag", scenario)) as bag:
-        plan = make_plan(Survey(bag), Request(sim.parameters(scenario, known_start=True)))
+        plan = make_plan(Preview(bag), Request(sim.parameters(scenario, known_start=True)))
         (result,) = replay_open_bag(bag, replace(plan, expected_rows=expected_rows)).runs
     log, times = result.sensors["uwb"], [moment.t for moment in result.moments]
     assert 16 < len(log.samples) <= 64 < log.weighed / 4
@@ -206,7 +206,7 @@ def test_all_but_the_rows_is_a_bounded_and_fair_sample(tmp_path, monkeypatch, ex
 def test_the_search_is_kept_in_detail_however_long_the_run(tmp_path):
     scenario = replace(SHORT, duration=30.0)
     with Bag(record(tmp_path / "bag", scenario)) as bag:
-        plan = make_plan(Survey(bag), Request(sim.parameters(scenario)))
+        plan = make_plan(Preview(bag), Request(sim.parameters(scenario)))
         (result,) = replay_open_bag(bag, replace(plan, expected_rows=10**6)).runs
     times = np.array([moment.t for moment in result.all_moments]) - result.rows["t"][0]
     assert len(result.moments) == 2

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from pf_localization.bags.bag import Bag, Message
-from pf_localization.bags.survey import position_of
+from pf_localization.bags.preview import position_of
 from pf_localization.config.settings import INITIAL_POSE, ODOMETRY, STATIC_FRAMES
 from pf_localization.geometry.transforms import Vector
 from pf_localization.replay.plan import Plan

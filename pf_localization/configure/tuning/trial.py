@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pf_localization.bags.bag import Bag
-from pf_localization.bags.survey import Survey
+from pf_localization.bags.preview import Preview
 from pf_localization.configure.tuning.forecast import Forecast
 from pf_localization.configure.tuning.residuals import ResidualLog, Residuals
 from pf_localization.configure.tuning.stretch import Entry, Stretch, require_time, start_of_drive
@@ -90,7 +90,7 @@ def scout(job: Scouting) -> Scouted:
     """Choose a bag's stretch. Raises InputError if the bag has too little to tune on."""
     require_time(job.deadline)
     with Bag(job.bag) as bag:
-        plan = make_plan(Survey(bag), job.request)
+        plan = make_plan(Preview(bag), job.request)
         start = start_of_drive(bag, plan, job.deadline)
         stretch = Stretch(plan, -math.inf if start is None else start)
         run, count, needed, is_hurried = _Run(plan, None), 0, 0, False

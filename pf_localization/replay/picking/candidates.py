@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection
 from itertools import pairwise
 
-from pf_localization.bags.survey import GNSS_TYPES, Survey
+from pf_localization.bags.preview import GNSS_TYPES, Preview
 from pf_localization.replay.picking import names
 from pf_localization.support.errors import InputError
 
@@ -21,9 +21,9 @@ class Candidates:
     """
 
     def __init__(
-        self, survey: Survey, namespace: str, truth: str | None, taken: Collection[str]
+        self, preview: Preview, namespace: str, truth: str | None, taken: Collection[str]
     ) -> None:
-        self.survey = survey
+        self.preview = preview
         self.namespace = namespace
         self.truth = truth
         self.passed_over: dict[str, str] = {}
@@ -32,7 +32,7 @@ class Candidates:
     def of_type(self, *typenames: str) -> list[str]:
         """Return this robot's topics of some types, but for those that are plainly no sensor."""
         prefix, topics = self.namespace.rstrip("/") + "/", []
-        for topic in self.survey.of_type(*typenames):
+        for topic in self.preview.of_type(*typenames):
             if topic in self._taken or not (topic.startswith(prefix) or topic == "/tf"):
                 continue
             if reason := self._objection(topic):
@@ -43,14 +43,14 @@ class Candidates:
 
     def same_steps(self, one: str, other: str) -> bool:
         """Tell whether two topics make the same steps at the same stamps, in whatever frames."""
-        survey = self.survey
-        if {survey.topics[one].typename, survey.topics[other].typename} == set(GNSS_TYPES):
+        preview = self.preview
+        if {preview.topics[one].typename, preview.topics[other].typename} == set(GNSS_TYPES):
             ours, theirs = (
-                {place[:2] for place in survey.places(t).values()} for t in (one, other)
+                {place[:2] for place in preview.places(t).values()} for t in (one, other)
             )
             if 2 * len(ours & theirs) > min(len(ours), len(theirs)):
                 return True  # One driver may stamp its two messages differently.
-        pairs = survey.common_positions(one, other)
+        pairs = preview.common_positions(one, other)
         steps = [(math.dist(a, b), math.dist(c, d)) for (a, c), (b, d) in pairwise(pairs)]
         # Independent noise differs at every step. A map projection scales by far less than 1%.
         alike = sum(abs(a - b) for a, b in steps) < 0.01 * sum(a for a, _ in steps)
@@ -62,10 +62,10 @@ class Candidates:
                 return reason
         if "/pf_localization/" in topic:
             return "is this localizer's own output"
-        package = self.survey.topics[topic].typename.partition("/")[0]
+        package = self.preview.topics[topic].typename.partition("/")[0]
         if package == "gps_msgs" or "aruco" in package:
             try:
-                self.survey.first(topic)
+                self.preview.first(topic)
             except InputError:
                 return f"has no definition in the bag: source the workspace that has {package}"
         return None

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from itertools import combinations
 from typing import NamedTuple
 
-from pf_localization.bags.survey import ODOMETRY_TYPE, TF_TYPE, TWIST_TYPES, Survey
+from pf_localization.bags.preview import ODOMETRY_TYPE, TF_TYPE, TWIST_TYPES, Preview
 from pf_localization.bags.topics import several_robots
 from pf_localization.config.settings import Settings
 from pf_localization.replay.picking import names
@@ -25,68 +25,70 @@ def pick_motion(candidates: Candidates, settings: Settings) -> Source | None:
 
     A transform comes before a twist: it is surely odometry, and a lost message costs it nothing.
     """
-    survey, map_frame = candidates.survey, settings.map_frame
+    preview, map_frame = candidates.preview, settings.map_frame
     poses = [
         topic
         for topic in candidates.of_type(ODOMETRY_TYPE)
         if names.leaf(topic) == "odom"
-        or not (names.is_world(survey.frame(topic), map_frame) or "gps" in names.words(topic))
+        or not (names.is_world(preview.frame(topic), map_frame) or "gps" in names.words(topic))
     ]
     if poses:
-        return describe(survey, _rawest(survey, poses), settings, candidates.namespace)
+        return describe(preview, _rawest(preview, poses), settings, candidates.namespace)
     for topic in candidates.of_type(TF_TYPE):
-        source = describe(survey, topic, settings, candidates.namespace)
+        source = describe(preview, topic, settings, candidates.namespace)
         if names.leaf(topic) == "tf" and source.parent:
             return source
     twists = [
         topic
         for topic in candidates.of_type(*TWIST_TYPES)
-        if not (names.words(topic) & names.SPEEDOMETER or is_over_ground(survey, topic, map_frame))
+        if not (names.words(topic) & names.SPEEDOMETER or is_over_ground(preview, topic, map_frame))
     ]
     if twists:
-        return describe(survey, _rawest(survey, twists), settings, candidates.namespace)
-    commands = [t for t in survey.of_type(*TWIST_TYPES) if candidates.passed_over.get(t) == COMMAND]
+        return describe(preview, _rawest(preview, twists), settings, candidates.namespace)
+    commands = [
+        t for t in preview.of_type(*TWIST_TYPES) if candidates.passed_over.get(t) == COMMAND
+    ]
     if commands := [topic for topic in commands if names.leaf(topic) == "cmd_vel"]:
-        topic = _rawest(survey, commands)
+        topic = _rawest(preview, commands)
         del candidates.passed_over[topic]
         return Source(topic, "", "", commanded=True)
     return None
 
 
-def describe(survey: Survey, topic: str, settings: Settings, namespace: str) -> Source:
+def describe(preview: Preview, topic: str, settings: Settings, namespace: str) -> Source:
     """Find a topic's frames. On /tf they are those of this robot's one odometry frame."""
-    typename = survey.topics[topic].typename
+    typename = preview.topics[topic].typename
     if typename in TWIST_TYPES:
-        frame = survey.frame(topic)
+        frame = preview.frame(topic)
         return Source(topic, "", "" if "odom" in names.words(frame) else frame)
     if typename != TF_TYPE:
-        return Source(topic, survey.frame(topic), survey.child(topic))
-    links = survey.links(topic)
+        return Source(topic, preview.frame(topic), preview.child(topic))
+    links = preview.links(topic)
     drifting = [link for link in links if "odom" in names.words(link[0])]
     for found in (
         [link for link in drifting if link[0].startswith(namespace.strip("/") + "/")],
         [link for link in links if link[0] == settings.odom_frame],
         drifting,
     ):
-        on_base = [link for link in found if survey.joined(link[1], settings.base_frame)]
+        on_base = [link for link in found if preview.joined(link[1], settings.base_frame)]
         on_base = on_base or [link for link in found if "base" in link[1]] or found
         if len(on_base) == 1:
             return Source(topic, *on_base[0])
     return Source(topic, "", "")
 
 
-def is_over_ground(survey: Survey, topic: str, map_frame: str) -> bool:
+def is_over_ground(preview: Preview, topic: str, map_frame: str) -> bool:
     """Tell whether a twist is towards east and north, as a satellite receiver's is."""
-    frame = survey.frame(topic)
+    frame = preview.frame(topic)
     hints = names.words(topic) | names.words(frame)
     return names.is_world(frame, map_frame) or bool(hints & names.SATELLITES)
 
 
-def robots(survey: Survey, odometries: Collection[str]) -> list[str]:
+def robots(preview: Preview, odometries: Collection[str]) -> list[str]:
     """Return the top namespaces that each hold a robot, if there are several."""
-    bases = {"/" + t.split("/")[1]: survey.child(t) for t in odometries if t.count("/") > 1}
+    bases = {"/" + t.split("/")[1]: preview.child(t) for t in odometries if t.count("/") > 1}
     inside = {
-        space: {t.removeprefix(space) for t in survey.topics if t.startswith(space + "/")}
+        space: {t.removeprefix(space) for t in preview.topics if t.startswith(space + "/")}
         for space in bases
     }
     found: set[str] = set()
@@ -97,12 +99,12 @@ def robots(survey: Survey, odometries: Collection[str]) -> list[str]:
     return sorted(found)
 
 
-def _rawest(survey: Survey, topics: list[str]) -> str:
-    if found := robots(survey, topics):
-        raise several_robots(survey, found)
+def _rawest(preview: Preview, topics: list[str]) -> str:
+    if found := robots(preview, topics):
+        raise several_robots(preview, found)
 
     def doubts(topic: str) -> tuple[bool, bool, bool, int, int]:
-        words, count = names.words(topic), survey.topics[topic].count
+        words, count = names.words(topic), preview.topics[topic].count
         fused, seeing = bool(words & names.FUSED), bool(words & names.SEEING)
         return fused, seeing, names.leaf(topic) != "odom", topic.count("/"), -count
 

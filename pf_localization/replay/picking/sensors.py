@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection
 from typing import NamedTuple
 
-from pf_localization.bags.survey import (
+from pf_localization.bags.preview import (
     DETECTIONS_TYPE,
     FIX_TYPES,
     GNSS_TYPES,
@@ -48,7 +48,7 @@ class SensorPicker:
     """`picked` and `offered` give the sensor type by topic. `init` writes out the offers too."""
 
     def __init__(self, candidates: Candidates, known: Known) -> None:
-        self._candidates, self._survey, self._known = candidates, candidates.survey, known
+        self._candidates, self._preview, self._known = candidates, candidates.preview, known
         self._passed_over = candidates.passed_over
         self.picked: dict[str, str] = {}
         self.offered: dict[str, str] = {}
@@ -68,7 +68,7 @@ class SensorPicker:
     def _scans(self) -> list[str]:
         by_frame: dict[str, str] = {}
         for topic in sorted(self._candidates.of_type(SCAN_TYPE), key=len):
-            if (first := by_frame.setdefault(self._survey.frame(topic), topic)) != topic:
+            if (first := by_frame.setdefault(self._preview.frame(topic), topic)) != topic:
                 self._passed_over[topic] = f"is from the same lidar as {first}"
             elif self._known.has_map:
                 self.picked[topic] = "scan"
@@ -78,7 +78,7 @@ class SensorPicker:
 
     def _fixes(self, scans: list[str]) -> None:
         """Pick sensors that agree on where the map is."""
-        survey, known = self._survey, self._known
+        preview, known = self._preview, self._known
         topics: list[str] = []
         candidates = self._candidates.of_type(*GNSS_TYPES, *FIX_TYPES)
         for topic in sorted((t for t in candidates if t != known.odometry), key=names.is_derived):
@@ -94,14 +94,14 @@ class SensorPicker:
                 self._passed_over[topic] = reason
             else:
                 topics.append(topic)
-        satellites = [t for t in topics if survey.topics[t].typename in GNSS_TYPES]
+        satellites = [t for t in topics if preview.topics[t].typename in GNSS_TYPES]
         local = [topic for topic in topics if topic not in satellites]
-        found = [frame for topic in local if (frame := survey.frame(topic))]
+        found = [frame for topic in local if (frame := preview.frame(topic))]
         world = known.map_frame or "map"
-        if found and not scans and not any(survey.joined(frame, world) for frame in found):
+        if found and not scans and not any(preview.joined(frame, world) for frame in found):
             world = found[0]
         for topic in local:
-            if not survey.joined(survey.frame(topic) or world, world):
+            if not preview.joined(preview.frame(topic) or world, world):
                 self._passed_over[topic] = f"is in a frame that is not joined to '{world}'"
         for topic in satellites if (local or scans) and not known.has_datum else ():
             reason = f"cannot be placed in the map of {[*scans, *local][0]} without a datum"
@@ -109,10 +109,10 @@ class SensorPicker:
         self.picked |= {t: self._kind(t) for t in topics if t not in self._passed_over}
 
     def _is_one_tag(self, topic: str) -> bool:
-        frame = self._survey.frame(topic)
-        if self._survey.topics[topic].typename != POSE_TYPE:
+        frame = self._preview.frame(topic)
+        if self._preview.topics[topic].typename != POSE_TYPE:
             return False
-        is_mounted = self._survey.joined(frame, self._known.base_frame)
+        is_mounted = self._preview.joined(frame, self._known.base_frame)
         is_seen = is_mounted or "camera" in names.words(frame)
         return "optical" in names.words(frame) or (
             is_seen and bool(names.words(topic) & names.FIDUCIALS)
@@ -120,12 +120,12 @@ class SensorPicker:
 
     def _degrees_of(self, topic: str) -> str | None:
         """Return the receiver whose degrees a topic has for x and y, as Septentrio's `pose` has."""
-        survey = self._survey
-        if survey.topics[topic].typename in GNSS_TYPES:
+        preview = self._preview
+        if preview.topics[topic].typename in GNSS_TYPES:
             return None
-        points = [point[:2] for point in survey.places(topic).values() if any(point[:2])]
+        points = [point[:2] for point in preview.places(topic).values() if any(point[:2])]
         for receiver in self._receivers if points else ():
-            for latitude, longitude, _ in list(survey.places(receiver).values())[:1]:
+            for latitude, longitude, _ in list(preview.places(receiver).values())[:1]:
                 ways = (longitude, latitude), (latitude, longitude)
                 is_same = min(math.dist(points[0], way) for way in ways) < _SAME_DEGREES
                 if is_same and math.hypot(latitude, longitude) > 1:  # or both are just near zero
@@ -134,10 +134,10 @@ class SensorPicker:
 
     def _drifts(self, topic: str) -> bool:
         """Tell whether a topic is odometry too, rather than a position in the map."""
-        known, typename = self._known, self._survey.topics[topic].typename
+        known, typename = self._known, self._preview.topics[topic].typename
         if not known.odometry or typename in GNSS_TYPES:
             return False
-        frame = self._survey.frame(topic)
+        frame = self._preview.frame(topic)
         in_odom = frame == known.odom_frame or "odom" in names.words(frame)
         in_odom = in_odom or (typename == ODOMETRY_TYPE and not frame)
         drifting = bool(names.words(topic) & names.DRIFTING)
@@ -145,31 +145,31 @@ class SensorPicker:
 
     def _second_odometry(self, topic: str) -> None:
         """Another filter's output would count the wheels twice, so it must be plainly its own."""
-        known, child = self._known, self._survey.child(topic)
+        known, child = self._known, self._preview.child(topic)
         words = names.words(topic) | names.words(child)
         others = [t for t, kind in self.picked.items() if kind == "odometry"]
         if names.is_derived(topic):
             self._passed_over[topic] = "looks like another filter's output"
         elif copied := self._original(topic, [known.odometry, *others]):
             self._passed_over[topic] = f"repeats {copied}"
-        elif self._survey.topics[topic].typename == POINT_TYPE:
+        elif self._preview.topics[topic].typename == POINT_TYPE:
             self._passed_over[topic] = "drifts as odometry does, and has no heading"
         elif not words & (names.SEEING | names.SPEEDOMETER):
             self._offer(topic, "odometry", f"is odometry too, and may be made of {known.odometry}")
-        elif child and not self._survey.joined(child, known.base_frame):
+        elif child and not self._preview.joined(child, known.base_frame):
             self._offer(topic, "odometry", f"is odometry of '{child}', whose mount is unknown")
         else:
             self.picked[topic] = "velocity" if words & names.SPEEDOMETER else "odometry"
 
     def _objection(self, topic: str, picked: list[str]) -> str | None:
-        survey, known = self._survey, self._known
+        preview, known = self._preview, self._known
         others: list[str | None] = [*picked]
-        if survey.topics[topic].typename not in GNSS_TYPES:
-            frame = survey.frame(topic)
+        if preview.topics[topic].typename not in GNSS_TYPES:
+            frame = preview.frame(topic)
             in_world = names.is_world(frame, known.map_frame)
-            if survey.topics[topic].count < _LEAST_FIXES and not in_world:
+            if preview.topics[topic].count < _LEAST_FIXES and not in_world:
                 return "has too few messages to be a sensor"
-            if survey.joined(frame, known.base_frame):
+            if preview.joined(frame, known.base_frame):
                 return f"is relative to the robot, in '{frame}'"
             # In a simulator without noise, a true sensor makes the odometry's steps too.
             if not in_world or names.is_derived(topic) or self._starts_with_odometry(topic):
@@ -183,7 +183,7 @@ class SensorPicker:
 
     def _starts_with_odometry(self, topic: str) -> bool:
         odometry = self._known.odometry
-        pairs = self._survey.common_positions(topic, odometry) if odometry else []
+        pairs = self._preview.common_positions(topic, odometry) if odometry else []
         return all(math.dist(*pair) < 1e-3 for pair in pairs[:1])
 
     def _original(self, topic: str, others: list[str | None]) -> str | None:
@@ -193,9 +193,9 @@ class SensorPicker:
 
     def _kind(self, topic: str) -> str:
         """Believe an orientation only if it moves and has a variance: many tags send a dummy."""
-        if self._survey.topics[topic].typename in GNSS_TYPES:
+        if self._preview.topics[topic].typename in GNSS_TYPES:
             return "gnss"
-        poses = [getattr(message, "pose", None) for message in self._survey.first(topic)]
+        poses = [getattr(message, "pose", None) for message in self._preview.first(topic)]
         headings = {
             pose.pose.orientation.z
             for pose in poses
@@ -204,21 +204,21 @@ class SensorPicker:
         return "pose" if len(headings) > 1 else "position"
 
     def _beacon_sensors(self) -> None:
-        survey, known = self._survey, self._known
-        detectors = {survey.frame(topic): topic for topic in self._candidates.of_type(*TAG_LISTS)}
+        preview, known = self._preview, self._known
+        detectors = {preview.frame(topic): topic for topic in self._candidates.of_type(*TAG_LISTS)}
         for topic in self._candidates.of_type(RANGE_TYPE, TF_TYPE, DETECTIONS_TYPE, *TAG_LISTS):
-            typename, kind = survey.topics[topic].typename, "landmark"
+            typename, kind = preview.topics[topic].typename, "landmark"
             if typename in TAG_LISTS:  # the first messages may show no tag yet
-                seen = {name for one in survey.first(topic) for name in tag_ids(one)}
+                seen = {name for one in preview.first(topic) for name in tag_ids(one)}
                 seen = seen or set(known.beacons)
-            elif typename == DETECTIONS_TYPE and survey.frame(topic) in detectors:
-                self._passed_over[topic] = f"repeats {detectors[survey.frame(topic)]} without ids"
+            elif typename == DETECTIONS_TYPE and preview.frame(topic) in detectors:
+                self._passed_over[topic] = f"repeats {detectors[preview.frame(topic)]} without ids"
                 continue
             elif typename == RANGE_TYPE:
-                kind, seen = "range", {frame_of(one.header) for one in survey.first(topic)}
+                kind, seen = "range", {frame_of(one.header) for one in preview.first(topic)}
             elif typename == TF_TYPE and names.leaf(topic) != "tf_static":
-                seen = {child for _, child in survey.links(topic)}
-            elif typename == DETECTIONS_TYPE and self._is_on_robot(survey.frame(topic)):
+                seen = {child for _, child in preview.links(topic)}
+            elif typename == DETECTIONS_TYPE and self._is_on_robot(preview.frame(topic)):
                 seen = set(known.beacons)  # Any of them may be meant.
             else:
                 continue
@@ -234,18 +234,18 @@ class SensorPicker:
         return frame != known.odom_frame and not names.is_world(frame, known.map_frame)
 
     def _velocities(self) -> None:
-        survey, known = self._survey, self._known
+        preview, known = self._preview, self._known
         for topic in self._candidates.of_type(*TWIST_TYPES):
-            frame = survey.frame(topic)
+            frame = preview.frame(topic)
             if topic == known.odometry:
                 continue
             if frame == (known.map_frame or "map") and not names.is_derived(topic):
                 self.picked[topic] = "velocity"
-            elif is_over_ground(survey, topic, known.map_frame):
+            elif is_over_ground(preview, topic, known.map_frame):
                 self._offer(topic, "velocity", f"may be towards east and north, but says '{frame}'")
             elif not (names.words(topic) | names.words(frame)) & names.SPEEDOMETER:
                 self._offer(topic, "velocity", "may be made of the odometry")
-            elif frame and not survey.joined(frame, known.base_frame):
+            elif frame and not preview.joined(frame, known.base_frame):
                 self._offer(
                     topic, "velocity", f"is a velocity of '{frame}', whose mount is unknown"
                 )
@@ -256,9 +256,9 @@ class SensorPicker:
         """Some drivers leave the speed at zero, and some send each fix as a NavSatFix too."""
         receivers = [topic for topic, kind in self.picked.items() if kind == "gnss"]
         copies = [f"repeats {topic}" for topic in receivers]
-        for topic in self._survey.of_type(GPS_FIX_TYPE):
+        for topic in self._preview.of_type(GPS_FIX_TYPE):
             is_used = topic in receivers or self._passed_over.get(topic) in copies
-            if is_used and any(one.speed > 0 for one in self._survey.first(topic)):
+            if is_used and any(one.speed > 0 for one in self._preview.first(topic)):
                 if self._has_wrong_track(topic):
                     reason = "does not point the way that the fixes go: it may be radians from east"
                     self._passed_over[f"the track of {topic}"] = reason
@@ -269,7 +269,7 @@ class SensorPicker:
     def _has_wrong_track(self, topic: str) -> bool:
         """Where the first messages cannot tell, the sensor finds out as it goes."""
         check, is_wrong = TrackCheck(), False
-        for message in self._survey.first(topic):
+        for message in self._preview.first(topic):
             try:
                 is_wrong &= not check.trusts(message)
             except Unusable as fault:
@@ -279,9 +279,9 @@ class SensorPicker:
     def _headings(self) -> None:
         """Never pick these: a wrong mount or convention ruins the heading."""
         for topic in self._candidates.of_type(IMU_TYPE, QUATERNION_TYPE):
-            is_gyro = self._survey.topics[topic].typename == IMU_TYPE
+            is_gyro = self._preview.topics[topic].typename == IMU_TYPE
             if is_gyro and names.words(topic) & (names.HEADING | names.SATELLITES):
-                is_gyro = any(one.angular_velocity.z for one in self._survey.first(topic))
+                is_gyro = any(one.angular_velocity.z for one in self._preview.first(topic))
             if is_gyro:
                 self.offered[topic] = "imu"
             else:

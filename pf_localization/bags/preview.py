@@ -35,7 +35,7 @@ FIX_TYPES = (
 _FIRST = 200  # messages
 
 
-class Survey:
+class Preview:
     """Decodes only the topics that it is asked about."""
 
     def __init__(self, bag: Bag) -> None:
