@@ -11,7 +11,7 @@ from pf_localization.config.declaration import REQUIRED, Declaration, declaratio
 from pf_localization.config.place_fields import PlaceFields
 from pf_localization.config.sensor_types import BUILT_IN, sensor_type
 from pf_localization.config.settings import SensorSettings
-from pf_localization.estimator import assembly
+from pf_localization.estimator import state_model
 from pf_localization.messages.frames import MOST_FRAMES
 from pf_localization.pipeline import backlog
 from pf_localization.sensors.beacons import FieldSettings
@@ -33,7 +33,7 @@ def page() -> str:
         "fields": _table(_KEY_COLUMNS, _general_rows(declarations(FieldSettings))),
         "place_fields": _table(_KEY_COLUMNS, _general_rows(declarations(PlaceFields))),
         "particles": f"{settings.MOST_PARTICLES:,}",
-        "numbers": f"{assembly.MOST_NUMBERS:,}",
+        "numbers": f"{state_model.MOST_NUMBERS:,}",
         "sensors": f"{settings.MOST_SENSORS:,}",
         "beacons": f"{settings.MOST_BEACONS:,}",
         "waiting": f"{backlog.MOST_WAITING:,}",

@@ -21,6 +21,7 @@ History = Sequence[tuple[float, Mapping[str, Learned]]]
 
 _SURE_SIGMAS = 3.0  # With a dozen calibrations, two sigmas would accuse every other robot.
 _REVEALED = 0.7  # of its first sigma, below which the drive has said something of a calibration
+_ON_TRUST = "mount_", "pivot_", "sideways_"  # taken as stated, until a drive speaks against them
 
 
 class Robot(NamedTuple):
@@ -64,13 +65,29 @@ def calibration_findings(history: History, robot: Robot) -> Iterator[Finding]:
                 break
             found = t
         if found is not None:
-            size = figure(abs(off) * flaw.factor, flaw.unit)
-            text = flaw.sentence.format(f"{size} {flaw.above if off > 0 else flaw.below}")
-            has_settings = not sensor or sensor in robot.settings.sensors
-            cure = flaw.cure(robot, sensor, value) if flaw.cure and has_settings else ""
+            text, cure = _worded(name, robot)
             finding = Finding("note", text if cure in cures else f"{text} {cure}".strip(), found)
             cures.add(cure)
             yield finding.about(sensor) if sensor else finding
+
+
+def worded_flaws(names: Sequence[str], robot: Robot) -> str:
+    """Word those of some learned values that are far enough off, and their one cure."""
+    parts = []
+    for name in names:
+        flaw = FLAWS[name.rpartition(".")[2]]
+        if abs(robot.learned[name].value - flaw.nominal) * flaw.factor >= flaw.least:
+            parts.append(_worded(name, robot))
+    return " ".join([*(text for text, _ in parts), *(cure for _, cure in parts[:1])]).strip()
+
+
+def _worded(name: str, robot: Robot) -> tuple[str, str]:
+    """Return what a learned value says, and what would mend it."""
+    (sensor, _, kind), value = name.rpartition("."), robot.learned[name].value
+    flaw, has_settings = FLAWS[kind], not sensor or sensor in robot.settings.sensors
+    size = figure(abs(value - flaw.nominal) * flaw.factor, flaw.unit)
+    text = flaw.sentence.format(f"{size} {flaw.above if value > flaw.nominal else flaw.below}")
+    return text, flaw.cure(robot, sensor, value) if flaw.cure and has_settings else ""
 
 
 def unrevealed(history: History, settings: Settings) -> Iterator[Finding]:
@@ -79,9 +96,8 @@ def unrevealed(history: History, settings: Settings) -> Iterator[Finding]:
     turns_are_gyros = any(sensor.gyro() for sensor in settings.sensors.values())
     for name, (_, sigma, _) in history[-1][1].items():
         is_unused = turns_are_gyros and name in ("turn_scale", "heading_drift")
-        # A stated mount is taken on trust until a drive speaks against it.
         kind = name.rpartition(".")[2]
-        is_worded = kind in FLAWS and name in first and not kind.startswith("mount_")
+        is_worded = kind in FLAWS and name in first and not kind.startswith(_ON_TRUST)
         if is_worded and not is_unused and sigma > _REVEALED * first[name].sigma:
             names.append(name)
     if names and len(history) > 1:
@@ -141,9 +157,14 @@ def _turning(robot: Robot, name: str, angle: float) -> str:
 def _mount_offset(robot: Robot, name: str, _: float) -> str:
     dx, dy = (robot.learned.get(f"{name}.mount_{axis}", Learned(0.0, 0.0)).value for axis in "xy")
     x, y, z = robot.settings.sensors[name].offset or robot.offsets.get(name, (0.0, 0.0, 0.0))
+    line = setting(f"sensors.{name}.offset", (x + dx, y + dy, z), 2)
+    return f"If that is where it is mounted, set {line}."
+
+
+def _base_frame(robot: Robot, _: str, __: float) -> str:
     return (
-        f"Its mount may be off, or the robot may pivot away from {robot.settings.base_frame}. "
-        f"If it is the mount, set {setting(f'sensors.{name}.offset', (x + dx, y + dy, z), 2)}."
+        "Tracks and skid steering do that, and need no cure. With a driven axle, "
+        f"{robot.settings.base_frame} belongs at its middle."
     )
 
 
@@ -181,6 +202,14 @@ FLAWS = {
         *_DEGREES, "The robot travels {} of its heading (corrected).", *_LEFT, _crab_angle
     ),
     "gyro_bias": Flaw(*_PER_MINUTE, "The gyro drifts {} each minute (corrected).", *_LEFT),
+    "pivot_x": Flaw(
+        *_METRES,
+        "The robot turns about a point {} its base frame (corrected).",
+        "ahead of",
+        "behind",
+        _base_frame,
+    ),
+    "sideways_scale": Flaw(*_PERCENT, "Steps to the side read {} (corrected).", *_LONG),
     "range_scale": Flaw(*_PERCENT, "Ranges read {} (corrected).", *_LONG, _range_unit),
     "range_offset": Flaw(*_METRES, "Ranges read {} at any distance (corrected).", *_LONG),
     "mount_x": Flaw(*_METRES, _SITS, "ahead of", "behind", _mount_offset),

@@ -1,10 +1,8 @@
 """What is said of a fault of the robot, by cause: in the log, the diagnostics and the report."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
-from pf_localization.config.settings import Settings
 from pf_localization.diagnosis.wording import figure
-from pf_localization.estimator.records import Event
 from pf_localization.geometry.transforms import Vector
 from pf_localization.smc.layout import Learned
 
@@ -19,6 +17,17 @@ ADVICE = {
     "ignored. Restart its driver, unless the robot is stuck.",
     "turns mirrored": "turns have the wrong sign (corrected): anticlockwise must be positive. "
     "Swap the left and right encoders, or check whether the gyro hangs upside down.",
+    "scale": "its distances are off by a factor of about two (corrected), as when a wheel's "
+    "diameter is taken for its radius, or an encoder's counts for a turn are wrong.",
+    "mount turned": "its readings fit only if it is mounted otherwise than stated (corrected).",
+    "heading convention": "its heading does not run anticlockwise from east (corrected).",
+    "beam order": "its beams are listed against the order in time (corrected), as the drivers of "
+    "RPLIDAR, YDLIDAR and LD19 list them. Nothing needs to be done.",
+    "latency": "its stamps are off against the odometry's (corrected).",
+    "mount": "it does not sit where its mount says (corrected).",
+    "mount_yaw": "it does not look the way that its mount says (corrected).",
+    "pivot": "the robot does not turn about its base frame (corrected).",
+    "sideways_scale": "its steps to the side have another scale than those ahead (corrected).",
     "twist axes": "its twist is along the axes of the odometry frame, not the robot's (corrected). "
     "Spot's driver, OpenVINS and old Gazebo plugins have done this. Update or mend the driver, "
     "as Nav2's controller reads that twist too.",
@@ -29,6 +38,8 @@ ADVICE = {
     "gyro frozen": "its turn rate stays at exactly zero while the wheels turn, so those are used. "
     "Check its driver, or set use_yaw_rate to false.",
 }
+# How some robots are built, which is worth knowing, and needs no cure.
+HARMLESS = ("beam order", "pivot", "sideways_scale")
 
 
 def displaced(surveyed: Mapping[str, Vector], found: Mapping[str, Learned], sensor: str) -> str:
@@ -43,8 +54,3 @@ def displaced(surveyed: Mapping[str, Vector], found: Mapping[str, Learned], sens
                 f"{figure(2 * sigma, 'm', digits=1)}, and not at ({old_x:.1f}, {old_y:.1f})."
             )
     return " ".join(sentences)
-
-
-def worded(events: Sequence[Event], settings: Settings) -> str:
-    """Word the events of one input and cause."""
-    return ADVICE.get(events[0].cause, str(events))

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from pf_localization.config.settings import Settings
-from pf_localization.diagnosis.faults import ADVICE, displaced
+from pf_localization.diagnosis.faults import ADVICE, HARMLESS, displaced
 from pf_localization.diagnosis.finding import Finding, Level
 from pf_localization.diagnosis.wording import setting
 from pf_localization.smc.layout import Learned
@@ -14,7 +14,7 @@ RARE = 0.02  # of an input's readings
 
 _ROUTINE = ("outlier", "no pose yet", "recovered")  # Only how many there were can matter.
 _DISPLACED = "beacon displaced"
-_NOT_IN_THE_MAP = ("fits nowhere", "mirrored")
+_FITS_NOWHERE = "fits nowhere"
 
 
 class Inputs(NamedTuple):
@@ -23,6 +23,7 @@ class Inputs(NamedTuple):
     health: Mapping[str, InputHealth]
     # By input and cause: when it was first and last seen, in seconds after the start.
     seen: Mapping[tuple[str, str], tuple[float, float]]
+    advice: Mapping[tuple[str, str], str] = {}  # the last that was given of each, with its figures
 
     def faults_of(self, name: str) -> list[str]:
         """Return the faults of the robot that were noted of an input."""
@@ -30,10 +31,8 @@ class Inputs(NamedTuple):
 
     def fits_nowhere(self, name: str, since: float) -> bool:
         """Tell whether a search found no place for a lidar's scans, at some time or later."""
-        return any(
-            self._count(name, cause) and self.seen.get((name, cause), (since, since))[1] >= since
-            for cause in _NOT_IN_THE_MAP
-        )
+        _, last = self.seen.get((name, _FITS_NOWHERE), (since, since))
+        return self._count(name, _FITS_NOWHERE) > 0 and last >= since
 
     def share_dropped(self, name: str, cause: str) -> float:
         """Return the share of an input's readings that were dropped for one cause."""
@@ -60,8 +59,11 @@ def fault_findings(
     """Name each fault of the robot, and each displaced beacon with where it seems to be."""
     for name in inputs.health:
         for cause in inputs.faults_of(name):
-            level: Level = "warning" if inputs.matters(name, cause) else "note"
-            finding = inputs.finding(level, f"{name}: {ADVICE[cause]}", name, cause)
+            is_fault = inputs.matters(name, cause) and cause not in HARMLESS
+            level: Level = "warning" if is_fault else "note"
+            text = f"{name}: {ADVICE[cause]}"
+            text = text if cause == _DISPLACED else inputs.advice.get((name, cause), text)
+            finding = inputs.finding(level, text, name, cause)
             beacons = list(_displaced(finding, name, settings, learned))
             yield from beacons if cause == _DISPLACED and beacons else [finding]
 

@@ -69,10 +69,11 @@ def restore(state: State, known: Mapping[str, Learned]) -> None:
     for key, (x, sigma, _) in known.items():
         sensor, _, beacon = key.removesuffix(".beacon_x").partition(".")
         y, surveyed = known.get(f"{sensor}.{beacon}.beacon_y"), model.settings.beacons.get(beacon)
-        if key.endswith(".beacon_x") and sensor in model.sensors and y and surveyed:
-            # One that has since been surveyed to about there is displaced no more.
-            if math.dist((x, y.value), surveyed[:2]) > 3 * sigma:
-                state.beacons.setdefault(sensor, {})[beacon] = (x, y.value, surveyed[2]), sigma
+        if not (key.endswith(".beacon_x") and sensor in model.sensors and y and surveyed):
+            continue
+        # One that has since been surveyed to about there is displaced no more.
+        if math.dist((x, y.value), surveyed[:2]) > 3 * sigma:
+            state.beacons.setdefault(sensor, {})[beacon] = (x, y.value, surveyed[2]), sigma
 
 
 def lead(model: StateModel, mean: Floats) -> tuple[float, float]:

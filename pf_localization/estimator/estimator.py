@@ -95,7 +95,7 @@ class Estimator:
             searcher.restart()
 
     def update(self, measurement: Measurement) -> Outcome | None:
-        """Return what became of a measurement, or None if it waits for a search. Raises Unusable."""
+        """Return what became of a measurement, or None while it is searched. Raises Unusable."""
         (stamp, name, *_), bank, track = measurement, self.bank, self._track
         if (before := bank.leader) is None:
             if (searcher := self._searchers.get(name)) is not None:
@@ -186,15 +186,16 @@ class Estimator:
             if n
         ]
         weights = np.concatenate([share * weights for *_, weights, share in parts])
-        return Cloud(
-            *(np.vstack([part[i] for part in parts]) for i in (0, 1)), weights / weights.sum()
-        )
+        positions, orientations = (np.vstack([part[i] for part in parts]) for i in (0, 1))
+        return Cloud(positions, orientations, weights / weights.sum())
+
+    def refusals(self) -> dict[str, Unusable]:
+        """Return the sensors whose last search found no place, though there is a pose."""
+        found = {name: each.refusal for name, each in self._searchers.items() if each.refusal}
+        return found if self.bank.leader is not None else {}
 
     def events(self) -> Iterator[Event]:
-        """Yield the faults that hold now. While the leader is in doubt, it may blame the wrong input."""
-        for name, searcher in self._searchers.items():
-            if searcher.refusal is not None and self.bank.leader is not None:
-                yield Event(name, searcher.refusal.cause, 0)
+        """Yield the faults that hold now. A leader that is in doubt may not blame any input."""
         if (leader := self.bank.leader) is None or leader.doubts.log_odds > SUSPECT:
             return
         trials = [each for each in self.bank.hypotheses if each.mistakes != leader.mistakes]

@@ -179,9 +179,9 @@ class Expectation:
         # The sensor's own place may be far better known than the base's and the mount apart.
         size = state.model.modelled
         poses = seen.poses(with_probes(np.zeros((0, size)), mean[:size]))
-        x, y, z, *turns = np.broadcast_arrays(*poses.position, *poses.orientation)
-        pose = Transform((x[0], y[0], z[0]), tuple(part[0] for part in turns))
-        turned = geometry.multiply(tuple(turns), geometry.conjugate(pose.orientation))
+        x, y, z, qx, qy, qz, qw = np.broadcast_arrays(*poses.position, *poses.orientation)
+        pose = Transform((x[0], y[0], z[0]), (qx[0], qy[0], qz[0], qw[0]))
+        turned = geometry.multiply((qx, qy, qz, qw), geometry.conjugate(pose.orientation))
         changes = np.array([x - x[0], y - y[0], z - z[0], *geometry.to_rotation_vector(turned)])
         jacobian = changes[:, 1:] / PROBE
         return pose, jacobian @ state.cloud.covariance()[:size, :size] @ jacobian.T

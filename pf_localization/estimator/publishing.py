@@ -26,6 +26,7 @@ _RIGHT_METRES, _RIGHT_SIGMAS = 0.5, 3.0
 _RIGHT_RADIANS = math.radians(10), math.radians(30)
 # The spread of a place that no hypothesis is at: anywhere in a hall, or near one that was trusted.
 _ANYWHERE = [np.diag([metres, metres, 0.0, 0.0, 0.0, 1.5]) ** 2 for metres in (25.0, 5.0)]
+_NOWHERE = np.zeros((6, 6))
 _LEAST_LEAD = SECOND // 200
 _GLIDE = 1.0  # m/s and rad/s at which the pose goes over to a finer one within its ellipse
 
@@ -112,7 +113,7 @@ class Publisher:
             within *= math.erf(radians / math.sqrt(2 * variances[5] + 1e-300))
 
         place, *others = bank.probabilities(open_weight)
-        elsewhere, weight = np.zeros((6, 6)) if others else None, 0.0
+        elsewhere, weight = _NOWHERE, 0.0
         for rival, probability in zip(bank.hypotheses[1:], others, strict=True):
             apart = _apart(pose_at(leader, end), pose_at(rival, end))
             spread = rival.filter.estimate().covariance

@@ -33,9 +33,8 @@ def at(pose: Transform, count: int, attitude: Quaternion | None) -> Transform:
     """Return `count` times one pose. With an `attitude` from 3-D odometry, that gives the tilt."""
     tilt = geometry.NO_ROTATION if attitude is None else attitude
     yaws = np.full(count, pose.yaw - geometry.yaw_of(tilt))
-    return Transform(
-        geometry.add(pose.position, tuple(np.zeros((3, count)))), multiply(about_z(yaws), tilt)
-    )
+    x, y, z = (np.full(count, part) for part in pose.position)
+    return Transform((x, y, z), multiply(about_z(yaws), tilt))
 
 
 def around(

@@ -8,6 +8,7 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
+from pf_localization.diagnosis.faults import HARMLESS
 from pf_localization.node.entities import Entities
 from pf_localization.node.inputs import Subscriber
 from pf_localization.node.outputs import reliability
@@ -26,7 +27,7 @@ _OTHER_CLOCK = 30 * SECOND
 _USUAL_OUTLIERS = 0.5  # of the readings since the last report
 _RECENT = 5.0  # s for which a fault that was worked around keeps its warning
 _LONG_AGO = 60.0  # s after which a fault that returns is logged again
-_HARMLESS = {"no stamp"}  # A type without a header leaves the user nothing to mend.
+_HARMLESS = {"no stamp", *HARMLESS}  # A type without a header leaves the user nothing to mend.
 
 
 class Diagnostics:

@@ -1,7 +1,7 @@
 """Tell the health of the faults that the estimator is working around, while they last."""
 
 from pf_localization.config.settings import Settings
-from pf_localization.diagnosis.faults import worded
+from pf_localization.diagnosis.events import Known, is_worth_naming, worded
 from pf_localization.estimator.estimator import Estimator
 from pf_localization.estimator.records import Event
 from pf_localization.motion.mistakes import MIRRORED
@@ -28,11 +28,17 @@ class Watch:
         self._looked = track.end.stamp
         found: dict[tuple[str, str], list[Event]] = {}
         of_gyros = [Event(name, track.gyro_fault, 0) for name in self._gyros if track.gyro_fault]
-        for event in (*of_gyros, *estimator.events()):
+        for event in filter(is_worth_naming, (*of_gyros, *estimator.events())):
             is_of_gyro = event.cause == MIRRORED.cause and track.has_gyro
             source = self._gyros[0] if is_of_gyro else event.source
             found.setdefault((source, event.cause), []).append(event)
         self._lasted = {key: self._lasted.get(key, 0) + 1 for key in found}
-        for (name, cause), events in found.items():
-            if self._lasted[name, cause] >= _LEAST_SECONDS:
-                self._health.revise(name, cause, worded(events, self._settings))
+        for name, refusal in estimator.refusals().items():
+            self._health.note(name, refusal.cause, refusal.advice)
+        lasting = {key: each for key, each in found.items() if self._lasted[key] >= _LEAST_SECONDS}
+        if lasting:
+            leader = estimator.bank.leader
+            mounts = {name: each.measurement.mount for name, each in estimator.outcomes.items()}
+            known = Known(self._settings, leader.learned() if leader else {}, mounts)
+            for (name, cause), events in lasting.items():
+                self._health.revise(name, cause, worded(events, known))

@@ -88,7 +88,7 @@ def localize(
     for number, (segment, run) in enumerate(runs.items(), start=1):
         run.bag, run.number, run.warnings = plan.bag, number, warnings
         run.health, run.recoveries = pipeline.health.inputs, pipeline.localizer.recoveries
-        run.causes = pipeline.health.causes
+        run.causes, run.advice = pipeline.health.causes, pipeline.health.warnings
         seen = pipeline.health.seen(segment)
         run.seen = {key: (first / SECOND, last / SECOND) for key, (first, last) in seen.items()}
         run.grid = pipeline.grid

@@ -81,10 +81,11 @@ class Run:
     film: Film | None = None
     # By input and cause, the stamps in seconds at which a fault was first noted and last seen.
     seen: dict[tuple[str, str], tuple[float, float]] = field(default_factory=dict)
-    # The next six are of the whole bag.
+    # The next seven are of the whole bag.
     health: dict[str, InputHealth] = field(default_factory=dict)  # exact counts by input name
     warnings: list[str] = field(default_factory=list)
     causes: dict[str, tuple[str, str]] = field(default_factory=dict)  # input and cause by warning
+    advice: dict[tuple[str, str], str] = field(default_factory=dict)  # the last, by those two
     recoveries: int = 0
     datum: Vector | None = None
     ground: Ground | None = None

@@ -12,6 +12,7 @@ from pf_localization.diagnosis.calibration import (
     unrevealed,
 )
 from pf_localization.diagnosis.course import Course, course_findings, doubt_findings, gap_findings
+from pf_localization.diagnosis.events import CALIBRATED
 from pf_localization.diagnosis.finding import Finding, by_level
 from pf_localization.diagnosis.inputs import Inputs, fault_findings, loss_findings
 from pf_localization.diagnosis.residuals import beacon_findings, noise_findings, unit_findings
@@ -76,7 +77,7 @@ def course_of(run: Run) -> Course:
 def _inputs(run: Run) -> Inputs:
     start = start_of(run)
     seen = {key: (first - start, last - start) for key, (first, last) in run.seen.items()}
-    return Inputs(run.health, seen)
+    return Inputs(run.health, seen, run.advice)
 
 
 def _within(finding: Finding, duration: float) -> Finding:
@@ -89,7 +90,17 @@ def _calibration(run: Run, inputs: Inputs) -> Iterator[Finding]:
     """Leave out what was learned of a sensor that was mostly rejected."""
     rejected = tuple(f"{n}." for n in run.sensors if inputs.share_dropped(n, "outlier") > _MOST)
     history = [(moment.t - start_of(run), moment.calibration) for moment in run.moments]
-    final = {name: one for name, one in run.calibration.items() if not name.startswith(rejected)}
+    named = {  # as faults, with the same figures
+        f"{name}.{kind}" if name in run.sensors else kind
+        for name in run.health
+        for cause in inputs.faults_of(name)
+        for kind in CALIBRATED.get(cause, ())
+    }
+    final = {
+        name: one
+        for name, one in run.calibration.items()
+        if not name.startswith(rejected) and name not in named
+    }
     history[-1] = history[-1][0], final
     heading_sensors = [name for name, log in run.sensors.items() if log.sees_heading]
     offsets = {name: log.offset for name, log in run.sensors.items()}

@@ -195,7 +195,8 @@ class Bank:
     def _merge(self) -> None:
         """Join hypotheses that have come to the same place. The first keeps both weights."""
         is_trial = len(self.places) < len(self.hypotheses)  # which needs its fresh rival
-        places, kept = self.places, []
+        places = self.places
+        kept: list[Hypothesis] = []
         places[1:] = sorted(places[1:], key=lambda each: -each.log_weight)
         for each in places:
             twin = next((one for one in kept if are_one(one, each)), None)

@@ -86,7 +86,7 @@ class Doubt:
     def _allow_for_multipath(self, outcome: Outcome) -> None:
         """A rough fix can be tens of sigmas off for minutes; a precise one that is so is right."""
         now, last, self._residuals = outcome.residuals, self._residuals, outcome.residuals
-        if self.before <= VOUCHED and self.before <= _FLOOR + _OUTLIER / 2 or self.count == 1:
+        if (self.before <= VOUCHED and self.before <= _FLOOR + _OUTLIER / 2) or self.count == 1:
             is_jump = (
                 np.linalg.norm(now - last) > _JUMP * np.linalg.norm(now)
                 if outcome.outliers.any()
@@ -128,5 +128,5 @@ class Doubts(dict[str, Doubt]):
 
     @property
     def log_odds(self) -> float:
-        """That the hypothesis is wrong. While one sensor agrees with it, the others may be at fault."""
+        """That the hypothesis is wrong. While one sensor agrees, the others may be at fault."""
         return min((doubt.log_odds for doubt in self.recent().values()), default=self.prior)

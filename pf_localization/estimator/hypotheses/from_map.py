@@ -50,6 +50,7 @@ _REACH = 4.0  # sigmas of a wide hypothesis that are searched
 _GOOD = 0.8  # of a perfect score: nine beams in ten on a wall
 _HOPELESS = -0.4  # of a perfect score: a third of the beams on a wall, at best
 _CATCH_UP = SECOND // 4  # the steps in which a late answer follows the track
+_NO_FIT = Fit(0.0, 0.0, 0.0)
 
 FITS_NOWHERE = Unusable(
     "fits nowhere",
@@ -67,7 +68,7 @@ class _Search:
     point: TrackPoint
     assumed: frozenset[Mistake]
     parent: Hypothesis | None = None
-    fit: Fit = Fit(0.0, 0.0, 0.0)  # the parent's
+    fit: Fit = _NO_FIT  # the parent's
     doubt: float = 0.0  # the log odds that the parent was wrong
     centre: Floats = field(default_factory=lambda: np.zeros(3))
     covariance: Floats = field(default_factory=lambda: np.eye(3))

@@ -32,6 +32,9 @@ class View(NamedTuple):
     is_sudden: bool = False  # whether it has changed more than the robot has moved
 
 
+ALL_NEW = View()
+
+
 @dataclass(eq=False)
 class Hypothesis:
     """A filter with its monitors, and its standing among its rivals."""
@@ -79,7 +82,7 @@ class Hypothesis:
         """The probability that it is right, if none of its rivals is."""
         return 1 / (1 + math.exp(self.doubts.log_odds))
 
-    def update(self, measurement: Measurement, track: Track, view: View = View()) -> Innovation:
+    def update(self, measurement: Measurement, track: Track, view: View = ALL_NEW) -> Innovation:
         """Learn from a measurement, and take out any fault that it shows."""
         innovation = self.filter.update(measurement, track)
         for correction in self.monitors.observe(innovation, self.filter.state, track):

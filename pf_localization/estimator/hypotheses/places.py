@@ -66,11 +66,11 @@ def clustered(found: Places, log_weights: Floats) -> list[Place]:
 
 
 def _gaussian(all_poses: Transform, best: int, poses: Floats, shares: Floats) -> PoseGuess:
-    x, y, z, *turns = (
+    x, y, z, qx, qy, qz, qw = (
         float(part[best])
         for part in np.broadcast_arrays(*all_poses.position, *all_poses.orientation)
     )
-    pose = Transform((x, y, z), tuple(turns))
+    pose = Transform((x, y, z), (qx, qy, qz, qw))
     apart = poses - (x, y, pose.yaw)
     apart[:, 2] = wrap(apart[:, 2])
     shift = shares @ apart

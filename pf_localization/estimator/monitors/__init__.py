@@ -22,22 +22,23 @@ class Monitors:
     """All monitors of one filter."""
 
     def __init__(self, state: State) -> None:
-        self.suspects, self._jumps, self._votes = Suspects(state), Jumps(state), Votes()
-        self._beacons = [
+        self.suspects, jumps, self._votes = Suspects(state), Jumps(state), Votes()
+        beacons = [
             Displacements(name, state)
             for name in state.model.sensors
             if Displacements.suits(name, state)
         ]
+        self._monitors: list[Displacements | Jumps | Suspects] = [*beacons, jumps, self.suspects]
         self._is_following = False
 
     @property
     def signatures(self) -> list[Signatures]:
         """What has to follow the cloud's moves."""
-        return [each.tests for each in (self.suspects, self._jumps, *self._beacons)]
+        return [each.tests for each in self._monitors]
 
     def observe(self, innovation: Innovation, state: State, track: Track) -> list[Correction]:
         """Take an update. Note in the state any fault that it shows, and return its mending."""
-        monitors, (outcome, step) = (*self._beacons, self._jumps, self.suspects), innovation[:2]
+        monitors, (outcome, step) = self._monitors, innovation[:2]
         self._votes.observe(innovation, state)
         self._is_following &= not state.searching
         if step is None:
@@ -51,9 +52,7 @@ class Monitors:
 
     def events(self, state: State) -> Iterator[Event]:
         """Yield the faults that hold now."""
-        yield from self._jumps.events(state)
-        yield from self.suspects.events(state)
-        for monitor in self._beacons:
+        for monitor in self._monitors:
             yield from monitor.events(state)
 
 

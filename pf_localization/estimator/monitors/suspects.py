@@ -66,7 +66,7 @@ class Suspects:
         self._count = 0
 
     def consider(self, outcome: Outcome, state: State, track: Track) -> None:
-        """Let what is known of the robot change the priors, where the data cannot tell causes apart.
+        """Let what is known of the robot set the priors, where the data cannot tell causes apart.
 
         One sensor cannot tell its own offset from the base's pivot. Wheels that skid, as tracks do,
         have no set pivot; and a lidar that gives its scans in the base frame says what that is.

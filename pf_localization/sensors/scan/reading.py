@@ -136,7 +136,7 @@ class ScanConversion(Conversion):
         beams = np.flatnonzero((ranges > 0) & (ranges >= low) & (ranges < high))
         angles = first + step * beams
         points = ranges[beams, None] * np.column_stack([np.cos(angles), np.sin(angles)])
-        delays = self.settings.deskew * self._sweep(message) * (beams / (count - 1) - 0.5)
+        delays = self._sweep(message) * (beams / (count - 1) - 0.5)
         clear = _clear_sectors(ranges >= high, first, step) * min(
             _SURE_REACH[0] * high, _SURE_REACH[1]
         )
@@ -153,7 +153,7 @@ class ScanConversion(Conversion):
     def _sweep(self, message: Any) -> float:
         """Return the seconds from the first beam to the last; zero if they cannot be believed."""
         seconds = float(message.time_increment) * (len(message.ranges) - 1)
-        return seconds if abs(seconds) <= _LONGEST_SWEEP else 0.0
+        return seconds if self.settings.deskew and abs(seconds) <= _LONGEST_SWEEP else 0.0
 
     def _is_alone(self) -> bool:
         others = {s.type for s in self.context.settings.sensors.values() if not s.needs_map()}

@@ -1,0 +1,107 @@
+"""Word what the estimator has inferred: how large a fault is, and the setting that mends it."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from pf_localization.config.settings import Settings
+from pf_localization.diagnosis.calibration import FLAWS, Robot, worded_flaws
+from pf_localization.diagnosis.faults import ADVICE, displaced
+from pf_localization.diagnosis.wording import figure, setting
+from pf_localization.estimator.records import Event
+from pf_localization.geometry.rotations import to_angles
+from pf_localization.geometry.transforms import IDENTITY, Transform
+from pf_localization.sensors.heading import CONVENTIONS
+from pf_localization.smc.layout import Learned
+
+# The causes that are learned calibrations, with the names of those.
+CALIBRATED = {
+    "latency": ("latency",),
+    "mount": ("mount_x", "mount_y"),
+    "mount_yaw": ("mount_yaw",),
+    "pivot": ("pivot_x",),
+    "sideways_scale": ("sideways_scale",),
+}
+_RIVALS = {
+    "latency": "{}'s stamps were off",
+    "mount": "{} sat elsewhere than stated",
+    "mount_yaw": "{} were turned on its mount",
+    "pivot": "the robot turned about another point than its base frame",
+    "sideways_scale": "the odometry misread steps to the side",
+    "range_scale": "{}'s ranges had another scale",
+    "range_offset": "{}'s ranges had an offset",
+}
+
+
+class Known(NamedTuple):
+    """What the advice may draw on."""
+
+    settings: Settings
+    learned: Mapping[str, Learned]
+    mounts: Mapping[str, Transform]  # of each sensor, as the estimator takes it
+
+
+def is_worth_naming(event: Event) -> bool:
+    """Tell a fault from the small flaws that any robot has. The report lists those."""
+    if event.cause not in CALIBRATED:
+        return event.cause in ADVICE
+    flaw = FLAWS[CALIBRATED[event.cause][0]]
+    return math.hypot(*event.size) * flaw.factor >= 2.5 * flaw.least
+
+
+def worded(events: Sequence[Event], known: Known) -> str:
+    """Word the events of one input and cause."""
+    event = events[0]
+    if event.cause in CALIBRATED and (text := _calibrated(event, known)):
+        return text
+    detail = _DETAILS[event.cause](event, known) if event.cause in _DETAILS else ""
+    return f"{ADVICE[event.cause]} {detail}".strip()
+
+
+def _calibrated(event: Event, known: Known) -> str:
+    offsets = {name: mount.position for name, mount in known.mounts.items()}
+    prefix = f"{event.source}." if event.source in known.settings.sensors else ""
+    names = [prefix + kind for kind in CALIBRATED[event.cause]]
+    text = worded_flaws(names, Robot(known.settings, known.learned, (), offsets))
+    parts = (name.rpartition(".") for name in event.rivals)
+    rivals = [_RIVALS[cause].format(source) for source, _, cause in parts if cause in _RIVALS]
+    if text and rivals:
+        text += f" Much the same would be seen if {', or if '.join(rivals)}."
+    return text[:1].lower() + text[1:]
+
+
+def _beacons(event: Event, known: Known) -> str:
+    return displaced(known.settings.beacons, known.learned, event.source)
+
+
+def _scale(event: Event, known: Known) -> str:
+    scale = known.learned["odometry_scale"].value
+    return f"They read {figure(scale, digits=3)} times the truth: divide the radius by that."
+
+
+def _rotation(event: Event, known: Known) -> str:
+    angles = to_angles(known.mounts.get(event.source, IDENTITY).orientation)
+    line = setting(f"sensors.{event.source}.rotation", angles)
+    return f"Set {line}, or mend its transform in /tf_static."
+
+
+def _convention(event: Event, known: Known) -> str:
+    """The true heading is zero + sign (h + offset), and `ned` turns h into π/2 − h."""
+    (sign, zero), key = CONVENTIONS[event.subject], f"sensors.{event.source}"
+    sensor = known.settings.sensors[event.source]
+    offset, lines = zero + sign * getattr(sensor, "heading_offset", 0.0), []
+    if sign < 0:
+        other = "ned" if getattr(sensor, "convention", "enu") == "enu" else "enu"
+        offset, lines = offset - math.pi / 2, [f"`{key}.convention: {other}`"]
+    offset = math.remainder(offset, math.tau)
+    if abs(offset - getattr(sensor, "heading_offset", 0.0)) > 1e-3:
+        lines.append(setting(f"{key}.heading_offset", offset))
+    return f"It runs {event.subject}. Set {' and '.join(lines)}."
+
+
+_DETAILS: dict[str, Callable[[Event, Known], str]] = {
+    "beacon displaced": _beacons,
+    "scale": _scale,
+    "mount turned": _rotation,
+    "heading convention": _convention,
+}
