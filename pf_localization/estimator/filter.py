@@ -46,11 +46,15 @@ class Filter:
         self.peaks: list[Indices] = []  # the members of each, if there are several
         self._schedule = Schedule(state.anchor)
         self._changes = 0
+        self._to_clone: Sighted | None = None  # a reading of relative motion that has just ended
         self._summary: Summary | None = None
 
     def predict(self, point: TrackPoint, *, to_measure: bool = False) -> None:
         """Move the cloud on to a point of the track, unless that is near enough to wait."""
         state, cloud, motion = self.state, self.state.cloud, self.state.model.motion
+        if self._to_clone is not None:  # only now, when the monitors have seen its update
+            clone_pose(state, self._to_clone, self._reference())
+            self._to_clone = self._summary = None
         if not self._schedule.is_move_due(state, point, to_measure):
             return
         if not state.searching and self._schedule.take_draw(point):
@@ -167,8 +171,7 @@ class Filter:
     def _finish(self, seen: Sighted, was_measured: bool) -> None:
         stamp, name = seen.measurement[:2]
         self.state.last[name], self._summary = LastReading(stamp, seen.point, was_measured), None
-        if seen.model.is_relative:
-            clone_pose(self.state, seen, self._reference())
+        self._to_clone = seen if seen.model.is_relative else None
         self._changed()
 
     def _changed(self) -> None:
