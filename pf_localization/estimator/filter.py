@@ -22,7 +22,7 @@ import numpy as np
 
 from pf_localization.estimator import correction
 from pf_localization.estimator.listener import Listener
-from pf_localization.estimator.observation import Sighted, clone_pose, point_of, sighted
+from pf_localization.estimator.observation import Forecast, Sighted, clone_pose, point_of, sighted
 from pf_localization.estimator.records import Correction, Innovation, Summary
 from pf_localization.estimator.schedule import Schedule, share_to_draw, wanted_count
 from pf_localization.estimator.state import LastReading, State
@@ -86,11 +86,15 @@ class Filter:
     def update(self, measurement: Measurement, track: Track) -> Innovation:
         """Learn from a measurement, at its own stamp. Raises Unusable if its model gives NaN."""
         state, seen = self.state, self._sighted(measurement, track)
-        weighing = correction.Weighing.of(state, seen, self._reference())
+        reference, last = self._reference(), state.last.get(measurement.source)
+        forecast = Forecast(seen, reference.copy(), state.anchor, last)
+        weighing = correction.Weighing.of(state, seen, reference)
         evidence = state.cloud.update(weighing.log_likelihood, seen, min_ess=self._tempering)
         innovation = correction.correct(state, seen, weighing, evidence)
         self._finish(seen, innovation.sigma < np.inf)
-        return innovation
+        return innovation._replace(
+            outcome=innovation.outcome._replace(change_by=forecast.change_by)
+        )
 
     def resample(self) -> None:
         """Resample if the effective sample size is low, or a search has left too many particles."""

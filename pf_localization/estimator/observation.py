@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pf_localization.estimator.records import Summary
-from pf_localization.estimator.state import State
+from pf_localization.estimator.state import LastReading, State
 from pf_localization.estimator.state_model import Mounting
 from pf_localization.geometry import transforms as geometry
 from pf_localization.geometry.poses import Poses
@@ -111,11 +111,39 @@ def clone_pose(state: State, seen: Sighted, reference: Floats) -> None:
     cloud, columns = state.cloud, seen.model.clone
     count = len(cloud.particles)
     states = with_probes(cloud.particles, reference[: state.model.modelled])
-    poses = seen.poses(states)
-    place = poses.to_parent(seen.measurement.mount.position)
-    states.T[columns] = np.broadcast_arrays(*place, poses.yaw)
+    states.T[columns] = _clone(seen, states)
     cloud.particles[:, columns] = states[:count, columns]
     cloud.move(Transition(differences(states.T, count)))
+
+
+class Forecast(NamedTuple):
+    """How a reading that was seen from a `reference` state should change as the robot goes on."""
+
+    seen: Sighted
+    reference: Floats
+    anchor: TrackPoint  # of that state
+    last: LastReading | None  # the sensor's reading before
+
+    def change_by(self, track: Track, stamp: int) -> Floats:
+        """Return the (G, k) change up to a later measurement's stamp, by dead reckoning."""
+        seen, now = self.seen, self.reference[None]
+        end, later = stamp + seen.point.stamp - seen.measurement.stamp, now.copy()
+        if seen.model.measures_rate and self.last is not None:  # over a span of the same length
+            start = self._at(track.at(end - seen.point.stamp + self.last.point.stamp))
+            later.T[seen.model.clone] = _clone(start, now)
+        change: Floats = (
+            seen.residuals(now).values - self._at(track.at(end)).residuals(later).values
+        )
+        return change[..., 0]
+
+    def _at(self, point: TrackPoint) -> Sighted:
+        return self.seen._replace(step=self.seen.motion.increment(self.anchor, point))
+
+
+def _clone(seen: Sighted, states: Floats) -> Any:
+    """Return the sensor's x, y and z and the base's yaw, for each state."""
+    poses = seen.poses(states)
+    return np.broadcast_arrays(*poses.to_parent(seen.measurement.mount.position), poses.yaw)
 
 
 class Expectation:

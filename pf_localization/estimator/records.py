@@ -1,12 +1,13 @@
 """What the estimator is told of the pose, and what it says. Stamps are whole nanoseconds."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from pf_localization.geometry.transforms import Transform, Vector
 from pf_localization.motion.records import Twist
+from pf_localization.motion.track import Track
 from pf_localization.sensors.conversion import Measurement
 from pf_localization.sensors.matching import Fit
 from pf_localization.sensors.model import SensorModel
@@ -59,6 +60,8 @@ class Outcome(NamedTuple):
     sigmas: Floats  # (G, k): as the message or the settings claim; infinite if not measured
     outliers: Floats  # (G,) booleans: too far off to have had any real weight
     log_evidence: float
+    # The (G, k) change in this reading that its model expects along a track, up to a later stamp.
+    change_by: Callable[[Track, int], Floats] | None = None
 
     def marks(self, pose: Transform) -> list[Vector]:
         """Return a point in the map for each source, if it has one, given the robot's pose."""

@@ -173,7 +173,7 @@ class Localizer:
     def _start_afresh(self) -> None:
         self.estimate = self._guess = None
         self.track = Track(self.settings.motion, self._clock.max_delay)
-        self._repeats = Repeats()
+        self._repeats = Repeats(self.track, self.settings.motion.has_odometry)
         self._starter = Starter(self.settings, self._models.classes, self.track, self._rng)
         self.estimator = Estimator(self._starter, self.listeners, self._runner)
         if self.settings.initial_pose is not None:
@@ -249,9 +249,11 @@ class Localizer:
 
     def _weigh(self, measurement: Measurement) -> None:
         name = measurement.source
+        fingerprint = self._models.sensors[name].fingerprint(measurement.reading)
         try:
-            prepared = self._prepared(measurement)
-            if prepared is None or (outcome := self.estimator.update(prepared)) is None:
+            if self._repeats.is_old((name, fingerprint), measurement.stamp):
+                return
+            if (outcome := self.estimator.update(self._leaning(measurement))) is None:
                 return
         except Unusable as fault:
             if fault is NO_POSE and self.health.inputs[name].dropped[fault.cause] < _USUAL_WAIT:
@@ -259,19 +261,17 @@ class Localizer:
             else:
                 self.health.drop(name, fault)
             return
+        if fingerprint is not None:
+            self._repeats.note((name, fingerprint), outcome)
         outliers = int(np.count_nonzero(outcome.outliers))
         self.health.inputs[name].used += len(outcome.outliers) - outliers
         if outliers:
             self.health.drop(name, _OUTLIER, outliers)
 
-    def _prepared(self, measurement: Measurement) -> Measurement | None:
-        """Return the measurement on its leaning mount, or None if it only repeats an old one."""
-        stamp, name, reading, mount = measurement
+    def _leaning(self, measurement: Measurement) -> Measurement:
+        """Return the measurement on its mount as that leans now."""
+        stamp, name, _, mount = measurement
         model = self._models.sensors[name]
-        if (mark := model.fingerprint(reading)) is not None and self.settings.motion.has_odometry:
-            turns = model.sees_heading and not model.finds_position
-            if self._repeats.is_stale(name, mark, self.track.near(stamp), turns):
-                return None
         if model.leans and (tilt := self.track.tilt(stamp)) is not None:
             return measurement._replace(mount=tilt.then(mount))
         return measurement

@@ -4,6 +4,9 @@
 and the smoother call it again with other states.
 """
 
+import array
+import dataclasses
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
@@ -127,6 +130,21 @@ def in_plane(prior: Prior) -> tuple[Floats, Floats]:
     return np.array([*prior.pose.position[:2], prior.pose.yaw]), prior.covariance[_PLANE]
 
 
+def _contents(value: Any) -> Hashable:
+    """Return plain data in a form that compares by value. Raises TypeError for anything else."""
+    if isinstance(value, float):
+        return None if math.isnan(value) else value
+    if value is None or isinstance(value, (str, int, bytes, complex)):
+        return value
+    if isinstance(value, (np.ndarray, np.generic, array.array)):
+        return value.tobytes()
+    if isinstance(value, (tuple, list)):
+        return tuple(map(_contents, value))
+    if isinstance(value, Mapping):
+        return _contents(list(value.items()))
+    return _contents([getattr(value, field.name) for field in dataclasses.fields(value)])
+
+
 class SensorModel(ABC):
     """The geometry of one sensor.
 
@@ -141,6 +159,7 @@ class SensorModel(ABC):
         leans: Whether, in 2-D, its mount is to lean with the tilt that an IMU gives.
         is_relative: Whether it measures motion since its last reading. It then gets a `clone`:
             the columns of its position and the base's yaw at that time.
+        measures_rate: Whether such a reading is a velocity, and so stays as it is at a steady speed.
         sees_beacons: Whether its sources are the site's beacons, each of which may be displaced.
         matcher: What searches a map for its readings, in place of `seed`.
         mistakes: The gross errors that it may have.
@@ -155,6 +174,7 @@ class SensorModel(ABC):
     leans = True
     is_relative = False
     clone: slice | None = None
+    measures_rate = False
     sees_beacons = False
     matcher: Matcher | None = None
     mistakes: Sequence[Mistake] = ()
@@ -184,8 +204,11 @@ class SensorModel(ABC):
         raise NotImplementedError(f"{type(self).__name__} sets finds_position, but has no seed()")
 
     def fingerprint(self, reading: Any) -> Hashable:
-        """Return what must change as the robot moves, unless the sensor has frozen; or None."""
-        return None
+        """Return what is the same in a repeat of a reading: by default all of it. None never is."""
+        try:
+            return _contents(reading)
+        except TypeError:
+            return None
 
     def excess(self) -> tuple[float, float]:
         """Return the share of readings whose first component is too large, and the mean excess."""

@@ -1,7 +1,7 @@
 """`type: velocity`: a twist of the body or in the world, as from a DVL, optical flow or Doppler."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -135,10 +135,16 @@ class VelocityConversion(Conversion):
 class VelocityModel(RelativeModel):
     """The mean velocity of the sensor's place on the robot, so its lever arm counts."""
 
+    measures_rate = True
+
     def __init__(self, name: str, settings: Any, site: Site, layout: Layout) -> None:
         super().__init__(name, settings, site, layout)
         axes = ("vx", "vy", "vz")[: 2 + site.is_3d]
         self.components = (*((axis, "m/s") for axis in axes), ("turn_rate", "rad/s"))
+
+    def fingerprint(self, reading: Span) -> Hashable:
+        """Return the velocity, without the rounding errors of its averaging."""
+        return reading.sensed and tuple(reading.sensed.mean.round(9).tolist())
 
     def _compare(
         self, reading: Span, mount: Transform, poses: Poses, move: Move
