@@ -174,8 +174,8 @@ class Filter:
 
     def _finish(self, seen: Sighted, was_measured: bool) -> None:
         stamp, name = seen.measurement[:2]
-        self.state.last[name], self._summary = LastReading(stamp, seen.point, was_measured), None
-        self._to_clone = seen if seen.model.is_relative else None
+        self.state.last[name] = LastReading(stamp, seen.point, was_measured, seen.prepared)
+        self._summary, self._to_clone = None, seen if seen.model.is_relative else None
         self._changed()
 
     def _changed(self) -> None:

@@ -186,6 +186,11 @@ class Expectation:
         return self._last is not None and self._last.was_measured
 
     @property
+    def last_prepared(self) -> Any:
+        """What the sensor's model made of that measurement."""
+        return None if self._last is None else self._last.prepared
+
+    @property
     def beacons(self) -> Mapping[str, Vector]:
         """Where this sensor's displaced beacons have turned out to be."""
         found = self._state.beacons.get(self._seen.measurement.source, {})

@@ -31,7 +31,7 @@ def any_heading(
 
 def at(pose: Transform, count: int, attitude: Quaternion | None) -> Transform:
     """Return `count` times one pose. With an `attitude` from 3-D odometry, that gives the tilt."""
-    tilt = geometry.NO_ROTATION if attitude is None else attitude
+    tilt = pose.orientation if attitude is None else attitude
     yaws = np.full(count, pose.yaw - geometry.yaw_of(tilt))
     x, y, z = (np.full(count, part) for part in pose.position)
     return Transform((x, y, z), multiply(about_z(yaws), tilt))

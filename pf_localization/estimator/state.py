@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class LastReading(NamedTuple):
     stamp: int
     point: TrackPoint
     was_measured: bool
+    prepared: Any = None  # by its sensor's model
 
 
 @dataclass
@@ -89,5 +90,6 @@ class State:
         settings = self.model.settings
         kept = [settings, settings.beacons, settings.beacon_orientations, self.model.classes]
         kept += [*settings.sensors.values(), *self.model.mistakes, self.model.layout]
+        kept += self.last.values()
         memo = {id(item): item for item in kept}
         return copy.deepcopy(self, {id(self.cloud.tests): [], **memo})

@@ -12,6 +12,7 @@ from pf_localization.motion.constant_velocity import ConstantVelocityMotion
 from pf_localization.motion.mistakes import MIRRORED, Mistake
 from pf_localization.motion.planar import PlanarMotion
 from pf_localization.motion.spatial import SpatialMotion
+from pf_localization.motion.tilting import TiltingMotion
 from pf_localization.sensors.conversion import Measurement
 from pf_localization.sensors.model import SensorModel, Site
 from pf_localization.smc.arrays import Floats
@@ -77,7 +78,9 @@ class StateModel:
             return {n: classes[n](n, s, site, layout) for n, s in settings.sensors.items()}
 
         # The motion's columns come first, but depend on the sensors. So those are made twice.
-        self.sees_heading = any(model.sees_heading for model in sensor_models(Layout()).values())
+        drafts = sensor_models(Layout()).values()
+        self.sees_heading = any(model.sees_heading for model in drafts)
+        self.sees_tilt = any(model.sees_tilt for model in drafts)
         self.motion = self._motion_model(layout)
         self.sensors = sensor_models(layout)
         self.finds_position = any(model.finds_position for model in self.sensors.values())
@@ -131,7 +134,7 @@ class StateModel:
             return PlanarMotion(*given, MIRRORED in self.mistakes)
         if motion.model == "spatial":
             return SpatialMotion(*given, MIRRORED in self.mistakes)
-        return ConstantVelocityMotion(*given)
+        return (TiltingMotion if self.sees_tilt else ConstantVelocityMotion)(*given)
 
     def _mounting(self, name: str) -> Mounting:
         """Only the robot's own sense of its motion can show any of these."""

@@ -40,6 +40,7 @@ class ConstantVelocityMotion(MotionModel):
     """
 
     senses_motion = False
+    tilts = 0  # columns between the yaw and the velocity, for `TiltingMotion`
 
     def __init__(
         self,
@@ -49,19 +50,19 @@ class ConstantVelocityMotion(MotionModel):
         heading_is_seen: bool,
     ) -> None:
         axes = self._axes = settings.dimensions
-        super().__init__(settings, layout, gyros, columns=2 * axes + 1)
+        super().__init__(settings, layout, gyros, columns=2 * axes + 1 + self.tilts)
         self.sampled = self.shape = axes + heading_is_seen
         self.angles = (axes,)
         self.heading = axes if heading_is_seen else None
-        self._velocity = slice(axes + 1, 2 * axes + 1)
+        self._velocity = slice(axes + 1 + self.tilts, 2 * axes + 1 + self.tilts)
         self.size = layout.size
         name = "acceleration_noise_log"
         self.levels[name] = layout.level(Level(name, 2 * settings.noise_level_sigma, _CALMEST))
 
     def place(self, poses: Poses) -> tuple[Floats, Floats, Chart]:
         """Return the columns of some poses, at unknown speeds."""
-        axes = self._axes
-        columns, variances = np.zeros((len(poses.yaw), 2 * axes + 1)), np.zeros(2 * axes + 1)
+        axes, count = self._axes, self._velocity.stop
+        columns, variances = np.zeros((len(poses.yaw), count)), np.zeros(count)
         columns.T[: axes + 1] = np.broadcast_arrays(*poses.position[:axes], poses.yaw)
         variances[self._velocity] = _START_SPEED**2
         return columns, variances, Chart(height=float(np.mean(poses.position[2])))
@@ -83,7 +84,7 @@ class ConstantVelocityMotion(MotionModel):
         """
         axes, seconds = self._axes, min(step.seconds, _LONGEST_COAST)
         noises = np.zeros((2, self.size, self.size))
-        position, velocity = np.arange(axes), np.arange(axes) + axes + 1
+        position, velocity = np.arange(axes), np.arange(axes) + self._velocity.start
         pace = min(max(math.hypot(*before[self._velocity]), _PACES[0]), _PACES[1]) / _PACES[0]
         kick = (self.settings.acceleration_noise * pace) ** 2 * seconds
         noises[0, position, position] = kick * seconds**2 / 3

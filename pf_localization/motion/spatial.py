@@ -50,18 +50,7 @@ class SpatialMotion(OdometryMotion):
 
     def axes(self, state: Floats) -> Floats:
         """Pitch and roll are about axes that the correction in yaw has turned."""
-        axes, cos, sin, level = (
-            np.eye(6),
-            math.cos(state[3]),
-            math.sin(state[3]),
-            math.cos(state[4]),
-        )
-        axes[3:, 3:] = (
-            (0.0, -sin, cos * level),
-            (0.0, cos, sin * level),
-            (1.0, 0.0, -math.sin(state[4])),
-        )
-        return axes
+        return euler_axes(state)
 
     def pose_of(self, state: Floats, chart: Chart) -> Transform:
         """Return the pose of one (d,) state."""
@@ -72,6 +61,18 @@ class SpatialMotion(OdometryMotion):
     ) -> None:
         moved = _standing(states.T, chart).then(self._bent(step, corrections, turn))
         states[:, :6] = _columns(moved, self.chart_after(chart, step))
+
+
+def euler_axes(state: Floats) -> Floats:
+    """Return the matrix from small changes of x, y, z, yaw, pitch and roll to ROS's six axes."""
+    cos, sin, level = math.cos(state[3]), math.sin(state[3]), math.cos(state[4])
+    axes = np.eye(6)
+    axes[3:, 3:] = (
+        (0.0, -sin, cos * level),
+        (0.0, cos, sin * level),
+        (1.0, 0.0, -math.sin(state[4])),
+    )
+    return axes
 
 
 def _standing(columns: Any, chart: Chart) -> Transform:

@@ -272,7 +272,8 @@ class Localizer:
         """Return the measurement on its mount as that leans now."""
         stamp, name, _, mount = measurement
         model = self._models.sensors[name]
-        if model.leans and (tilt := self.track.tilt(stamp)) is not None:
+        leans = model.leans and not self._models.sees_tilt  # or the tilt would count twice
+        if leans and (tilt := self.track.tilt(stamp)) is not None:
             return measurement._replace(mount=tilt.then(mount))
         return measurement
 

@@ -113,6 +113,10 @@ class Prior(Protocol):
         """Whether that measurement said anything of the pose."""
 
     @property
+    def last_prepared(self) -> Any:
+        """What `prepare` made of that measurement, for this hypothesis; or None."""
+
+    @property
     def beacons(self) -> Mapping[str, Vector]:
         """Where beacons have turned out to be, that are not where the site says."""
 
@@ -152,6 +156,7 @@ class SensorModel(ABC):
         components: The name and the unit of each of the k rows of its residuals.
         sources: How many sources it can tell apart.
         sees_heading: Whether its readings depend on the heading.
+        sees_tilt: Whether, in 3-D, it measures roll and pitch beside the heading.
         finds_position: Whether `seed` can start a cloud.
         errs_with_place: Whether its errors come from where the robot is, as a beacon's do, and
             so rest while it is parked. Otherwise they come with time.
@@ -168,6 +173,7 @@ class SensorModel(ABC):
     components: tuple[tuple[str, str], ...]
     sources = 1
     sees_heading = False
+    sees_tilt = False
     finds_position = False
     errs_with_place = False
     draws_rings = False

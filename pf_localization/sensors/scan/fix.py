@@ -22,13 +22,13 @@ class Fix(NamedTuple):
     """What one scan says to one hypothesis. Without a `pose`, it measures nothing."""
 
     fit: Fit
-    pose: Floats | None = None  # (3,)
-    rows: Floats = np.eye(3)  # which turn a difference of poses into three independent ones
+    pose: Floats | None = None  # (k,): x, y and yaw, and whatever else is measured
+    rows: Floats = np.eye(3)  # which turn a difference of poses into independent ones
     sigmas: Floats = np.full(3, np.inf)
     lasting: Floats = np.ones(3)  # the share of each sigma that comes from the map
 
     def residuals(self, poses: Floats) -> Residuals:
-        """Return the pose's independent differences from (N, 3) poses: x, y and yaw."""
+        """Return the pose's independent differences from (N, k) poses."""
         values = 0 * poses.T if self.pose is None else -self.rows @ offsets(poses, self.pose).T
         return Judged(
             values[None],
@@ -53,17 +53,21 @@ def fix_of(overlay: Overlay, prior: Prior, sigma: float, is_alone: bool) -> Fix:
     found = match(overlay, mean, spread, sum(prior.moved), prior.rng)
     counts = tally(overlay, found.pose[None])
     fit = counts.fit(is_alone)
-    # Part of any scan fits some wall or other, if one only looks far enough.
-    if counts.on_wall[0] < _LEAST_ON_WALL or found.surprise > max(fit.lenient / 2, _NO_SURPRISE):
+    if counts.on_wall[0] < _LEAST_ON_WALL or is_far_fetched(fit, found.surprise):
         return Fix(tally(overlay, mean[None]).fit(is_alone))
     lasting = map_covariance(overlay, sigma)
-    return _independent(
+    return independent(
         fit, found.pose, lasting, match_covariance(overlay, found.pose) + found.rivals
     )
 
 
-def _independent(fit: Fit, pose: Floats, lasting: Floats, passing: Floats) -> Fix:
-    """Take a pose with (3, 3) errors: `lasting` ones of the map, and `passing` ones."""
+def is_far_fetched(fit: Fit, surprise: float) -> bool:
+    """Part of any scan fits some wall or other, if one only looks far enough."""
+    return surprise > max(fit.lenient / 2, _NO_SURPRISE)
+
+
+def independent(fit: Fit, pose: Floats, lasting: Floats, passing: Floats) -> Fix:
+    """Take a pose with (k, k) errors: `lasting` ones of the map, and `passing` ones."""
     # The symmetric root keeps each row near its own axis, so that its bias stays its own.
     variances, axes = np.linalg.eigh(lasting + passing)
     whitening = (axes / np.sqrt(variances)) @ axes.T

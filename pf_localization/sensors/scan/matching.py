@@ -56,6 +56,24 @@ class Pulls(NamedTuple):
     weights: Floats  # (K, n), from 0 to 1
 
 
+class PosePrior:
+    """A Student-t about a predicted x, y and yaw, whose covariance may be overconfident."""
+
+    def __init__(self, mean: Floats, covariance: Floats) -> None:
+        self._mean, self._root = mean, np.linalg.cholesky(covariance + np.diag(_LEAST_SIGMAS**2))
+        self._whitening = np.linalg.inv(self._root).T
+
+    def surprise(self, poses: Floats) -> Floats:
+        """Return the nats by which it prefers its mean to each of (K, 3) poses."""
+        squares = np.square(offsets(poses, self._mean) @ self._whitening).sum(axis=1)
+        return (_FREEDOM + 3) / 2 * np.log1p(squares / _FREEDOM)
+
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        """Return (count, 3) poses, some of them as far off as slipping wheels would leave one."""
+        widths = _SLIP ** rng.random((count, 1))
+        return self._mean + widths * rng.standard_normal((count, 3)) @ self._root.T
+
+
 def match(
     overlay: Overlay, mean: Floats, covariance: Floats, moved: float, rng: np.random.Generator
 ) -> Match:
@@ -64,23 +82,17 @@ def match(
     `moved` is the metres and radians since the last scan. After less than one, much of the view
     is what the prior has already been chosen by, and counts that much less against it.
     """
-    root = np.linalg.cholesky(covariance + np.diag(_LEAST_SIGMAS**2))
-    whitening = np.linalg.inv(root).T
-
-    def surprise(poses: Floats) -> Floats:
-        squares = np.square(offsets(poses, mean) @ whitening).sum(axis=1)
-        return (_FREEDOM + 3) / 2 * np.log1p(squares / _FREEDOM)
-
+    prior = PosePrior(mean, covariance)
+    surprise = prior.surprise
     poses = near = refine(overlay, mean[None], (3.0, *FINE_WIDTHS), _SETTLED)
     is_wide = covariance[2, 2] > _WIDE_HEADING**2 or covariance.trace() > _WIDE_POSITION**2
     if not is_wide and sharp_likeness(overlay, near)[0] > _CONVINCING:
         return Match(near[0], np.zeros((3, 3)), float(surprise(near)[0]))
 
-    nats, few = NATS * min(max(moved, _LEAST_NEWS), 1.0), overlay.some(_REFINED_BEAMS)
+    nats, few = view_nats(moved), overlay.some(_REFINED_BEAMS)
     first = 2 if np.linalg.det(covariance) > _VERY_WIDE**2 else int(is_wide)
     for draws in _DRAWS[first : first + 1 + is_wide]:
-        widths = _SLIP ** rng.random((draws, 1))
-        drawn = mean + widths * rng.standard_normal((draws, 3)) @ root.T
+        drawn = prior.draw(draws, rng)
         rough = NATS * few.some(_DRAWN_BEAMS).likeness(drawn, _DRAWN_WIDTH) - surprise(drawn) / 2
         starts = [
             mean,
@@ -95,8 +107,18 @@ def match(
     scores = nats * likeness - NATS * buried / 2 - surprise(poses)
     index = int(scores.argmax())
     best = refine(overlay, poses[[index]], FINE_WIDTHS) if index else near
-    apart, weights = offsets(poses, poses[index]), np.exp(scores - scores[index])
-    return Match(best[0], (apart.T * weights) @ apart / weights.sum(), float(surprise(best)[0]))
+    return Match(best[0], spread_about_best(poses, scores), float(surprise(best)[0]))
+
+
+def view_nats(moved: float) -> float:
+    """Return what a whole view is worth against the prior, after so many metres and radians."""
+    return NATS * min(max(moved, _LEAST_NEWS), 1.0)
+
+
+def spread_about_best(poses: Floats, scores: Floats) -> Floats:
+    """Return the second moment about the best of K poses, with their scores as log weights."""
+    apart, weights = offsets(poses, poses[scores.argmax()]), np.exp(scores - scores.max())
+    return (apart.T * weights) @ apart / weights.sum()
 
 
 def pulls(overlay: Overlay, poses: Floats, width: float) -> Pulls:
@@ -155,7 +177,7 @@ def sharp_likeness(overlay: Overlay, poses: Floats) -> Floats:
 
 
 def offsets(poses: Floats, centre: Floats) -> Floats:
-    """Return (K, 3) poses less one, the short way round."""
+    """Return (K, k) poses less one, the short way round in yaw, which is the third."""
     apart = poses - centre
     apart[:, 2] = wrap(apart[:, 2])
     return apart

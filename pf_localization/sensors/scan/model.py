@@ -30,6 +30,11 @@ _BEAM_ORDER = "beam order"
 _TELLING_TURN = 0.02  # radians in a sweep, which bend a wall 5 m away by two cells
 _VOTING_BEAMS = 64
 
+SEES_TOO_LITTLE = Unusable(
+    "sees too little",
+    "too few beams have a return to search the map with, as is normal in the open.",
+)
+
 
 class ScanModel(SensorModel):
     """Where the base is in the plane of the map."""
@@ -78,17 +83,18 @@ class ScanMatcher:
         self, reading: Scan, mount: Transform, base: Transform, twist: Twist, within: Region | None
     ) -> Places:
         """Return where a scan fits, in a region or else in all the map."""
-        overlay = _levelled(reading, mount, base, twist)
-        if len(overlay.ends) < LEAST_POINTS:
-            raise Unusable(
-                "sees too little",
-                "too few beams have a return to search the map with, as is normal in the open.",
-            )
-        poses, scores = search(overlay, reading.is_alone, within)
-        x, y, yaw = poses.T
-        turned = multiply(about_z(yaw - base.yaw), base.orientation)
-        perfect = ON_WALL * len(one_to_a_cell(overlay.ends, PATCH))
-        return Places(Transform((x, y, np.full(len(x), base.position[2])), turned), scores, perfect)
+        return places_of(_levelled(reading, mount, base, twist), base, reading.is_alone, within)
+
+
+def places_of(overlay: Overlay, base: Transform, is_alone: bool, within: Region | None) -> Places:
+    """Return where some beams fit, with the height and the tilt of `base`."""
+    if len(overlay.ends) < LEAST_POINTS:
+        raise SEES_TOO_LITTLE.with_traceback(None)
+    poses, scores = search(overlay, is_alone, within)
+    x, y, yaw = poses.T
+    turned = multiply(about_z(yaw - base.yaw), base.orientation)
+    perfect = ON_WALL * len(one_to_a_cell(overlay.ends, PATCH))
+    return Places(Transform((x, y, np.full(len(x), base.position[2])), turned), scores, perfect)
 
 
 def _against_time(scan: Scan) -> Scan:

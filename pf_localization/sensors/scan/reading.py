@@ -79,19 +79,45 @@ class Scan(NamedTuple):
     is_alone: bool  # whether only lidars can say where the robot is, so it must stay in the map
 
 
-class ScanConversion(Conversion):
-    """Stamps a scan at the middle of its sweep."""
-
-    message_types = ("sensor_msgs/msg/LaserScan",)
+class LidarConversion(Conversion):
+    """What scans and clouds share: the limit on their rate, and the map."""
 
     def __init__(self, name: str, context: Context) -> None:
         super().__init__(name, context)
         self._last_stamp = 0
 
+    def _is_too_soon(self, stamp: int) -> bool:
+        return 0 < stamp - self._last_stamp < _JITTER * SECOND / self.settings.max_rate
+
+    def _current_field(self) -> Any:
+        if (grid := self.context.grid) is None:
+            raise Unusable(
+                "no map",
+                "there is no map yet to match its scans to. Set map_file, or publish `map`.",
+            )
+        return self.context.derived(DistanceField, grid)
+
+    def _is_alone(self) -> bool:
+        others = {s.type for s in self.context.settings.sensors.values() if not s.needs_map()}
+        return not any(sensor_type(name).model.finds_position for name in others)
+
+    def _note_no_returns(self) -> None:
+        advice = (
+            "hardly a beam has a return. Unless the robot is in the open, check that the lidar "
+            f"is not covered, and sensors.{self.name}.min_range and max_range."
+        )
+        self.context.health.note(self.name, "no returns", advice)
+
+
+class ScanConversion(LidarConversion):
+    """Stamps a scan at the middle of its sweep."""
+
+    message_types = ("sensor_msgs/msg/LaserScan",)
+
     def records(self, message: Any) -> Iterable[Record]:
         """Return the scan, unless the last one was too recent."""
         stamp = self.stamp(message.header)
-        if 0 < stamp - self._last_stamp < _JITTER * SECOND / self.settings.max_rate:
+        if self._is_too_soon(stamp):
             return []
         if self._current_field() is None:  # it is being prepared, which takes a moment
             return []
@@ -104,11 +130,7 @@ class ScanConversion(Conversion):
                 f"does not see what a map shows. Check /tf_static or sensors.{self.name}.rotation.",
             )
         if scan.is_alone and len(scan.points) < LEAST_POINTS:
-            advice = (
-                "hardly a beam has a return. Unless the robot is in the open, check that the lidar "
-                f"is not covered, and sensors.{self.name}.min_range and max_range."
-            )
-            self.context.health.note(self.name, "no returns", advice)
+            self._note_no_returns()
         self._last_stamp = stamp
         return [measurement]
 
@@ -142,22 +164,10 @@ class ScanConversion(Conversion):
         )
         return Scan(points, delays, clear, field, self._is_alone())
 
-    def _current_field(self) -> Any:
-        if (grid := self.context.grid) is None:
-            raise Unusable(
-                "no map",
-                "there is no map yet to match its scans to. Set map_file, or publish `map`.",
-            )
-        return self.context.derived(DistanceField, grid)
-
     def _sweep(self, message: Any) -> float:
         """Return the seconds from the first beam to the last; zero if they cannot be believed."""
         seconds = float(message.time_increment) * (len(message.ranges) - 1)
         return seconds if self.settings.deskew and abs(seconds) <= _LONGEST_SWEEP else 0.0
-
-    def _is_alone(self) -> bool:
-        others = {s.type for s in self.context.settings.sensors.values() if not s.needs_map()}
-        return not any(sensor_type(name).model.finds_position for name in others)
 
 
 def _clear_sectors(is_open: Floats, first: float, step: float) -> Floats:

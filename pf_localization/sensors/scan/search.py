@@ -32,6 +32,7 @@ class _Coarse(NamedTuple):
     near_wall: Indices  # what a beam scores for ending in each cell
     in_the_open: Indices  # and for having its middle there
     is_free: Indices
+    is_known: Indices
 
 
 _COARSE: WeakKeyDictionary[DistanceField, _Coarse] = WeakKeyDictionary()
@@ -39,18 +40,26 @@ _COARSE: WeakKeyDictionary[DistanceField, _Coarse] = WeakKeyDictionary()
 
 def search(overlay: Overlay, is_alone: bool, within: Region | None = None) -> tuple[Floats, Floats]:
     """Return (K, 3) distinct poses in the map's free space, and their scores, the best first."""
-    few, share = overlay.some(_BEAMS), 1 if within is None else 3
-    poses = _correlate(few, _coarse(overlay.field), within, _CANDIDATES // share)
+    poses = candidates(overlay, within)
     if not len(poses):
         return poses, np.zeros(0)
+    scores = tally(overlay, poses).scores(is_alone)
+    best = distinct(overlay, poses, scores, _FINALISTS)
+    return poses[best], scores[best]
+
+
+def candidates(overlay: Overlay, within: Region | None, in_walls: bool = False) -> Floats:
+    """Return (K, 3) poses at which the beams end near walls. `in_walls` lets it stand in one."""
+    few, share, coarse = overlay.some(_BEAMS), 1 if within is None else 3, _coarse(overlay.field)
+    coarse = coarse._replace(is_free=coarse.is_known) if in_walls else coarse
+    poses = _correlate(few, coarse, within, _CANDIDATES // share)
+    if not len(poses):
+        return poses
     poses = _refined(few, poses, ROUGH_WIDTHS)
     poses = poses[
-        _distinct(overlay, poses, overlay.likeness(poses, FINE_WIDTHS[-1]), _FINALISTS // share)
+        distinct(overlay, poses, overlay.likeness(poses, FINE_WIDTHS[-1]), _FINALISTS // share)
     ]
-    poses = _refined(overlay.some(4 * _BEAMS), poses, (4.0, *FINE_WIDTHS))
-    scores = tally(overlay, poses).scores(is_alone)
-    best = _distinct(overlay, poses, scores, _FINALISTS)
-    return poses[best], scores[best]
+    return _refined(overlay.some(4 * _BEAMS), poses, (4.0, *FINE_WIDTHS))
 
 
 def _refined(overlay: Overlay, poses: Floats, widths: tuple[float, ...]) -> Floats:
@@ -66,9 +75,10 @@ def _coarse(field: DistanceField) -> _Coarse:
         centres = (slice(stride // 2, None, stride),) * 2
         near = closeness(field.millimetres[centres] * MILLIMETRE, stride * grid.resolution)
         is_free = np.pad((grid.cells >= FREE) & (grid.cells < WALL), field.margin)[centres]
+        is_known = np.pad(grid.cells >= FREE, field.margin)[centres]
         near_wall = np.rint(_ON_WALL * near).astype(np.uint8)
         _COARSE[field] = _Coarse(
-            stride, near_wall, is_free * np.uint8(_IN_THE_OPEN), is_free.copy()
+            stride, near_wall, is_free * np.uint8(_IN_THE_OPEN), is_free.copy(), is_known.copy()
         )
     return _COARSE[field]
 
@@ -128,7 +138,7 @@ def _add_shifted(total: Indices, layer: Indices, x: int, y: int) -> None:
     total[down : down + part.shape[0], along : along + part.shape[1]] += part
 
 
-def _distinct(overlay: Overlay, poses: Floats, scores: Floats, most: int) -> Indices:
+def distinct(overlay: Overlay, poses: Floats, scores: Floats, most: int) -> Indices:
     """Return the number of the best pose of each cluster, the best first."""
     order = np.argsort(-scores, kind="stable")
     at = (poses[order, 0] + 1j * poses[order, 1]) / overlay.field.unit
