@@ -39,6 +39,7 @@ _MOST_VOLATILITY = 50.0  # times the usual variance
 _USUAL_SQUARE = 2.0  # of a bias, over its variance, beyond which it changes faster
 _OUTAGE = 5.0  # seconds, and times the last interval
 _REACQUISITION_FACTOR, _REACQUISITION_TIME = 50.0, 30.0
+_CODE_FIX = 0.5  # metres of sigma, from which a fix rests on the signal's code
 
 
 class BiasModel:
@@ -125,7 +126,8 @@ class Biases:
         if (tails := sensor.slow_tails()) > 0 and settings.likelihood != "gaussian":
             given, first = np.zeros(size), model.columns[0]
             slow = model.variances(cloud.levels)[1].tolist()
-            volatility = self._volatility(gap, misfit, sum(slow) / len(slow))
+            claim = float(residuals.sigmas.min())
+            volatility = self._volatility(gap, misfit, sum(slow) / len(slow), claim)
             given[first] = tails * volatility * renewed[first]
         scaled = settings.bias_share * shares * renewed
         cloud.relax(kept, scaled, given, levels if settings.learn_noise else (FIXED,) * size)
@@ -135,15 +137,16 @@ class Biases:
             picks = signs.dot(picks.reshape(len(names), -1))
         return picks.reshape(-1, size)
 
-    def _volatility(self, gap: float, misfit: float, usual: float) -> float:
+    def _volatility(self, gap: float, misfit: float, usual: float, claim: float) -> float:
         """Return the variance that heavy tails add to the usual one of a bias.
 
         An error that changes the faster the larger it is has Student-t tails (a Pearson diffusion),
-        so it cannot drag the pose along. And a receiver is at its worst just after an outage.
+        so it cannot drag the pose along. And a receiver is at its worst just after an outage,
+        unless it claims centimetres: it has then solved for the carrier's phase, and is done.
         """
         self._reacquiring *= math.exp(-gap / _REACQUISITION_TIME)
         if _OUTAGE * max(self._interval, 1.0) < gap:
-            self._reacquiring = _REACQUISITION_FACTOR
+            self._reacquiring = _REACQUISITION_FACTOR * min(claim / _CODE_FIX, 1.0) ** 2
         self._interval = gap or self._interval
         square, self._last_square = min(misfit, self._last_square), misfit  # once is an outlier
         excess = min(max(square / usual - _USUAL_SQUARE, 0.0), _MOST_VOLATILITY)

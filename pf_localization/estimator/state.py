@@ -88,8 +88,8 @@ class State:
     def copy(self) -> State:
         """Return a state that goes its own way. It has models of its own, as plug-ins may learn."""
         settings = self.model.settings
-        kept = [settings, settings.beacons, settings.beacon_orientations, self.model.classes]
+        kept = [settings, settings.beacons, settings.beacon_orientations, settings.beacon_sigmas]
         kept += [*settings.sensors.values(), *self.model.mistakes, self.model.layout]
-        kept += self.last.values()
+        kept += [*self.last.values(), self.model.classes]
         memo = {id(item): item for item in kept}
         return copy.deepcopy(self, {id(self.cloud.tests): [], **memo})

@@ -70,7 +70,13 @@ class StateModel:
         self, settings: Settings, classes: ModelClasses, mistakes: Iterable[Mistake] = ()
     ) -> None:
         self.settings, self.classes, self.mistakes = settings, classes, frozenset(mistakes)
-        site = Site(settings.beacons, settings.motion.is_3d, settings.beacon_orientations)
+        site = Site(
+            settings.beacons,
+            settings.motion.is_3d,
+            settings.beacon_orientations,
+            settings.beacon_sigmas,
+            settings.motion.has_odometry,
+        )
         priors = {name: prior for each in self.mistakes for name, prior in each.priors.items()}
         self.layout = layout = Layout(settings.self_calibration, priors)
 
@@ -91,6 +97,7 @@ class StateModel:
             if model.is_relative:
                 model.clone = slice(layout.columns(4), layout.size)
                 self.angles.append(layout.size - 1)
+                model.has_heading = self.motion.heading is not None
         self.modelled = layout.size
         self.biases = {name: BiasModel(model, layout) for name, model in self.sensors.items()}
         if layout.size * settings.search_particles > MOST_NUMBERS:

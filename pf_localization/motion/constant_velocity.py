@@ -26,10 +26,12 @@ from pf_localization.smc.arrays import Floats
 from pf_localization.smc.layout import Layout
 from pf_localization.smc.marginalised import MarginalisedFilter, Transition
 from pf_localization.smc.noise_levels import FIXED, Level, Numbers
+from pf_localization.smc.small import outer
 
 _START_SPEED = 7.0  # m/s of standard deviation: a walker or a car
 _PACES = (3.0, 20.0)  # m/s between which the noise grows with speed: a car swerves as no one walks
 _CALMEST = -2.0  # log of the noise variance: after a straight stretch, the next bend must still fit
+_STEERAGE = 0.1  # m/s, below which there is no course to speak of
 _LONGEST_COAST = 30.0  # seconds after which the last velocity says nothing
 
 
@@ -56,8 +58,8 @@ class ConstantVelocityMotion(MotionModel):
         self.heading = axes if heading_is_seen else None
         self._velocity = slice(axes + 1 + self.tilts, 2 * axes + 1 + self.tilts)
         self.size = layout.size
-        name = "acceleration_noise_log"
-        self.levels[name] = layout.level(Level(name, 2 * settings.noise_level_sigma, _CALMEST))
+        for name in ("acceleration_noise_log", "steering_noise_log"):
+            self.levels[name] = layout.level(Level(name, 2 * settings.noise_level_sigma, _CALMEST))
 
     def place(self, poses: Poses) -> tuple[Floats, Floats, Chart]:
         """Return the columns of some poses, at unknown speeds."""
@@ -80,19 +82,22 @@ class ConstantVelocityMotion(MotionModel):
     def noise(self, before: Floats, after: Floats, step: Step) -> tuple[Floats, Numbers]:
         """Return the exact integral of white acceleration, so that the step's length is moot.
 
-        For each axis and a density q, that is q [[t³/3, t²/2], [t²/2, t]].
+        For each axis and a density q, that is q [[t³/3, t²/2], [t²/2, t]]. Across the course, q
+        has a level of its own, since a boat may keep its speed and yet steer.
         """
         axes, seconds = self._axes, min(step.seconds, _LONGEST_COAST)
-        noises = np.zeros((2, self.size, self.size))
-        position, velocity = np.arange(axes), np.arange(axes) + self._velocity.start
-        pace = min(max(math.hypot(*before[self._velocity]), _PACES[0]), _PACES[1]) / _PACES[0]
-        kick = (self.settings.acceleration_noise * pace) ** 2 * seconds
-        noises[0, position, position] = kick * seconds**2 / 3
-        noises[0, position, velocity] = noises[0, velocity, position] = kick * seconds / 2
-        noises[0, velocity, velocity] = kick
+        noises, (east, north, _) = np.zeros((3, self.size, self.size)), self._velocity_of(before)
+        speed, place, velocity = math.hypot(east, north), slice(axes), self._velocity
+        pace = min(max(math.hypot(*before[velocity]), _PACES[0]), _PACES[1]) / _PACES[0]
+        across = outer(np.array([-north, east, 0.0][:axes]) / math.hypot(speed, _STEERAGE))
+        kicks = np.array([np.eye(axes) - across, across])
+        kicks *= (self.settings.acceleration_noise * pace) ** 2 * seconds
+        noises[:2, place, place] = kicks * (seconds**2 / 3)
+        noises[:2, place, velocity] = noises[:2, velocity, place] = kicks * (seconds / 2)
+        noises[:2, velocity, velocity] = kicks
         if self.heading is not None:
             unsensed = max(seconds - step.gyro_seconds, 0.0) * self.settings.heading_noise**2
-            noises[1, axes, axes] = unsensed + self._gyro_variance(step)
+            noises[2, axes, axes] = unsensed + self._gyro_variance(step)
         return noises, (*self.levels.values(), FIXED)
 
     def predict(

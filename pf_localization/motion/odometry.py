@@ -30,7 +30,7 @@ _MISSED_TURN = 0.7  # radians
 PIVOT = "pivot"
 # The chance that each is off, and the least error that is worth correcting.
 _OTHER_PIVOT, _OTHER_SIDEWAYS = (0.0003, 0.03), (0.01, 0.05)
-_GROSS_SIGMA = 0.2  # the share by which a scale that is about double or half may be otherwise
+_GROSS_SIGMA = 0.1  # the share by which a scale that is about double or half may be otherwise
 _LEVELS = ("translation_noise_log", "sideways_noise_log", "rotation_noise_log", "veering_noise_log")
 _UNIT = np.eye(3)
 _AT_REST = 1e-6 * np.eye(6)  # of a velocity: consumers take a variance of zero for none

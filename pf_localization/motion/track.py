@@ -25,6 +25,7 @@ _TWIST_TIME, _STEADY_TIME = SECOND // 10, SECOND * 2 // 5
 _RESTING_TIME = 2.0  # seconds of a parked gyro that make one reading of its bias
 _LONGEST_GAP = 10.0  # seconds; beyond this, the clock was set rather than the robot driven
 _MOST_TILTS = 64
+_STANDING, _TILT_NOISE = 0.01, 0.05  # metres or radians of motion; and radians
 _PRUNE_EVERY = 64  # points
 _MOST_POINTS = 100_000
 _NO_STEP = Step()
@@ -72,6 +73,7 @@ class Track:
         self._standstill = Standstill()
         self._gyro_check = GyroCheck()
         self._tilts: deque[Tilt] = deque(maxlen=_MOST_TILTS)
+        self._tilted_at = IDENTITY  # where the tilt last changed
         self.period = 0.0  # the usual seconds between its points
         self._needed_from: int | None = None
         self._resting = (0.0, 0.0)  # the gyro's turn while parked, and the time for it
@@ -96,7 +98,18 @@ class Track:
         self._needed_from = stamp
 
     def add_tilt(self, tilt: Tilt) -> None:
-        """Take an IMU's word for the roll and pitch."""
+        """Take an IMU's word for the roll and pitch.
+
+        While the robot stands, small changes are noise. They would seem to swing a mast about,
+        from which a filter would read a heading.
+        """
+        if self._tilts and self._points:
+            held = self._tilts[-1].orientation
+            has_moved = max(self._tilted_at.extent_to(self.end.pose)) > _STANDING
+            if has_moved or 2 * math.dist(held, tilt.orientation) > _TILT_NOISE:
+                self._tilted_at = self.end.pose
+            else:
+                tilt = tilt._replace(orientation=held)
         self._tilts.append(tilt)
 
     def tilt(self, stamp: int) -> Transform | None:

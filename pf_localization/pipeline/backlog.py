@@ -86,14 +86,19 @@ class Backlog:
         while self._waiting:
             self._health.drop(self._waiting.pop().source, fault)
 
-    def keep_near(self, clock: Clock) -> None:
-        """Drop what is far from a clock that has just started, as it is of another time."""
-        waiting, self._waiting = self._waiting, []
+    def keep_near(self, clock: Clock, is_moving: bool) -> None:
+        """Drop what cannot be placed on a track that has just begun.
+
+        A stream that has run up to now is no sign of another clock: the odometry was only late.
+        """
+        waiting, self._waiting, now = self._waiting, [], clock.now or 0
+        in_step = {each.source for each in waiting if abs(each.stamp - now) <= clock.max_delay}
         for measurement in waiting:
-            if abs(measurement.stamp - (clock.now or 0)) <= clock.max_delay:
+            stamp, name = measurement[:2]
+            if (0 if is_moving else -clock.max_delay) <= stamp - now <= clock.max_delay:
                 self._waiting.append(measurement)
-            else:
-                self._health.drop(measurement.source, clock.out_of_time(measurement.stamp))
+            elif stamp > now or name not in in_step:
+                self._health.drop(name, clock.out_of_time(stamp))
 
     def _top_up(self, share: float) -> None:
         """Deal out the time earned since the last call. Who is full passes the rest on."""

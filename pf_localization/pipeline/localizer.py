@@ -1,5 +1,6 @@
 """The localizer: it puts records in time order, and hands them to the estimator."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -28,6 +29,7 @@ from pf_localization.support.health import Health
 
 _MICROSECOND = 1000  # the finest step between the stamps of two estimates
 _USUAL_WAIT = 25  # readings that may come before the first position without a warning
+_CREEP = 0.02  # m/s that a parked robot's odometry may report
 _LONGEST_SILENCE = 30 * SECOND  # without odometry, the robot could be anywhere by then
 
 _RECOVERED = "the pose was lost, and has been found again."
@@ -214,7 +216,8 @@ class Localizer:
         self.health.inputs[record.source].stamps.append(record.stamp)
         self._start_from_guess()
         if before is None:
-            self._backlog.keep_near(self._clock)
+            is_moving = isinstance(record, Odometry) and math.hypot(*record.twist.linear) > _CREEP
+            self._backlog.keep_near(self._clock, is_moving)
         if due := self._backlog.due(now):
             # A search counts its rings one by one, but tracking takes a round of beacons at once.
             due = joined(due) if len(due) > 1 and self.state == "tracking" else due

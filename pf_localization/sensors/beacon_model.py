@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,9 @@ from pf_localization.sensors.beacons import MOST_AT_ONCE, Sighting
 from pf_localization.sensors.model import SEED_WIDTH, Prior, SensorModel, Site
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.layout import Layout
+
+_USUAL_RANGE = 3.0  # metres
+_FOR_GOOD = 1e5  # times `bias_time`
 
 
 class Placed(list[Sighting]):
@@ -30,7 +34,11 @@ class BeaconModel(SensorModel):
         super().__init__(name, settings, site, layout)
         self.sources = min(len(site.beacons), MOST_AT_ONCE)
         used = "range" in settings.needed_fields()
-        self._scale = layout.calibration(f"{name}.range_scale", 1.0, used * settings.scale_sigma)
+        # Ranges alone have no yardstick. A filter that learned their scale would shrink it, as that
+        # makes its own errors look small.
+        is_shown = used and (site.has_odometry or self.sees_heading)
+        prior = is_shown * settings.scale_sigma
+        self._scale = layout.calibration(f"{name}.range_scale", 1.0, prior)
         self._offset = layout.calibration(
             f"{name}.range_offset", 0.0, used * settings.offset_sigma, "m"
         )
@@ -38,6 +46,15 @@ class BeaconModel(SensorModel):
     def prepare(self, reading: Sequence[Sighting], mount: Transform, prior: Prior) -> Any:
         """Add where this hypothesis has found any displaced beacons to be."""
         return Placed(reading, prior.beacons) if prior.beacons else reading
+
+    def slow_parts(self) -> tuple[tuple[float, float], ...]:
+        """An error of the survey never averages out."""
+        if not self.site.sigmas:
+            return super().slow_parts()
+        survey = median(self.site.sigmas.values()) ** 2
+        own = math.hypot(self.settings.sigma, self.settings.sigma_per_metre * _USUAL_RANGE) ** 2
+        share = survey / (survey + own)
+        return (1 - share, 1.0), (share / max(self.settings.bias_share, 0.1), _FOR_GOOD)
 
     def _positions(self, sightings: Sequence[Sighting]) -> Vector:
         """Return x, y and z of the G beacons as (G, 1) arrays."""
@@ -52,7 +69,8 @@ class BeaconModel(SensorModel):
 
     def _range_sigma(self, seen: Sighting) -> float:
         growing = self.settings.sigma_per_metre * seen.range
-        return seen.sigma or math.hypot(self.settings.sigma, growing)
+        own = seen.sigma or math.hypot(self.settings.sigma, growing)
+        return math.hypot(own, self.site.sigmas.get(seen.beacon, 0.0))
 
     def _plausible_ranges(
         self, seen: Sighting, measured: float, count: int, rng: np.random.Generator

@@ -32,6 +32,8 @@ class Site(NamedTuple):
     beacons: Mapping[str, Vector]
     is_3d: bool
     orientations: Mapping[str, Vector] = {}  # roll, pitch and yaw, of the beacons that have them
+    sigmas: Mapping[str, float] = {}  # metres: how well each was surveyed, where that is given
+    has_odometry: bool = True
 
 
 class Residuals(NamedTuple):
@@ -181,6 +183,7 @@ class SensorModel(ABC):
     is_relative = False
     clone: slice | None = None
     measures_rate = False
+    has_heading = True  # False where the yaw is only the direction of travel
     sees_beacons = False
     matcher: Matcher | None = None
     mistakes: Sequence[Mistake] = ()

@@ -31,6 +31,7 @@ from pf_localization.sensors.relative import (
     Move,
     RelativeModel,
     Span,
+    by_length,
 )
 from pf_localization.smc.layout import Layout
 from pf_localization.support import SECOND
@@ -120,7 +121,13 @@ class OdometryModel(RelativeModel):
         turned = poses.rotate(mount.rotate(to_rotation_vector(moved.orientation)))[2]
         sigma = self.settings.sigma * math.sqrt(distance + _AT_REST)
         angle_sigma = self.settings.angle_sigma * math.sqrt(distance + angle + _AT_REST)
-        return [*subtract(sensed, expected)[:axes], turned - turn], [*[sigma] * axes, angle_sigma]
+        values = [*subtract(sensed, expected)[:axes], turned - turn]
+        sigmas = [*[sigma] * axes, angle_sigma if self.has_heading else math.inf]
+        if not self.has_heading:
+            travel = subtract(poses.to_parent(mount.position), start)
+            travel = scaled(travel, self._scale.of(particles))
+            values[:2], sigmas[:2] = by_length(sensed, travel, sigma, reading.course_variance)
+        return values, sigmas
 
 
 ODOMETRY = SensorType(OdometrySettings, OdometryConversion, OdometryModel)

@@ -4,6 +4,7 @@ That is stochastic cloning (Roumeliotis and Burdick, 2002). The clone is correla
 so a reading corrects the very noise that the motion has added since.
 """
 
+import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -20,6 +21,7 @@ from pf_localization.support.errors import Unusable
 
 PERIOD = SECOND * 9 // 50  # of a reading, at least: faster messages are summed up
 LONGEST_GAP = SECOND * 5 // 2  # between messages, after which the motion is not known
+_KNOWN_COURSE = 0.3  # radians of standard deviation
 
 NO_STAMP = Unusable("no stamp", "relative motion needs stamps, and its messages have none.")
 
@@ -30,6 +32,7 @@ class Span(NamedTuple):
     start: int
     end: int
     sensed: Any = None
+    course_variance: float = 0.0  # of the direction of travel, as the filter expects it
 
 
 class Move(NamedTuple):
@@ -40,6 +43,23 @@ class Move(NamedTuple):
     particles: Floats
 
 
+def by_length(
+    sensed: Vector, travel: Vector, sigma: float, course_variance: float
+) -> tuple[list[Any], list[float]]:
+    """Compare a level motion in unknown axes with N in the map's. Return two residuals and sigmas.
+
+    Without a heading, only its length says anything. The filter takes that along the course that it
+    expects, which wanders. So its doubt of the course counts as noise, or a run of such readings
+    would seem to reveal the course too. A motion of next to nothing is the same in any axes.
+    """
+    length = math.hypot(*sensed[:2])
+    if length < 2 * sigma:
+        return [-travel[0], -travel[1]], [math.hypot(sigma, length)] * 2
+    sigma = math.hypot(sigma, length * math.sqrt(course_variance))
+    residual = length - np.hypot(travel[0], travel[1])
+    return [residual, 0.0], [sigma if course_variance < _KNOWN_COURSE**2 else math.inf, math.inf]
+
+
 class RelativeModel(SensorModel):
     """Its readings are `Span`s."""
 
@@ -47,7 +67,11 @@ class RelativeModel(SensorModel):
 
     def prepare(self, reading: Span, mount: Transform, prior: Prior) -> Span:
         """Blank a reading that does not start where the particles were cloned."""
-        return reading if reading.start == prior.last_stamp else Span(reading.end, reading.end)
+        if reading.start != prior.last_stamp:
+            return Span(reading.end, reading.end)
+        if self.has_heading:
+            return reading
+        return reading._replace(course_variance=prior.covariance.item(5, 5))
 
     def residuals(
         self, reading: Span, mount: Transform, poses: Poses, particles: Floats

@@ -39,6 +39,7 @@ from pf_localization.sensors.relative import (
     Move,
     RelativeModel,
     Span,
+    by_length,
 )
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.layout import Layout
@@ -162,7 +163,13 @@ class VelocityModel(RelativeModel):
             variances = np.where(measured, sigmas.reshape(2, 3), 0.0) ** 2 @ shares.T
             sigmas = np.where(~measured @ shares.T > MOST_LEAK, np.inf, variances**0.5).ravel()
         values = [*subtract(linear, scaled(travel, rate))[:axes], turn_rate - rate * move.turn]
-        return values, [*sigmas[:axes], sigmas[5]]
+        claims = [*sigmas[:axes], sigmas[5] if self.has_heading else math.inf]
+        if not (self.has_heading or in_world):
+            travel = scaled(subtract(poses.to_parent(mount.position), move.start), rate)
+            values[:2], claims[:2] = by_length(
+                linear, travel, max(sigmas[:2]), reading.course_variance
+            )
+        return values, claims
 
 
 VELOCITY = SensorType(VelocitySettings, VelocityConversion, VelocityModel)

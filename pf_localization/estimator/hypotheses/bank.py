@@ -112,7 +112,8 @@ class Bank:
         self.unlisted += (best - logs[0]) * (held.fit is not None)
         for rival, log in zip(rivals, logs[1:], strict=True):
             gain, is_place = log - logs[0], rival in places
-            gain = gain if is_place else log - best
+            if not is_place:  # Nor has it explained anything while it needs a second fault.
+                gain = min(log - best, 0.0) if rival.filter.state.faults else log - best
             is_new = rival.updates <= _SETTLING or not (is_place or leader.filter.state.searching)
             gain = max(gain, 0.0) if is_new and rival.filter.state.searching else gain
             rival.seconds += seconds / len(leader.doubts)

@@ -9,6 +9,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.linalg import norm
 
 from pf_localization.estimator.records import Innovation, Outcome
 from pf_localization.sensors.matching import Fit
@@ -86,19 +87,13 @@ class Doubt:
     def _allow_for_multipath(self, outcome: Outcome) -> None:
         """A rough fix can be tens of sigmas off for minutes; a precise one that is so is right."""
         now, last, self._residuals = outcome.residuals, self._residuals, outcome.residuals
-        if (self.before <= VOUCHED and self.before <= _FLOOR + _OUTLIER / 2) or self.count == 1:
-            is_jump = (
-                np.linalg.norm(now - last) > _JUMP * np.linalg.norm(now)
-                if outcome.outliers.any()
-                else False
-            )
-            is_back = self.stamp - self._returned < _MULTIPATH_TIME * SECOND
-            roughness = min(float(outcome.sigmas.min()) / _ROUGH_FIX, 1.0)
-            share = (outcome.model.settings.bias_share * roughness) ** 2
-            if not outcome.outliers.any() or self.before <= _FLOOR:
-                self.multipath = share * (
-                    _AFTER_JUMP if is_jump and not is_back else _MULTIPATH_TIME
-                )
+        if self.before > _FLOOR and self.count > 1:
+            return  # the trouble has begun, and has been given its time
+        is_jump = outcome.outliers.any() and norm(now - last) > _JUMP * norm(now)
+        is_back = self.stamp - self._returned < _MULTIPATH_TIME * SECOND
+        roughness = min(float(outcome.sigmas.min()) / _ROUGH_FIX, 1.0)
+        share = (outcome.model.settings.bias_share * roughness) ** 2
+        self.multipath = share * (_AFTER_JUMP if is_jump and not is_back else _MULTIPATH_TIME)
 
 
 class Doubts(dict[str, Doubt]):

@@ -52,16 +52,17 @@ class LandmarkSettings(BeaconSensorSettings):
         "Beside the bearing: `range`, `depth` along a camera's axis, or `bearing` alone.",
         choices=("range", "depth", "bearing"),
     )
-    sigma: float = sigma_setting(0.05, "The error of a range.", "m")
+    sigma: float = sigma_setting(0.005, "The error of a range, close by.", "m")
     sigma_per_metre: float = noise_setting(
-        0.01, "A further error that grows with the range.", "m/m"
+        0.02, "A further error that grows with the range.", "m/m"
     )
     angle_sigma: float = sigma_setting(0.03, "The error of a bearing.", "rad")
     orientation_sigma: float = sigma_setting(
-        0.1, "The error of a tag's orientation, where the site gives one.", "rad"
+        0.1, "The error of a tag's orientation from 3 m on, where the site gives one.", "rad"
     )
     bias_share: float = bias_share_setting(0.6)
     bias_time: float = bias_time_setting(5.0)
+    scale_sigma: float = prior_setting(0.025, "the scale of its ranges", high=0.2)
     depth_sigma: float = prior_setting(0.4, "the belief that `range` is no depth", high=1)
 
     def needed_fields(self) -> tuple[str, ...]:

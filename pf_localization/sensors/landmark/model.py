@@ -32,7 +32,10 @@ from pf_localization.smc.layout import Layout
 from pf_localization.smc.noise import standard_normal
 
 _LEAST_REACH = 10.0  # metres within which to search when there are only bearings
+_USUAL_REACH = 3.0  # metres. A nearer tag fills more pixels, so its orientation is known better.
+_NEAREST = 0.1  # of that distance, from which the camera's own errors are the larger
 _FLIPPED = 0.25  # the share of a planar tag's detections that have the wrong one of two poses
+_OTHER_ZERO = 0.03, 0.02  # the chance that ranges have an offset, and the least metres to correct
 _EDGE_OF_VIEW = 0.5  # the cosine of the widest angle at which a camera is expected to see
 
 
@@ -56,6 +59,7 @@ class LandmarkModel(BeaconModel):
         # 1 if what is taken for a range is really a camera's depth.
         prior = settings.depth_sigma if settings.measures == "range" else 0.0
         self._depth = layout.calibration(f"{name}.depth_share", 0.0, prior)
+        layout.suspect(self._offset.name, *_OTHER_ZERO, self._offset)
 
     def residuals(
         self, reading: Sequence[Sighting], mount: Transform, poses: Poses, particles: Floats
@@ -70,7 +74,8 @@ class LandmarkModel(BeaconModel):
                 given, flipped = self._turns(seen, mount, poses.orientation)
                 is_flipped = np.abs(flipped) < np.abs(given)
                 values[row, -1] = np.where(is_flipped, flipped, given)
-                sigmas[row, -1] = self.settings.orientation_sigma
+                nearness = min(max(seen.range / _USUAL_REACH, _NEAREST), 1.0)
+                sigmas[row, -1] = self.settings.orientation_sigma * nearness
                 log_weights += np.log(np.where(is_flipped, _FLIPPED, 1 - _FLIPPED))
         return Judged(values, sigmas, names, log_weights)
 
@@ -102,7 +107,11 @@ class LandmarkModel(BeaconModel):
         cos, sin = np.cos(azimuth), np.sin(azimuth)
         east, north, up = subtract(poses.to_child(places), mount.position)
         ahead, right = east * cos + north * sin, east * sin - north * cos
-        below = None
+        # From above, a code on the floor is right under its camera, where a bearing means nothing.
+        # So angles are taken from as far back as the camera is away.
+        pairs = list(zip(reading, ranges, strict=True))
+        back = np.array([[max(0.0, seen.range - level)] for seen, level in pairs])
+        ahead, below = ahead + back, None
         if self.site.is_3d:
             up = up * np.array([[seen.has_elevation] for seen in reading])
             ahead, below = ahead * level + up * z, ahead * z - up * level
@@ -112,7 +121,7 @@ class LandmarkModel(BeaconModel):
             rows.append(np.arctan2(below, np.sqrt(squared)))
             squared += below * below
         if self._has_range:
-            distances = np.sqrt(squared)
+            distances = np.sqrt(squared) - back
             if self._depth.column is not None:
                 cosines = np.array([[_off_axis_cosine(seen, mount)] for seen in reading])
                 shortfall = np.where(cosines > _EDGE_OF_VIEW, 1 - cosines, 0.0)
@@ -120,7 +129,7 @@ class LandmarkModel(BeaconModel):
             rows.insert(0, np.array(ranges)[:, None] - self._as_measured(distances, particles))
         rows += [np.zeros_like(squared)] * self._has_facing
         sigmas = np.full((len(reading), len(rows)), math.inf)
-        sigmas[:, : len(rows) - self._has_facing] = [self._sigmas(s)[self._rows] for s in reading]
+        sigmas[:, : len(rows) - self._has_facing] = [self._sigmas(*p)[self._rows] for p in pairs]
         return np.stack(rows, axis=1), sigmas
 
     def seed(
@@ -154,9 +163,15 @@ class LandmarkModel(BeaconModel):
             marks.append(pose.to_parent(add(mount.position, scaled(direction, distance))))
         return marks
 
-    def _sigmas(self, seen: Sighting) -> tuple[float, float, float]:
-        angle = self.settings.angle_sigma
-        return self._range_sigma(seen), angle, angle if seen.has_elevation else math.inf
+    def _sigmas(self, seen: Sighting, level: float) -> tuple[float, float, float]:
+        """Return the errors of the three rows, for a sighting whose range from above is `level`."""
+        distance, angle = self._range_sigma(seen), self.settings.angle_sigma
+        if survey := self.site.sigmas.get(seen.beacon):
+            angle = math.hypot(angle, survey / (seen.range if self._has_range else _USUAL_REACH))
+        if self._has_range and level < seen.range:  # then the elevation's error is part of it
+            height = math.sqrt(seen.range**2 - level**2)
+            distance = math.hypot(distance * level / seen.range, angle * height)
+        return distance, angle, angle if seen.has_elevation else math.inf
 
     def _on_base(self, seen: Sighting, mount: Transform) -> tuple[float, Vector]:
         """Return the range, and the unit direction in the base's axes."""
