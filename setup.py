@@ -8,7 +8,9 @@ from setuptools import find_packages, setup
 NAME = "pf_localization"
 MANIFEST = ElementTree.parse("package.xml").getroot()
 
+PCD = ["python-neo-lzf>=0.3.5"]  # for maps in compressed PCD files
 BAGS = [
+    *PCD,
     "rosbags>=0.11",
     "backports.zstd; python_version < '3.14'",
     "lz4",
@@ -75,6 +77,7 @@ setup(
     extras_require={
         "bags": BAGS,
         "cluster": CLUSTER,
+        "pcd": PCD,
         "ros": ROS,
         "dev": BAGS + CLUSTER + DEV,
         "test": ["pytest"],  # tells `colcon test` which runner to use

@@ -41,6 +41,13 @@
   gz_type_name: gz.msgs.LaserScan
   direction: GZ_TO_ROS
 
+- ros_topic_name: /points
+  gz_topic_name: /rover/lidar_3d/points
+  ros_type_name: sensor_msgs/msg/PointCloud2
+  gz_type_name: gz.msgs.PointCloudPacked
+  direction: GZ_TO_ROS
+  lazy: true
+
 - ros_topic_name: /ground_truth
   gz_topic_name: /rover/ground_truth
   ros_type_name: nav_msgs/msg/Odometry

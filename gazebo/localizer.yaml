@@ -24,6 +24,8 @@
         topic: scan
         offset: [0.1, 0.0, 0.4]
         rotation: [0.0, 0.0, 0.0]
+      # Or the 3-D lidar in its place:
+      # lidar: {type: cloud, topic: points, offset: [0.1, 0.0, 0.7], rotation: [0.0, 0.0, 0.0]}
       uwb:
         type: range
         topic: uwb

@@ -17,7 +17,7 @@ RVIZ_TOPICS = [
     "initialpose",
     "map",
     "map_updates",
-    *(f"pf_localization/{name}" for name in ("markers", "particles", "path", "pose")),
+    *(f"pf_localization/{name}" for name in ("markers", "map_points", "particles", "path", "pose")),
 ]
 
 
@@ -29,11 +29,11 @@ def parameters(context, params_file):
         return {}  # The node will say what is wrong.
 
 
-def scan_topic(values):
-    """Return the first lidar's topic, for RViz to show."""
+def lidar_topic(values, kind, usual):
+    """Return the topic of the first sensor of a kind, for RViz to show."""
     names = [key.removesuffix("type") for key in values if key.endswith(".type")]
-    topics = [values.get(f"{name}topic") for name in names if values[f"{name}type"] == "scan"]
-    return str(next(filter(None, topics), "scan"))
+    topics = [values.get(f"{name}topic") for name in names if values[f"{name}type"] == kind]
+    return str(next(filter(None, topics), usual))
 
 
 def shares_tf(context, values):
@@ -56,7 +56,9 @@ def nodes(context):
         clock = [{"use_sim_time": IfCondition(use_sim_time).evaluate(context)}]
     namespace = LaunchConfiguration("namespace")
     values = parameters(context, params_file)
-    shown = [("/scan", scan_topic(values)), *((f"/{topic}", topic) for topic in RVIZ_TOPICS)]
+    lidars = {"scan": "scan", "cloud": "points"}
+    shown = [(f"/{usual}", lidar_topic(values, kind, usual)) for kind, usual in lidars.items()]
+    shown += [(f"/{topic}", topic) for topic in RVIZ_TOPICS]
     shared = shares_tf(context, values)
     tf = [] if shared else [("/tf", "tf"), ("/tf_static", "tf_static")]
     return [

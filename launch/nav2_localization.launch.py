@@ -117,7 +117,7 @@ def nodes(context):
         if not (map_file := Path(text("map")).expanduser()).is_file():
             raise FileNotFoundError(f"map: there is no file {map_file}")
         server["yaml_filename"] = str(map_file.absolute())
-    waits_for_map = "scan" in (ours[key] for key in ours if key.endswith(".type"))
+    waits_for_map = any(ours[key] in ("scan", "cloud") for key in ours if key.endswith(".type"))
     has_server = server.setdefault("yaml_filename", "") or (
         waits_for_map and "map_file" not in ours
     )

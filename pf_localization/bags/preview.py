@@ -10,6 +10,7 @@ from pf_localization.bags.bag import Bag
 from pf_localization.geometry.geodesy import TangentPlane
 from pf_localization.geometry.transforms import Vector
 from pf_localization.messages.frames import StaticFrames
+from pf_localization.messages.point_cloud import CLOUD_TYPE
 from pf_localization.messages.reading import child_frame_of, frame_of, stamp_of, vector_of
 from pf_localization.support.errors import Unusable
 
@@ -60,9 +61,9 @@ class Preview:
         return [name for kind in typenames for name, topic in topics if topic.typename == kind]
 
     def first(self, topic: str) -> list[Any]:
-        """Return a topic's first messages; of maps, which are large, only one."""
+        """Return a topic's first messages; of maps and clouds, which are large, only one."""
         if topic not in self._first:
-            most = 1 if self.topics[topic].typename == MAP_TYPE else _FIRST
+            most = 1 if self.topics[topic].typename in (MAP_TYPE, CLOUD_TYPE) else _FIRST
             self._first[topic] = [item[2] for item in islice(self.bag.messages([topic]), most)]
         return self._first[topic]
 

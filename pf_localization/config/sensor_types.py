@@ -14,6 +14,7 @@ BUILT_IN = {
     "range": "pf_localization.sensors.range:RANGE",
     "landmark": "pf_localization.sensors.landmark:LANDMARK",
     "scan": "pf_localization.sensors.scan:SCAN",
+    "cloud": "pf_localization.sensors.cloud:CLOUD",
     "odometry": "pf_localization.sensors.odometry:ODOMETRY",
     "velocity": "pf_localization.sensors.velocity:VELOCITY",
     "heading": "pf_localization.sensors.heading:HEADING",

@@ -195,7 +195,7 @@ class SensorSettings:
         return None
 
     def needs_map(self) -> bool:
-        """Return whether it compares its readings with an occupancy map."""
+        """Return whether it compares its readings with a map."""
         return False
 
     def gyro(self) -> GyroNoise | None:
@@ -286,7 +286,9 @@ class Settings:
         low=0,
         high=ROUGHEST_SURVEY,
     )
-    map_file: str = setting("", "A lidar's map, as map_server's YAML; else the topic `map`.")
+    map_file: str = setting(
+        "", "A lidar's map: map_server's YAML, a PCD or a PLY; else the topic `map`."
+    )
     state_file: str = setting("", "Node: save pose and calibration here, and resume from it.")
     save_period: float = setting(5.0, "Node: time between saves.", unit="s", low=0.05, high=1e5)
     autostart: bool = setting(True, "Node: configure and activate without a lifecycle manager.")

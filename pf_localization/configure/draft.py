@@ -9,7 +9,8 @@ from pf_localization.configure.parameter_text import ParameterText
 from pf_localization.geometry.transforms import Vector
 from pf_localization.replay.picking.names import sensor_name
 
-PLACING = ("position", "pose", "gnss", "range", "landmark", "scan")  # the types that stop drift
+LIDARS = ("scan", "cloud")
+PLACING = ("position", "pose", "gnss", "range", "landmark", *LIDARS)  # the types that stop drift
 
 
 class Blank(str):

@@ -7,7 +7,7 @@ from pf_localization.config.sensor_types import sensor_type
 from pf_localization.config.settings import ODOMETRY, Settings
 from pf_localization.configure.beacons import Sightings, add_beacons
 from pf_localization.configure.conventions import fit_heading, has_metres_for_variances
-from pf_localization.configure.draft import Draft, Entry, Sensor
+from pf_localization.configure.draft import LIDARS, Draft, Entry, Sensor
 from pf_localization.configure.inspection import inspect, troubles
 from pf_localization.configure.mounts import add_mount
 from pf_localization.configure.nearby import map_beside
@@ -30,6 +30,8 @@ _ADVICE = {
     "velocity": "Switch this on if it measures the motion by itself, and its axes are right.",
     "scan": "Switch this on once there is a map, in map_file or on the topic `map`. Other sensors "
     "must give their positions in that map.",
+    "cloud": "Switch this on if there is a map, in map_file or on the topic `map`, and it is not "
+    "the same lidar as another sensor.",
     "imu": "Fill in this IMU's rotation first: a wrong one ruins the heading.",
     "heading": "Fill in its rotation first, and check that it reads 0 to the east and 90 degrees "
     "to the north.",
@@ -148,7 +150,7 @@ class _Fitting:
     def _add_sensors(self) -> None:
         draft, plan = self.draft, self.plan
         taken = {one.topic for one in draft.sensors.values()}
-        has_lidar = bool(draft.in_use("scan"))
+        has_lidar = bool(draft.in_use(*LIDARS))
         for name, one in self.settings.sensors.items():
             if one.topic not in taken:
                 sensor = Sensor(one.type, one.topic)
@@ -171,6 +173,8 @@ class _Fitting:
                     self._check_heading(sensor)
         if "scan" in plan.offered.values():
             draft.warnings.append("the bag has scans but no map: to use them, set map_file.")
+        elif "cloud" in plan.offered.values() and not draft.in_use(*LIDARS):
+            draft.warnings.append("the bag has clouds but no map: to use them, set map_file.")
 
     def _add_receivers(self) -> None:
         for topic, fields in self.receivers.items():
@@ -197,7 +201,7 @@ class _Fitting:
         mounted = self._is_mounted(topic)
         if kind == "imu":  # A second IMU is most often a filtered copy of the first.
             return mounted and bool(self.odometry) and not draft.in_use("imu")
-        faces_east = not draft.in_use("scan", "position", "pose")
+        faces_east = not draft.in_use(*LIDARS, "position", "pose")
         is_named = bool(names.words(topic) & (names.HEADING | names.SATELLITES))
         return kind == "heading" and mounted and is_named and faces_east
 
@@ -223,6 +227,8 @@ class _Fitting:
         settings, topic = self.draft.settings, self.odometry
         if topic is None:
             settings.setdefault("motion.model", Entry("constant_velocity", "There is no odometry."))
+            if self.settings.motion.is_3d:
+                settings.setdefault("motion.dimensions", Entry(3, "The map is a point cloud."))
             for key in ("publish_odom_tf", "motion.use"):
                 settings.pop(key, None)
             return

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pf_localization.bags.bag import Bag
 from pf_localization.bags.preview import Preview
-from pf_localization.configure.draft import PLACING, Blank, Draft, Entry
+from pf_localization.configure.draft import LIDARS, PLACING, Blank, Draft, Entry
 from pf_localization.configure.fitting import fit_to_bag
 from pf_localization.configure.migration import convert
 from pf_localization.support.text import printable
@@ -34,7 +34,7 @@ def _settle(draft: Draft, has_bag: bool) -> None:
         draft.warnings.append("no position sensor is set up, so the pose would only drift.")
         if "publish_tf" in settings:
             settings["publish_tf"] = settings["publish_tf"]._replace(off=False)
-    if any(one.kind == "scan" for one in draft.sensors.values()) and "map_file" not in settings:
+    if any(one.kind in LIDARS for one in draft.sensors.values()) and "map_file" not in settings:
         settings["map_file"] = Entry(Blank("map.yaml"), "Else the map comes from the topic `map`.")
     if not has_bag:
         draft.notes.append("Give `init` a bag as well, and it checks topics, frames and mounts.")

@@ -1,1 +1,1 @@
-"""Occupancy grids: where they come from, and how far each point is from a wall."""
+"""Occupancy grids and maps of points: where they come from, and how far a wall is."""

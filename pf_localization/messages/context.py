@@ -10,8 +10,10 @@ from pf_localization.geometry.geodesy import TangentPlane
 from pf_localization.geometry.rotations import from_angles
 from pf_localization.geometry.transforms import IDENTITY, Transform
 from pf_localization.maps.grid import Grid
+from pf_localization.maps.points import PointMap
 from pf_localization.messages.frames import StaticFrames
 from pf_localization.support.background import Runner, run_now
+from pf_localization.support.errors import InputError, Unusable
 from pf_localization.support.health import Health
 
 
@@ -29,10 +31,38 @@ class Context:
         self.health = health
         self.plane = plane
         self.grid: Grid | None = None  # a new object only if the map has changed
+        self._points: Future[PointMap] | None = None  # a 3-D map, which takes the grid's place
         self.frames = StaticFrames()
         self._runner = runner
         self._making: dict[Callable[[Any], Any], tuple[object, Future[Any]]] = {}
         self._made: dict[Callable[[Any], Any], Any] = {}
+
+    @property
+    def has_points(self) -> bool:
+        """Whether the map is one of points, even if that is not ready."""
+        return self._points is not None
+
+    def set_grid(self, grid: Grid) -> None:
+        """Take an occupancy map."""
+        self.grid, self._points = grid, None
+
+    def set_points(self, make: Callable[[], PointMap]) -> None:
+        """Take a 3-D map, which the runner makes."""
+        if self._points is not None:
+            self._points.cancel()
+        self.grid, self._points = None, self._runner(make)
+
+    def point_map(self) -> PointMap | None:
+        """Return the 3-D map if it is ready. Raises Unusable if it has turned out bad."""
+        if self._points is None or not self._points.done():
+            return None
+        if (error := self._points.exception()) is None:
+            return self._points.result()
+        if isinstance(error, MemoryError):
+            raise Unusable("bad map", "there is too little memory for the map. Crop or thin it.")
+        if isinstance(error, InputError):
+            raise Unusable("bad map", f"{error}.")
+        raise error.with_traceback(None)
 
     def derived(self, make: Callable[[Any], Any], source: object) -> Any:
         """Return `make(source)` for a map, which is made once, by the runner.

@@ -21,6 +21,8 @@ from pf_localization.maps.grid import Grid
 LITTLE_ENDIAN = b"\x00\x01\x00\x00"
 IDENTITY = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0)
 
+_FLOAT32 = 7  # as PointField numbers it
+
 
 class Marker(NamedTuple):
     """The fields of visualization_msgs/Marker that are in use. An action of 2 deletes."""
@@ -127,6 +129,16 @@ def occupancy_grid(stamp: int, frame: str, grid: Grid) -> bytes:
     writer.words("iIfII", *divmod(stamp, 1_000_000_000), grid.resolution, width, height)
     writer.doubles((x, y, 0.0, *about_z(yaw))).words("I", grid.cells.size)
     return writer.done() + grid.cells.tobytes()
+
+
+def point_cloud(stamp: int, frame: str, points: np.ndarray) -> bytes:
+    """Pack (N, 3) points as a PointCloud2 of 32-bit floats, the only type that RViz draws."""
+    data = points.astype("<f4").tobytes()
+    writer = _Writer().header(stamp, frame).words("3I", 1, len(points), 3)
+    for axis, name in enumerate("xyz"):
+        writer.text(name).words("IB", 4 * axis, _FLOAT32).words("I", 1)
+    writer.flag(False).words("3I", 12, len(data), len(data))
+    return writer.done() + data + b"\x01"  # is_dense
 
 
 def marker_array(stamp: int, frame: str, markers: Sequence[Marker]) -> bytes:

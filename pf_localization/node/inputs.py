@@ -12,6 +12,7 @@ from rclpy.callback_groups import CallbackGroup
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from pf_localization.config.settings import INITIAL_POSE, MAP, ODOMETRY, STATIC_FRAMES
+from pf_localization.messages.point_cloud import CLOUD_TYPE
 from pf_localization.node.entities import Entities
 from pf_localization.node.interfaces import LATCHED, STATIC_TF, message_class
 from pf_localization.node.spinning import OTHER_INTERNALS
@@ -22,6 +23,7 @@ from pf_localization.support.health import Health
 DEPTH = 1000  # messages that the middleware keeps for each topic
 
 _STREAM = QoSProfile(depth=DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
+_CLOUDS = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)  # of megabytes each
 _OCCASIONAL = {STATIC_FRAMES: STATIC_TF, MAP: LATCHED, INITIAL_POSE: QoSProfile(depth=10)}
 _LEAST = {"reliability": "best_effort", "durability": "volatile"}
 _USUAL = ("sensor_msgs/msg/NavSatFix",)
@@ -218,7 +220,7 @@ class Subscriber:
                 kind,
                 topic,
                 self._on_message,
-                copy(_OCCASIONAL.get(self.name, _STREAM)),
+                copy(_OCCASIONAL.get(self.name, _CLOUDS if typename == CLOUD_TYPE else _STREAM)),
                 callback_group=None if wake else self._group,
                 qos_overriding_options=self._entities.qos_overrides(topic, "subscription"),
                 raw=True,

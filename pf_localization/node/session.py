@@ -8,7 +8,7 @@ from pf_localization.node.display import Display
 from pf_localization.node.entities import Entities
 from pf_localization.node.geo_services import GeoServices
 from pf_localization.node.inbox import Inbox
-from pf_localization.node.map_relay import MapRelay
+from pf_localization.node.map_relay import MapRelay, PointMapRelay
 from pf_localization.node.outputs import Outputs
 from pf_localization.node.pacing import Pacer
 from pf_localization.node.persistence import Persistence
@@ -32,7 +32,11 @@ class Session:
         self._broadcaster = Broadcaster(pipeline, entities)
         self._pacer = Pacer(pipeline, entities, self._publish) if settings.frequency else None
         self._display = Display(pipeline, entities)
-        self._map_relay = MapRelay(pipeline, entities) if pipeline.grid is not None else None
+        self._map_relay: MapRelay | PointMapRelay | None = None
+        if pipeline.grid is not None and pipeline.point_map is None:
+            self._map_relay = MapRelay(pipeline, entities)
+        elif any(sensor.type == "cloud" for sensor in settings.sensors.values()):
+            self._map_relay = PointMapRelay(pipeline, entities)
         self._diagnostics = Diagnostics(pipeline, entities, self._inbox.subscribers)
         self._state = pipeline.localizer.state
         self._geo_services = GeoServices(pipeline, entities, self._inbox)

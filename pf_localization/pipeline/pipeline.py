@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,8 +17,11 @@ from pf_localization.geometry.geodesy import TangentPlane
 from pf_localization.geometry.transforms import IDENTITY, Transform
 from pf_localization.maps.grid import Grid, grid_from_message
 from pf_localization.maps.map_file import read_map_file
+from pf_localization.maps.point_file import check_point_file, is_point_file, read_point_map
+from pf_localization.maps.points import PointMap, size_fault
 from pf_localization.messages.context import Context
 from pf_localization.messages.covariance import rotated
+from pf_localization.messages.point_cloud import CLOUD_TYPE, PointCloud
 from pf_localization.messages.reading import frame_of, pose_of, type_name
 from pf_localization.motion.source import OdometrySource, message_types
 from pf_localization.pipeline.localizer import Localizer
@@ -27,6 +31,7 @@ from pf_localization.support.background import run_beside, run_now
 from pf_localization.support.errors import InputError, Unusable
 from pf_localization.support.health import Health
 
+_GRID_TYPE = "nav_msgs/msg/OccupancyGrid"
 _POSE_TYPES = ("geometry_msgs/msg/PoseWithCovarianceStamped",)
 
 
@@ -72,12 +77,14 @@ class Pipeline:
             self.inputs.append(Input(name, sensor.topic, named or accepted))
         needs_map = any(sensor.needs_map() for sensor in settings.sensors.values())
         if needs_map and not settings.map_file:
-            self.inputs.append(Input(MAP, "map", ("nav_msgs/msg/OccupancyGrid",)))
+            has_cloud = any(CLOUD_TYPE in kind.conversion.message_types for kind in types.values())
+            self.inputs.append(Input(MAP, "map", (_GRID_TYPE, *[CLOUD_TYPE] * has_cloud)))
         self.health = Health((item.name for item in self.inputs), warn)
         runner = run_now if cpu_share is None else run_beside
         self._context = Context(settings, self.health, plane, runner)
+        self._points_mark: tuple[int, bytes] | None = None
         if needs_map and settings.map_file:
-            self._context.grid = read_map_file(Path(settings.map_file).expanduser())
+            self._read_map(Path(settings.map_file).expanduser())
         self.odometry = OdometrySource(self._context)
         self._conversions = {n: kind.conversion(n, self._context) for n, kind in types.items()}
         models = {name: kind.model for name, kind in types.items()}
@@ -99,8 +106,16 @@ class Pipeline:
 
     @property
     def grid(self) -> Grid | None:
-        """The occupancy map, once there is one."""
-        return self._context.grid
+        """The occupancy map, or a 3-D map from above, once there is one."""
+        return self._context.grid if (points := self.point_map) is None else points.grid
+
+    @property
+    def point_map(self) -> PointMap | None:
+        """The 3-D map, once there is one."""
+        try:
+            return self._context.point_map()
+        except Unusable:  # The sensor that needs it says so.
+            return None
 
     def feed(self, name: str, message: Any, arrival: int = 0) -> list[Estimate]:
         """Take a message of the input `name`, and return the estimates that it brings.
@@ -174,16 +189,45 @@ class Pipeline:
             except Unusable as fault:
                 self.health.drop(STATIC_FRAMES, fault)
 
+    def _read_map(self, path: Path) -> None:
+        """A 3-D map takes a while, so in the node only its header is checked at once."""
+        if not is_point_file(path):
+            self._context.set_grid(read_map_file(path))
+            return
+        check_point_file(path)
+        self._context.set_points(partial(read_point_map, path))
+        try:
+            self._context.point_map()
+        except Unusable as fault:
+            raise InputError(fault.advice.rstrip(".")) from None
+
     def _set_map(self, message: Any) -> None:
-        """Keep the grid that is in use if it comes again, and with it what was derived from it."""
-        old, new, map_frame = self.grid, grid_from_message(message), self.settings.map_frame
+        (self._set_points if hasattr(message, "point_step") else self._set_grid)(message)
+        map_frame = self.settings.map_frame
         if (frame := frame_of(message.header)) not in ("", map_frame):
             advice = f"it is in '{frame:.100}', but map_frame is '{map_frame}'. Make them agree."
             self.health.note(MAP, "other frame", advice)
         self.health.inputs[MAP].used += 1
+
+    def _set_points(self, message: Any) -> None:
+        """Some nodes send their map again every second, which must not start the work again."""
+        cloud = PointCloud(message)
+        if fault := size_fault(cloud.count):
+            raise Unusable("bad map", f"{fault}.")
+        mark = (
+            cloud.count,
+            cloud.points(np.arange(0, cloud.count, cloud.count // 5000 + 1)).tobytes(),
+        )
+        if mark != self._points_mark or not self._context.has_points:
+            self._points_mark = mark
+            self._context.set_points(lambda: PointMap(cloud.points()))
+
+    def _set_grid(self, message: Any) -> None:
+        """Keep the grid that is in use if it comes again, and with it what was derived from it."""
+        old, new = self._context.grid, grid_from_message(message)
         is_in_place = old and (old.resolution, old.origin) == (new.resolution, new.origin)
         if not (old and is_in_place and np.array_equal(old.cells, new.cells)):
-            self._context.grid = new
+            self._context.set_grid(new)
 
     def _guess(self, message: Any) -> PoseGuess:
         frame = self._in_map(frame_of(message.header) or self.settings.map_frame)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from types import SimpleNamespace
 from typing import Any
@@ -18,6 +18,8 @@ from pf_localization.bags.topics import find_namespace, problem_with, resolve
 from pf_localization.config.beacon_file import read_beacons
 from pf_localization.config.loading import settings_from
 from pf_localization.config.settings import INITIAL_POSE, MAP, ODOMETRY, STATIC_FRAMES, Settings
+from pf_localization.maps.point_file import is_point_file
+from pf_localization.messages.point_cloud import CLOUD_TYPE
 from pf_localization.motion.source import MESSAGE_TYPES
 from pf_localization.pipeline.pipeline import Pipeline
 from pf_localization.replay.picking.candidates import Candidates
@@ -30,6 +32,7 @@ from pf_localization.replay.truth import find_truth, is_on_earth
 from pf_localization.support.errors import InputError
 from pf_localization.support.health import InputHealth
 
+_MAP_TYPES = MAP_TYPE, CLOUD_TYPE
 _NO_MAP = "it needs a map, but map_file is not set and"
 
 
@@ -44,7 +47,7 @@ class Plan:
     truth: Truth | str | None  # from a file, or the name of a topic
     routes: dict[str, list[str]] = field(default_factory=dict)  # the inputs that a topic feeds
     mounts: list[Any] = field(default_factory=list)  # messages of /tf_static, to be fed first
-    first_map: Any = None  # an OccupancyGrid, likewise
+    first_map: Any = None  # a message of `map`, likewise
     spent: frozenset[str] = frozenset()  # topics that hold nothing but that map
     expected_rows: int = 0
     picked: list[str] = field(default_factory=list)  # in words
@@ -191,13 +194,16 @@ class _Planner:
     def _pick_sensors(self, odometry: str | None) -> None:
         plan, preview = self.plan, self.preview
         map_topic = self._found(resolve("map", plan.namespace))
-        has_map = not (self.given.map_file or problem_with(preview, map_topic, [MAP_TYPE]))
-        if has_map and preview.of_type(SCAN_TYPE):
+        has_map = not (self.given.map_file or problem_with(preview, map_topic, _MAP_TYPES))
+        if has_map and preview.of_type(SCAN_TYPE, CLOUD_TYPE):
             self._pick_frame("map_frame", preview.frame(map_topic), map_topic)
         settings = plan.settings()
         beacons = set(settings.beacons)
         if settings.beacons_file:
             beacons |= read_beacons(settings.beacons_file).points.keys()
+        has_points = is_point_file(settings.map_file) or (
+            has_map and map_topic in preview.of_type(CLOUD_TYPE)
+        )
         known = Known(
             settings.map_frame if "map_frame" in plan.values else "",
             settings.odom_frame,
@@ -205,10 +211,13 @@ class _Planner:
             odometry,
             has_datum=settings.datum is not None,
             has_map=has_map or bool(settings.map_file),
+            has_points=has_points,
             beacons=beacons,
         )
         picker = SensorPicker(self.candidates, known)
         kinds, plan.offered = picker.picked, picker.offered
+        if has_points and odometry is None and "cloud" in kinds.values():
+            plan.values.setdefault("motion.dimensions", 3)
         local = [topic for topic, kind in kinds.items() if kind in ("position", "pose")]
         if local and not preview.joined(preview.frame(local[0]), settings.map_frame):
             self._pick_frame("map_frame", preview.frame(local[0]), local[0])
@@ -232,7 +241,7 @@ class _Planner:
             if name == STATIC_FRAMES or (name == MAP and settings.map_file):
                 continue
             if name == MAP:
-                problems |= self._route_map(topic, settings)
+                problems |= self._route_map(topic, typenames, settings)
             elif problem := problem_with(self.preview, topic, typenames):
                 problems |= {} if name == INITIAL_POSE else {name: problem}
             else:
@@ -246,9 +255,11 @@ class _Planner:
         plan.warnings += [f"{name}: {problem}" for name, problem in problems.items()]
         self._check_truth(settings)
 
-    def _route_map(self, topic: str, settings: Settings) -> dict[str, str]:
+    def _route_map(
+        self, topic: str, typenames: Sequence[str], settings: Settings
+    ) -> dict[str, str]:
         """Return the problem by sensor, if there is no map for those that need one."""
-        if problem := problem_with(self.preview, topic, [MAP_TYPE]):
+        if problem := problem_with(self.preview, topic, typenames):
             problem = f"{_NO_MAP} {problem}"
             return {name: problem for name, one in settings.sensors.items() if one.needs_map()}
         self.plan.routes[topic] = [MAP]

@@ -25,6 +25,7 @@ from pf_localization.replay.run import (
     SensorLog,
 )
 from pf_localization.replay.scans import ScanLog
+from pf_localization.sensors.cloud import Cloud
 from pf_localization.sensors.scan.reading import Scan
 from pf_localization.smc.arrays import Floats
 from pf_localization.support import SECOND
@@ -129,8 +130,14 @@ class _Stretch:
         for outcome in self.outcomes:
             measurement = outcome.measurement
             self._samplers[measurement.source].add(outcome, estimate.pose)
-            if isinstance(measurement.reading, Scan):
-                self._scans[measurement.source].add(measurement, estimate, self._localizer.track)
+            if isinstance(measurement.reading, Scan | Cloud):
+                name, track, leader = (
+                    measurement.source,
+                    self._localizer.track,
+                    self._localizer.leader,
+                )
+                last = leader and leader.state.last.get(name)
+                self._scans[name].add(measurement, estimate, track, last and last.prepared)
         self.outcomes.clear()
 
     def _watch_closely(self, t: float) -> None:

@@ -1,15 +1,24 @@
-"""Lay each scan on the map at the estimated pose, and note how well it fits there."""
+"""Lay each scan or cloud on the map at the estimated pose, and note how well it fits there."""
 
 import math
 from array import array
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pf_localization.estimator.records import Estimate
+from pf_localization.geometry.transforms import Transform
+from pf_localization.maps.distances import DistanceField
+from pf_localization.maps.points import PointMap
+from pf_localization.motion.records import Twist
 from pf_localization.motion.track import Track
+from pf_localization.sensors.cloud import scoring
+from pf_localization.sensors.cloud.fix import Registered
+from pf_localization.sensors.cloud.registration import placed
+from pf_localization.sensors.cloud.slicing import overlay_of
 from pf_localization.sensors.conversion import Measurement
+from pf_localization.sensors.scan import Scan
 from pf_localization.sensors.scan.overlay import FITS
 from pf_localization.smc.arrays import Floats
 from pf_localization.support import SECOND
@@ -41,24 +50,60 @@ class ScanLog:
         """(S, 2): each stamp, and the share of the mapped end points on a wall; NaN if too few."""
         return np.array(self.numbers).reshape(-1, 2)
 
-    def add(self, measurement: Measurement, estimate: Estimate, track: Track) -> None:
-        """Take a scan with the first estimate that has seen it."""
-        scan, stamp = measurement.reading, measurement.stamp
-        some = slice(None, None, len(scan.points) // (MOST_POINTS + 1) + 1)
-        x, y, z = measurement.mount.to_parent((scan.points[some, 0], scan.points[some, 1], 0.0))
-        ends = x + 1j * y
-        if scan.delays.any():
-            (forward, left, _), (_, _, turn) = track.twist(stamp)
-            delays = scan.delays[some]
-            ends = ends * np.exp(1j * turn * delays) + complex(forward, left) * delays
+    def add(
+        self, measurement: Measurement, estimate: Estimate, track: Track, prepared: Any
+    ) -> None:
+        """Take a scan or a cloud with the first estimate that has seen it, and with its match."""
+        stamp, _, reading, mount = measurement
         pose = estimate.pose.then(track.at(estimate.stamp).step_to(track.at(stamp)).delta)
-        x, y, _ = pose.to_parent((ends.real, ends.imag, z))
-
-        self.tolerance = FITS * scan.field.unit
-        is_mapped = scan.field.is_mapped(*scan.field.to_cells(x, y))
-        on_wall = scan.field.at(x, y) < self.tolerance
+        twist = track.twist(stamp)
+        if isinstance(reading, Scan):
+            laid = _on_grid(reading.field, _scan_ends(reading, mount, pose, twist))
+        elif not isinstance(reading.map, PointMap):
+            ends = overlay_of(reading, reading.map, mount, pose, twist).some(MOST_POINTS).ends
+            ends = ends * np.exp(1j * pose.yaw) + complex(*pose.position[:2])
+            laid = _on_grid(reading.map, np.column_stack([ends.real, ends.imag]))
+        elif prepared is not None and prepared.found is not None:
+            laid = _in_space(prepared.found, pose)
+        else:
+            return
+        points, on_wall, is_mapped, self.tolerance = laid
         kinds = np.where(on_wall, ON_WALL, np.where(is_mapped, OFF_WALL, UNMAPPED))
         judged = np.count_nonzero(kinds != UNMAPPED)
         fit = np.count_nonzero(on_wall) / judged if judged >= _FEWEST_POINTS else math.nan
         self.numbers.extend((stamp / SECOND, fit))
-        self.latest = LaidScan(stamp / SECOND, np.column_stack([x, y]), kinds.astype(np.uint8))
+        self.latest = LaidScan(stamp / SECOND, points, kinds.astype(np.uint8))
+
+
+class _Laid(NamedTuple):
+    points: Floats  # (n, 2)
+    on_wall: np.ndarray
+    is_mapped: np.ndarray
+    tolerance: float
+
+
+def _scan_ends(scan: Scan, mount: Transform, pose: Transform, twist: Twist) -> Floats:
+    some = slice(None, None, len(scan.points) // (MOST_POINTS + 1) + 1)
+    x, y, z = mount.to_parent((scan.points[some, 0], scan.points[some, 1], 0.0))
+    delays = scan.delays[some]
+    ends = (x + 1j * y) * np.exp(1j * twist.angular[2] * delays)
+    ends += complex(*twist.linear[:2]) * delays
+    return np.column_stack(pose.to_parent((ends.real, ends.imag, z))[:2])
+
+
+def _on_grid(distances: DistanceField, points: Floats) -> _Laid:
+    tolerance, is_mapped = (
+        FITS * distances.unit,
+        distances.is_mapped(*distances.to_cells(*points.T)),
+    )
+    return _Laid(points, distances.at(*points.T) < tolerance, is_mapped, tolerance)
+
+
+def _in_space(found: Registered, pose: Transform) -> _Laid:
+    """Lay the upright patches at the estimate, with the height and the tilt of their match."""
+    view, at = found.view, np.r_[pose.position[:2], pose.yaw, found.pose[3:]]
+    patches = view.points[: view.patches]
+    points = placed(patches, at[None])[0]
+    on_wall = scoring.on_surface(patches, view.map.surfaces(points, scoring.NEAR))
+    is_mapped = view.map.distances(points, scoring.UNMAPPED) < math.inf
+    return _Laid(points[:, :2], on_wall, is_mapped, scoring.FITS)

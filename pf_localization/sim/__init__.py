@@ -10,6 +10,7 @@ The geometry and geodesy here share no code with `geometry`, so that each checks
 """
 
 from pf_localization.sim.building import Building
+from pf_localization.sim.cloud import DepthCamera, Lidar3d
 from pf_localization.sim.geometry import Pose
 from pf_localization.sim.lidar import Lidar
 from pf_localization.sim.live_demo import LIVE_DEMO
@@ -29,11 +30,13 @@ __all__ = [
     "YARD_TO_HALL",
     "Building",
     "Carry",
+    "DepthCamera",
     "Event",
     "Gnss",
     "Imu",
     "Landmarks",
     "Lidar",
+    "Lidar3d",
     "Message",
     "Odometry",
     "Pose",

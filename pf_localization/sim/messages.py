@@ -2,6 +2,7 @@
 
 import array
 from collections.abc import Callable, Sequence
+from itertools import accumulate
 from types import SimpleNamespace
 from typing import Any
 
@@ -85,6 +86,34 @@ def transforms(stamp: float, parent: str, children: dict[str, Pose]) -> Message:
         for child, pose in children.items()
     ]
     return Message("tf2_msgs/msg/TFMessage", transforms=stamped)
+
+
+def point_cloud(head: Message, fields: dict[str, np.ndarray], rows: int = 1) -> Message:
+    """Build a PointCloud2 whose fields are packed in the given order and types."""
+    table = np.rec.fromarrays(list(fields.values()), [(n, one.dtype) for n, one in fields.items()])
+    offsets = accumulate((values.itemsize for values in fields.values()), initial=0)
+    described = [
+        Message(
+            "sensor_msgs/msg/PointField",
+            name=name,
+            offset=offset,
+            datatype=1 + "bBhHiIfd".index(values.dtype.char),
+            count=1,
+        )
+        for (name, values), offset in zip(fields.items(), offsets, strict=False)
+    ]
+    return Message(
+        "sensor_msgs/msg/PointCloud2",
+        header=head,
+        height=rows,
+        width=len(table) // rows,
+        fields=described,
+        is_bigendian=False,
+        point_step=table.itemsize,
+        row_step=table.nbytes // rows,
+        data=np.frombuffer(table.tobytes(), np.uint8),
+        is_dense=False,
+    )
 
 
 def located(

@@ -11,6 +11,7 @@ from helpers.gazebo import (
     BRIDGE,
     IMU,
     LIDAR,
+    LIDAR_3D,
     LOCALIZER,
     MODEL,
     MONITOR,
@@ -36,6 +37,7 @@ ROS_TYPES = {
     "gz.msgs.LaserScan": "sensor_msgs/msg/LaserScan",
     "gz.msgs.NavSat": "sensor_msgs/msg/NavSatFix",
     "gz.msgs.Odometry": "nav_msgs/msg/Odometry",
+    "gz.msgs.PointCloudPacked": "sensor_msgs/msg/PointCloud2",
     "gz.msgs.Pose_V": "tf2_msgs/msg/TFMessage",
     "gz.msgs.Twist": "geometry_msgs/msg/Twist",
 }
@@ -54,6 +56,7 @@ def test_the_bridge_carries_what_the_model_sends_and_takes_but_not_the_true_tran
             (NAVSAT.findtext("topic"), "gz.msgs.NavSat", "GZ_TO_ROS"),
             (IMU.findtext("topic"), "gz.msgs.IMU", "GZ_TO_ROS"),
             (LIDAR.findtext("topic"), "gz.msgs.LaserScan", "GZ_TO_ROS"),
+            (LIDAR_3D.findtext("topic") + "/points", "gz.msgs.PointCloudPacked", "GZ_TO_ROS"),
         ]
     )
     assert [row["ros_type_name"] for row in BRIDGE] == [
@@ -94,7 +97,7 @@ def test_the_frames_agree():
     # The truth is the model's pose, and the wheels' odometry that of the middle of their axle.
     base = MODEL.find(f"link[@name='{LOCALIZER.base_frame}']")
     assert base.find("pose") is None
-    assert base.findall("sensor") == [NAVSAT, IMU, LIDAR]
+    assert base.findall("sensor") == [NAVSAT, IMU, LIDAR, LIDAR_3D]
     for side, sign in (("left", 1), ("right", -1)):
         joint = MODEL.find(f"joint[@name='{WHEELS.findtext(f'{side}_joint')}']")
         wheel = MODEL.find(f"link[@name='{joint.findtext('child')}']")

@@ -11,7 +11,12 @@ import pytest
 from helpers.gazebo import FOLDER
 
 OLDEST = 12  # the first to know SDF 1.9
-SENSORS = ["navsat /rover/navsat", "imu /rover/imu", "gpu_lidar /rover/scan"]
+SENSORS = [
+    "navsat /rover/navsat",
+    "imu /rover/imu",
+    "gpu_lidar /rover/scan",
+    "gpu_lidar /rover/lidar_3d",
+]
 MODEL = "models/rover/model.sdf"
 
 

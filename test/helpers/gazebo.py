@@ -28,7 +28,7 @@ WHEELS = MODEL.find("plugin[@name='gz::sim::systems::DiffDrive']")
 TRUTH = MODEL.find("plugin[@name='gz::sim::systems::OdometryPublisher']")
 NAVSAT = MODEL.find("link/sensor[@type='navsat']")
 IMU = MODEL.find("link/sensor[@type='imu']")
-LIDAR = MODEL.find("link/sensor[@type='gpu_lidar']")
+LIDAR, LIDAR_3D = MODEL.findall("link/sensor[@type='gpu_lidar']")
 
 _given = read_parameter_files([FOLDER / "localizer.yaml"], namespace="/")
 LOCALIZER = settings_from(_given.values, _given.origins)

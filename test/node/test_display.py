@@ -45,6 +45,8 @@ def test_every_topic_of_the_rviz_layout_matches_the_node(ros, checkout):
     ):
         for item in (item for item in manager[group] if "Topic" in item):
             kind, topic = item["Class"].removeprefix("rviz_default_plugins/"), item["Topic"]
+            if kind == "PointCloud2":  # only a robot with a cloud has these: see test_cloud.py
+                continue
             if kind == "LaserScan":  # the driver's topic, which the node only listens to
                 ours = ros.node.get_subscriptions_info_by_topic(topic["Value"])
                 assert [one.qos_profile.reliability.name for one in ours] == ["BEST_EFFORT"]

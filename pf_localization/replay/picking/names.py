@@ -14,6 +14,7 @@ DRIFTING = {"vo", "vio", "vins", "visual", "t265", "lio", "rf2o"}  # whatever th
 SEEING = {*DRIFTING, "camera", "zed", "stereo", "lidar", "laser", "scan", "icp", "rtabmap"}
 SPEEDOMETER = {"dvl", "doppler", "flow", "radar"}
 FIDUCIALS = {"aruco", "apriltag", "fiducial", "marker", "dock"}
+PLACED = {"map", "costmap", "octomap", "world", "odom", "init", "registered"}  # of a point cloud
 HEADING = {"heading", "navheading", "compass", "yaw"}
 
 _WORLD_FRAMES = ("map", "world", "earth", "utm")

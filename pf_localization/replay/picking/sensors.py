@@ -18,6 +18,7 @@ from pf_localization.bags.preview import (
     TF_TYPE,
     TWIST_TYPES,
 )
+from pf_localization.messages.point_cloud import CLOUD_TYPE
 from pf_localization.messages.reading import frame_of
 from pf_localization.replay.picking import names
 from pf_localization.replay.picking.candidates import Candidates
@@ -28,6 +29,7 @@ from pf_localization.support.errors import Unusable
 
 POSE_TYPE = "geometry_msgs/msg/PoseStamped"
 
+_NEEDS_MAP = "needs a map, from map_file or the topic `map`"
 _LEAST_FIXES = 3
 _SAME_DEGREES = 0.01  # a kilometre, as one topic may start later than the other
 
@@ -41,6 +43,7 @@ class Known(NamedTuple):
     odometry: str | None
     has_datum: bool
     has_map: bool
+    has_points: bool  # whether that map is a point cloud
     beacons: Collection[str]
 
 
@@ -54,7 +57,9 @@ class SensorPicker:
         self.offered: dict[str, str] = {}
         self.courses: list[str] = []  # GPSFix topics, which are a `velocity` besides
         self._receivers = candidates.of_type(*GNSS_TYPES)
-        scans = self._scans()
+        self._scans()
+        self._clouds()
+        scans = list(self.picked)
         self._fixes(scans)
         self._beacon_sensors()
         self._velocities()
@@ -65,16 +70,39 @@ class SensorPicker:
         self.offered[topic] = kind
         self._passed_over[topic] = f"{reason} (see `init`)"
 
-    def _scans(self) -> list[str]:
+    def _scans(self) -> None:
         by_frame: dict[str, str] = {}
         for topic in sorted(self._candidates.of_type(SCAN_TYPE), key=len):
             if (first := by_frame.setdefault(self._preview.frame(topic), topic)) != topic:
                 self._passed_over[topic] = f"is from the same lidar as {first}"
+            elif self._known.has_points:
+                self._passed_over[topic] = "is a 2-D scan, and the map is a point cloud"
             elif self._known.has_map:
                 self.picked[topic] = "scan"
             else:
-                self._offer(topic, "scan", "needs a map, from map_file or the topic `map`")
-        return list(self.picked)
+                self._offer(topic, "scan", _NEEDS_MAP)
+
+    def _clouds(self) -> None:
+        """Beside a scan, a cloud is most often the same beams again, or a camera for obstacles."""
+        preview, known, has_scan = self._preview, self._known, bool(self.picked)
+        by_frame: dict[str, str] = {}
+        for topic in sorted(self._candidates.of_type(CLOUD_TYPE), key=len):
+            frame = preview.frame(topic)
+            is_fixed = frame in (known.map_frame or "map", known.odom_frame)
+            if names.leaf(topic) == "map" and known.has_points:
+                continue
+            if is_fixed or names.PLACED & (names.words(topic) | names.words(frame)):
+                self._passed_over[topic] = "is a map, or a cloud that something has already placed"
+            elif "radar" in names.words(topic):
+                self._passed_over[topic] = "is a radar's"
+            elif (first := by_frame.setdefault(frame, topic)) != topic:
+                self._passed_over[topic] = f"is from the same sensor as {first}"
+            elif not known.has_map:
+                self._offer(topic, "cloud", _NEEDS_MAP)
+            elif has_scan:
+                self._offer(topic, "cloud", "is not needed beside a 2-D lidar")
+            else:
+                self.picked[topic] = "cloud"
 
     def _fixes(self, scans: list[str]) -> None:
         """Pick sensors that agree on where the map is."""
@@ -179,7 +207,7 @@ class SensorPicker:
         return (copied := self._original(topic, others)) and f"repeats {copied}"
 
     def _lidars(self) -> list[str]:
-        return [topic for topic, kind in self.picked.items() if kind == "scan"]
+        return [topic for topic, kind in self.picked.items() if kind in ("scan", "cloud")]
 
     def _starts_with_odometry(self, topic: str) -> bool:
         odometry = self._known.odometry

@@ -20,7 +20,7 @@ _MAY_SLIDE = 1.0  # beams that resist a move, below which it may be free
 _VALLEY = 20.0  # in the field's unit: how far a corridor is followed to each side
 _USUAL_UNIT = 0.05  # metres: the cells for which the setting `sigma` is given
 _TURN_PER_SHIFT = 0.3  # radians of a match's error for each metre of it: walls are some 3 m away
-_DISTORTION = 0.002  # of a map, per metre between the robot and the walls that it sees
+DISTORTION = 0.002  # of a map, per metre between the robot and the walls that it sees
 
 
 def match_covariance(overlay: Overlay, pose: Floats) -> Floats:
@@ -48,7 +48,7 @@ def match_covariance(overlay: Overlay, pose: Floats) -> Floats:
 def map_covariance(overlay: Overlay, sigma: float) -> Floats:
     """Return the covariance that all beams share, and that no number of them averages out."""
     sigma *= overlay.field.unit / _USUAL_UNIT
-    position = sigma**2 + _DISTORTION**2 * np.mean(np.abs(overlay.ends) ** 2)
+    position = sigma**2 + DISTORTION**2 * np.mean(np.abs(overlay.ends) ** 2)
     return np.diag([position, position, (_TURN_PER_SHIFT * sigma) ** 2])
 
 

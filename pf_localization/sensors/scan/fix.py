@@ -28,13 +28,17 @@ class Fix(NamedTuple):
     lasting: Floats = np.ones(3)  # the share of each sigma that comes from the map
 
     def residuals(self, poses: Floats) -> Residuals:
-        """Return the pose's independent differences from (N, k) poses."""
-        values = 0 * poses.T if self.pose is None else -self.rows @ offsets(poses, self.pose).T
+        """Return the pose's independent differences from N poses, which may have more parts."""
+        values, size = np.zeros(poses.T.shape), len(self.sigmas)
+        sigmas, lasting = np.full(len(values), np.inf), np.ones(len(values))
+        sigmas[:size], lasting[:size] = self.sigmas, self.lasting
+        if self.pose is not None:
+            values[:size] = -self.rows @ offsets(poses[:, :size], self.pose).T
         return Judged(
             values[None],
-            self.sigmas[None],
+            sigmas[None],
             rejected=np.array([self.fit.lenient < 0]),
-            slow_scales=self.lasting[None],
+            slow_scales=lasting[None],
             fit=self.fit,
         )
 

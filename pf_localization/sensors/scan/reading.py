@@ -90,6 +90,12 @@ class LidarConversion(Conversion):
         return 0 < stamp - self._last_stamp < _JITTER * SECOND / self.settings.max_rate
 
     def _current_field(self) -> Any:
+        if self.context.has_points:
+            raise Unusable(
+                "wrong map",
+                "the map is a point cloud, and a 2-D scan needs an occupancy map. Give it one, "
+                "or remove this sensor.",
+            )
         if (grid := self.context.grid) is None:
             raise Unusable(
                 "no map",

@@ -1,0 +1,99 @@
+"""Turn a cloud into a fix in a 3-D map, for a hypothesis that knows roughly where it is."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pf_localization.sensors.cloud.registration import (
+    FINE_WIDTHS,
+    POSITION,
+    ROUGH_POINTS,
+    ROUGH_WIDTHS,
+    View,
+    match_covariance,
+    placed,
+    refine,
+)
+from pf_localization.sensors.cloud.scoring import NEAR, on_surface, tally
+from pf_localization.sensors.matching import Fit, is_wide
+from pf_localization.sensors.model import Prior, in_plane
+from pf_localization.sensors.scan.certainty import DISTORTION
+from pf_localization.sensors.scan.fix import Fix, independent, is_far_fetched
+from pf_localization.sensors.scan.matching import NATS, PosePrior, spread_about_best, view_nats
+from pf_localization.sensors.scan.overlay import LEAST_POINTS, closeness
+from pf_localization.sensors.scan.scoring import ON_WALL
+from pf_localization.smc.arrays import Floats
+
+_CONVINCING = 0.85  # the share of patches on a surface at which no better pose is looked for
+_AS_BEFORE = 0.9  # or of their share in the last cloud, where the place has changed
+_WITHIN_REACH = 0.5  # metres of sigma, beyond which the nearest good fit may be a look-alike
+_DRAWS, _DRAWN_PATCHES, _DRAWN_WIDTH, _STARTS = 200, 24, 0.7, 4
+_LEAST_ON_SURFACE = 2 * LEAST_POINTS  # for twice the unknowns of a scan
+
+
+class Registered(NamedTuple):
+    """A fix, and what the next match can start from."""
+
+    view: View
+    fix: Fix
+    pose: Floats  # (6,), also where the filter holds only three; the start, if there is no fix
+    share: float = 1.0  # of the patches on a surface
+
+
+def register(
+    view: View, start: Floats, prior: Prior, usual: float, sigma: float, size: int, is_alone: bool
+) -> Registered:
+    """Match a cloud from a (6,) `start`, and measure the first `size` parts of the pose.
+
+    `usual` is the last match's share, and `sigma` the least error in metres.
+    """
+    if len(view.points) < _LEAST_ON_SURFACE:
+        return Registered(view, Fix(Fit(0.0, 0.0, 0.0)), start)
+    mean, spread = in_plane(prior)
+    if is_wide(prior.searching, prior.was_measured, spread):
+        return Registered(view, Fix(Fit(0.0, 0.0, ON_WALL * view.patches, is_wide=True)), start)
+    expected, rivals = PosePrior(mean, spread), np.zeros((6, 6))
+    pose = refine(view, refine(view.some(ROUGH_POINTS), start[None], ROUGH_WIDTHS), FINE_WIDTHS)
+    near = view.map.surfaces(placed(view.points, pose), NEAR)
+    fits = on_surface(view.points, near)[0]
+    enough = (
+        min(_CONVINCING, _AS_BEFORE * usual) if spread[:2, :2].trace() < _WITHIN_REACH**2 else 2
+    )
+    if view.patches >= LEAST_POINTS and fits[: view.patches].mean() < enough:
+        pose, rivals = _best_of_many(view, start, pose, expected, prior)
+        near = view.map.surfaces(placed(view.points, pose), NEAR)
+        fits = on_surface(view.points, near)[0]
+    counts = tally(view, pose, near)
+    fit, surprise = counts.fit(is_alone), float(expected.surprise(pose[:, :3])[0])
+    if fits.sum() < _LEAST_ON_SURFACE or fit.lenient < 0 or is_far_fetched(fit, surprise):
+        return Registered(view, Fix(tally(view, start[None]).fit(is_alone)), start)
+    passing, lasting = match_covariance(view, pose[0], near) + rivals, _map_covariance(view, sigma)
+    fix = independent(fit, pose[0, :size], lasting[:size, :size], passing[:size, :size])
+    return Registered(
+        view, fix, pose[0], float(counts.on_wall[0]) / view.patches if view.patches else 1
+    )
+
+
+def _best_of_many(
+    view: View, start: Floats, found: Floats, expected: PosePrior, prior: Prior
+) -> tuple[Floats, Floats]:
+    """Also start from the likeliest of many draws. Return the best pose, and its rivals' spread."""
+    drawn, patches = np.tile(start, (_DRAWS, 1)), view.points[: view.patches]
+    drawn[:, :3] = expected.draw(_DRAWS, prior.rng)
+    few = placed(patches[:: -(-view.patches // _DRAWN_PATCHES)], drawn)
+    likeness = closeness(view.map.distances(few, 2 * _DRAWN_WIDTH), _DRAWN_WIDTH).mean(axis=1)
+    best = np.argsort(expected.surprise(drawn[:, :3]) / 2 - NATS * likeness)[:_STARTS]
+    widths = (*ROUGH_WIDTHS, FINE_WIDTHS[0])
+    poses = np.vstack([found, refine(view.some(ROUGH_POINTS), drawn[best], widths)])
+    shares = on_surface(patches, view.map.surfaces(placed(patches, poses), NEAR)).mean(axis=1)
+    scores = view_nats(sum(prior.moved)) * shares - expected.surprise(poses[:, :3])
+    index = int(scores.argmax())
+    pose = refine(view, poses[[index]], FINE_WIDTHS) if index else found
+    return pose, spread_about_best(poses, scores)
+
+
+def _map_covariance(view: View, sigma: float) -> Floats:
+    """Return the covariance that all points share, and that no number of them averages out."""
+    variances = np.full(6, (sigma / view.lever) ** 2 + DISTORTION**2)
+    variances[POSITION] *= view.lever**2
+    return np.diag(variances)
