@@ -11,6 +11,7 @@ honest. A learned noise scale multiplies each of the two variances.
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,6 +43,15 @@ _REACQUISITION_FACTOR, _REACQUISITION_TIME = 50.0, 30.0
 _CODE_FIX = 0.5  # metres of sigma, from which a fix rests on the signal's code
 
 
+class Aging(NamedTuple):
+    """A Gauss-Markov step of all d columns, as `MarginalisedFilter.relax` takes it."""
+
+    kept: Floats
+    scaled: Floats  # the variances that it adds, which the noise scales of `levels` multiply
+    given: Floats | None  # and those that they do not
+    levels: Numbers
+
+
 class BiasModel:
     """The columns and the noise scales of one sensor: a slot for each of the sources last seen."""
 
@@ -63,6 +73,11 @@ class BiasModel:
         shape = len(self.parts), sensor.sources * has_bias, len(names)
         self.columns = np.arange(layout.columns(math.prod(shape)), layout.size).reshape(shape)
         self._layout = layout
+
+    @property
+    def size(self) -> int:
+        """The columns of the whole state."""
+        return self._layout.size
 
     def levels(self) -> tuple[Numbers, Numbers]:
         """Return the k numbers of the white noise's scales, and of the bias's."""
@@ -112,11 +127,20 @@ class Biases:
 
         `misfit` is the mean square of the residuals, less what the pose's uncertainty explains.
         """
+        aging, picks = self.step(cloud.levels, residuals, now, misfit)
+        if aging is not None:
+            cloud.relax(*aging)
+        return picks
+
+    def step(
+        self, scales: NoiseLevels, residuals: Judged, now: float, misfit: float
+    ) -> tuple[Aging | None, Floats]:
+        """Return the step that `predict` takes, if there are any biases, and its matrix."""
         gap, self._aged = max(now - self._aged, 0.0), max(now, self._aged)
-        model, size = self.model, len(cloud.kalman_covariance)
+        model, size = self.model, self.model.size
         sensor, settings, links = model.sensor, model.sensor.settings, residuals.links
         if not model.parts:
-            return np.zeros((residuals.sigmas.size, size))
+            return None, np.zeros((residuals.sigmas.size, size))
         names = residuals.sources if links is None else [*{n: 0 for link in links for n in link}]
         (slots, fresh), (shares, rates, levels) = self._assign(names), model.by_column
         kept, given = np.exp(rates * (-min(gap, _FOREVER) / settings.bias_time)), None
@@ -125,17 +149,17 @@ class Biases:
         renewed = 1 - kept * kept
         if (tails := sensor.slow_tails()) > 0 and settings.likelihood != "gaussian":
             given, first = np.zeros(size), model.columns[0]
-            slow = model.variances(cloud.levels)[1].tolist()
+            slow = model.variances(scales)[1].tolist()
             claim = float(residuals.sigmas.min())
             volatility = self._volatility(gap, misfit, sum(slow) / len(slow), claim)
             given[first] = tails * volatility * renewed[first]
         scaled = settings.bias_share * shares * renewed
-        cloud.relax(kept, scaled, given, levels if settings.learn_noise else (FIXED,) * size)
+        aging = Aging(kept, scaled, given, levels if settings.learn_noise else (FIXED,) * size)
         picks = model.picks.take(slots, axis=0)
         if links is not None:
             signs = np.array([[link.get(name, 0.0) for name in names] for link in links])
             picks = signs.dot(picks.reshape(len(names), -1))
-        return picks.reshape(-1, size)
+        return aging, picks.reshape(-1, size)
 
     def _volatility(self, gap: float, misfit: float, usual: float, claim: float) -> float:
         """Return the variance that heavy tails add to the usual one of a bias.

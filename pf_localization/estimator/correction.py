@@ -68,7 +68,7 @@ class Weighing:
         own = white + slow
         surprises = rows_of(*sigmas.shape).sums.dot(square / (variance + own))
         misfit = sum((square - variance).tolist()) / len(values)
-        picks = biases.predict(cloud, residuals, _age(seen), misfit)
+        picks = biases.predict(cloud, residuals, bias_clock(seen), misfit)
         if residuals.slow_scales is not None:
             scales = residuals.slow_scales.ravel()
             picks, white = picks * scales[:, None], own - slow * scales**2
@@ -90,7 +90,7 @@ class Weighing:
             else _GROSS
         )
         likelihood = Likelihood(
-            covariance, white, sigmas, _tails(seen, is_sure, state.searching, gross)
+            covariance, white, sigmas, tails_of(seen, is_sure, state.searching, gross)
         )
         innovations = values - picks.dot(cloud.particles.T)
         return cls(
@@ -153,7 +153,7 @@ def _fitted(likelihood: Likelihood, innovations: Floats, weights: Floats, given:
     return Fit(fit.log_likelihood + given.log_weights[: len(weights)], fit.trust)
 
 
-def _age(seen: Sighted) -> float:
+def bias_clock(seen: Sighted) -> float:
     """Return the seconds on the clock by which a sensor's biases change."""
     seconds = seen.measurement.stamp / SECOND
     if not seen.model.errs_with_place:
@@ -161,7 +161,8 @@ def _age(seen: Sighted) -> float:
     return _PARKED_AGING * seconds + (1 - _PARKED_AGING) * seen.point.moving_seconds
 
 
-def _tails(seen: Sighted, is_sure: bool, searching: bool, gross: float) -> Tails:
+def tails_of(seen: Sighted, is_sure: bool, searching: bool = False, gross: float = _GROSS) -> Tails:
+    """Return the tails of a measurement's white noise."""
     settings = seen.model.settings
     if settings.likelihood == "gaussian" or is_sure:
         return Tails(math.inf)

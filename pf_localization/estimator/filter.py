@@ -63,8 +63,6 @@ class Filter:
         self._forget(self._schedule.take_forgetting(point))
         if motion.non_negative is not None:
             cloud.keep_above(motion.non_negative, 0.0)
-        for listener in self.listeners:
-            listener.moving(self)
         step, best = motion.increment(state.anchor, point), int(cloud.weights.argmax())
         moved, transition = motion.predict(cloud.particles, self._reference(), state.chart, step)
         cloud.particles[:, : motion.size] = moved
@@ -92,6 +90,8 @@ class Filter:
         evidence = state.cloud.update(weighing.log_likelihood, seen, min_ess=self._tempering)
         innovation = correction.correct(state, seen, weighing, evidence)
         self._finish(seen, innovation.sigma < np.inf)
+        for listener in self.listeners:
+            listener.updated(self, seen)
         return innovation._replace(
             outcome=innovation.outcome._replace(change_by=forecast.change_by)
         )
@@ -127,11 +127,10 @@ class Filter:
 
     def mend(self, found: Correction) -> None:
         """Take a fault out. That is a move like any other, since it was not always there."""
-        for listener in self.listeners:
-            listener.moving(self)
         self.state.cloud.mend(found.shift, found.covariance)
         self._summary = None
         for listener in self.listeners:
+            listener.mended(self, found)
             listener.moved(self, np.eye(1))
         if found.ended is not None:
             self.condition(found.ended, 0.0, 0.0)

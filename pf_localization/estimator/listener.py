@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from pf_localization.estimator.records import Estimate, Outcome
+from pf_localization.estimator.observation import Sighted
+from pf_localization.estimator.records import Correction, Estimate, Outcome
 from pf_localization.motion.track import Track
 from pf_localization.sensors.conversion import Measurement
 from pf_localization.smc.arrays import Floats
@@ -20,11 +21,14 @@ class Listener:
     def weighed(self, outcome: Outcome) -> None:
         """Hear what became of a measurement."""
 
-    def moving(self, leader: Any) -> None:
-        """Hear that the filter is about to move on, or to jump as a fault is taken out."""
+    def updated(self, leader: Any, seen: Sighted) -> None:
+        """Hear that the filter has learned from a measurement, as its model prepared it."""
+
+    def mended(self, leader: Any, found: Correction) -> None:
+        """Hear that a fault has been taken out of the filter."""
 
     def moved(self, leader: Any, jacobian: Floats) -> None:
-        """Hear that it has, with the (s, s) Jacobian of the columns that moved."""
+        """Hear that it has moved or been mended, with the (s, s) Jacobian of the first columns."""
 
     def estimated(self, leader: Any, estimate: Estimate) -> None:
         """Hear of an estimate as it is made."""

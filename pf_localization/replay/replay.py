@@ -71,9 +71,7 @@ def localize(
     pipeline = Pipeline(plan.settings(), warnings.append)
     pipeline.localizer.gives_twist = False
     recorder = Recorder(pipeline.localizer, plan.expected_rows, film)
-    smoother = Smoother()
-    if smooth:
-        pipeline.localizer.listeners.append(smoother)
+    smoother = Smoother(pipeline.localizer) if smooth else None
     collector = TruthCollector(pipeline, plan.mounts)
     truth_topic = plan.truth if isinstance(plan.truth, str) else None
     plan.feed_latched(pipeline)
@@ -94,8 +92,8 @@ def localize(
         run.grid = pipeline.grid
         run.datum = pipeline.plane.datum if pipeline.plane else None
         run.ground = pipeline.plane.ground if pipeline.plane else None
-        if smooth:
-            run.smoothed = smoother.rows(segment, run.rows["t"])
+        if smoother is not None:
+            run.smoothed = smoother.rows(segment, run.rows)
         if plan.truth is not None:
             _score(run, collector.truth(segment) if isinstance(plan.truth, str) else plan.truth)
     return Replay(plan, list(runs.values()))

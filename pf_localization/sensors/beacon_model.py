@@ -57,10 +57,10 @@ class BeaconModel(SensorModel):
         return (1 - share, 1.0), (share / max(self.settings.bias_share, 0.1), _FOR_GOOD)
 
     def _positions(self, sightings: Sequence[Sighting]) -> Vector:
-        """Return x, y and z of the G beacons as (G, 1) arrays."""
+        """Return x, y and z of the G beacons as (G, 1) arrays, or (G, N) for N places each."""
         moved, surveyed = getattr(sightings, "places", {}), self.site.beacons
         places = [moved.get(seen.beacon) or surveyed[seen.beacon] for seen in sightings]
-        x, y, z = np.array(places).T[:, :, None]
+        x, y, z = np.array(places).reshape(len(places), 3, -1).swapaxes(0, 1)
         return x, y, z
 
     def _as_measured(self, distances: Floats, particles: Floats) -> Floats:

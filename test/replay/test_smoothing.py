@@ -7,21 +7,25 @@ from scipy.spatial.transform import Rotation
 from pf_localization import sim
 from pf_localization.config.loading import settings_from
 from pf_localization.pipeline.pipeline import Pipeline
+from pf_localization.replay.run import ROW
 from pf_localization.replay.smoothing import Smoother
 
 ODOMETRY, FIXES = sim.Odometry(rate=10), (sim.PositionFix("fix", rate=2),)
 
 
 def run(scenario, smooth=True):
-    pipeline, smoother = Pipeline(settings_from(sim.parameters(scenario))), Smoother()
-    if smooth:
-        pipeline.localizer.listeners.append(smoother)
+    pipeline = Pipeline(settings_from(sim.parameters(scenario)))
+    smoother = Smoother(pipeline.localizer) if smooth else None
     names = {item.topic: item.name for item in pipeline.inputs}
     events = (event for event in sim.simulate(scenario) if event.topic in names)
     estimates = [e for event in events for e in pipeline.feed(names[event.topic], event.message)]
     stamps = np.array([estimate.stamp / 1e9 for estimate in estimates])
     truths = [sim.true_pose(scenario, t - scenario.epoch) for t in stamps]
-    return estimates, smoother.rows(0, stamps) if smooth else None, truths
+    filtered = np.zeros(len(stamps), ROW)
+    filtered["t"] = stamps
+    filtered["x"], filtered["y"], filtered["z"] = np.transpose([e.pose.position for e in estimates])
+    filtered["qw"] = 1.0
+    return estimates, smoother.rows(0, filtered) if smooth else None, truths
 
 
 def errors(positions, truths):
