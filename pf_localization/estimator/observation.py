@@ -81,6 +81,8 @@ def sighted(
     """Return a measurement that its sensor's model has prepared."""
     model, name = state.model, measurement.source
     measurement, mounting = model.mended(measurement), model.mountings[name]
+    if model.motion.heading is None and any(measurement.mount.position[:2]):
+        measurement = _on_mean_lever(measurement, state, estimate().covariance.item(5, 5))
     velocity = None if mounting.latency.column is None else track.steady_twist(point.stamp)
     if velocity is not None:
         velocity = model.motion.as_mended(velocity)
@@ -88,6 +90,16 @@ def sighted(
     seen = Sighted(measurement, point, sensor, model.motion, mounting, state.chart, step, velocity)
     prior = Expectation(seen, state, estimate, track)
     return seen._replace(prepared=sensor.prepare(measurement.reading, measurement.mount, prior))
+
+
+def _on_mean_lever(measurement: Measurement, state: State, variance: float) -> Measurement:
+    """Shorten a sensor's lever arm to its mean, where the yaw is only the direction of travel.
+
+    At rest that may be any. For a yaw of variance σ², the mean is exp(−σ² / 2) of the arm.
+    """
+    (x, y, z), kept = measurement.mount.position, math.exp(-variance / 2)
+    state.lever_variance = (x * x + y * y) * (1 - kept * kept)
+    return measurement._replace(mount=measurement.mount._replace(position=(kept * x, kept * y, z)))
 
 
 def observe(state: State, seen: Sighted, reference: Floats) -> Observation:

@@ -25,8 +25,8 @@ from pf_localization.support import SECOND
 _RIGHT_METRES, _RIGHT_SIGMAS = 0.5, 3.0
 _RIGHT_RADIANS = math.radians(10), math.radians(30)
 # The spread of a place that no hypothesis is at: anywhere in a hall, or near one that was trusted.
-_ANYWHERE = [np.diag([metres, metres, 0.0, 0.0, 0.0, 1.5]) ** 2 for metres in (25.0, 5.0)]
-_NOWHERE = np.zeros((6, 6))
+_ANYWHERE = [np.diag([metres, metres, 0.0, 0.0, 0.0, 1.8]) ** 2 for metres in (25.0, 5.0)]
+_NOWHERE, _LEVEL = np.zeros((6, 6)), np.diag([1.0, 1.0, 0.0, 0.0, 0.0, 0.0])
 _LEAST_LEAD = SECOND // 200
 _GLIDE = 1.0  # m/s and rad/s at which the pose goes over to a finer one within its ellipse
 
@@ -126,16 +126,20 @@ class Publisher:
             else:  # A challenger has earned more than it has been paid.
                 share = probability * math.exp(rival.withheld)
                 elsewhere, weight = elsewhere + share * (outer(apart) + spread), weight + share
-        if place < LIKELY:  # What is not here is with the rivals, or else anywhere.
+        # What is not here is with the rivals, or else anywhere. A 95% ellipse has to reach them
+        # once they have over 5%, and that takes more than their share of the second moment.
+        if place < LIKELY:
             known = min(weight / (1 - place), 1.0)
             spread = (1 - known) * _ANYWHERE[leader.is_trusted] + (
                 known / weight * elsewhere if weight else 0.0
             )
-            covariance = covariance + min(2 * (LIKELY - place), 1 - place) * spread
+            covariance = covariance + min(3 * (LIKELY - place), 1.0) * spread
 
         if (doubt := leader.monitors.suspects.doubt) is not None:
             axes = model.motion.axes(mean)
             covariance = covariance + axes.dot(doubt[: axes.shape[1], : axes.shape[1]]).dot(axes.T)
+        if lever := leader.filter.state.lever_variance:
+            covariance = covariance + lever / 2 * _LEVEL
         seconds, sigma = calibration.lead(model, mean)
         if sigma:
             twist = self._track.steady_twist(end.stamp)

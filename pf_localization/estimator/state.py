@@ -48,6 +48,7 @@ class State:
     held: set[str]  # the calibrations that stay at their nominal values until shown to be off
     searching: bool = True
     most_particles: int | None = None  # where it is fewer than the settings allow
+    lever_variance: float = 0.0  # of the base about a sensor, which the cloud leaves out
     faults: dict[Fault, int] = field(default_factory=dict)  # that are going on, and since when
     # By sensor and beacon: where it has turned out to be, and the sigma of that.
     beacons: dict[str, dict[str, tuple[Vector, float]]] = field(default_factory=dict)

@@ -27,6 +27,7 @@ _CRAB_SIGMA = 0.03  # radians by which a sensor that sees the heading is usually
 _SLIP, _LEAST_SLIP, _SLIP_LIMITS = 0.5, 0.2, (-0.1, 1.5)  # shares of the motion that is not real
 _SLIP_TIME = 60.0  # seconds
 _MISSED_TURN = 0.7  # radians
+_SIDESTEP = 0.08  # m/√m: a few sigmas of the sideways noise of wheels
 PIVOT = "pivot"
 # The chance that each is off, and the least error that is worth correcting.
 _OTHER_PIVOT, _OTHER_SIDEWAYS = (0.0003, 0.03), (0.01, 0.05)
@@ -256,7 +257,9 @@ def along_arc(step: Step, corrections: Corrections, extra_turn: Any) -> Vector:
     yaw, stretch = step.delta.yaw, corrections.stretch
     ahead, left, up = turned(step.delta.position, -yaw / 2)
     swing = corrections.pivot * (2 * math.sin(yaw / 2) + extra_turn)
-    return ahead * stretch, left * stretch * corrections.sideways - swing, up and up * stretch
+    if left * left > _SIDESTEP**2 * math.hypot(ahead, left):  # and not just noise
+        left = left * corrections.sideways
+    return ahead * stretch, left * stretch - swing, up and up * stretch
 
 
 def _inverse(scale: Any) -> Any:

@@ -14,6 +14,7 @@ from typing import NamedTuple
 from pf_localization.config.settings import MotionSettings
 from pf_localization.geometry import transforms as geometry
 from pf_localization.geometry.transforms import IDENTITY, Transform, scaled, turned
+from pf_localization.motion.excitation import SAMPLE, Excitation
 from pf_localization.motion.gyro import Gyros
 from pf_localization.motion.gyro_check import GyroCheck
 from pf_localization.motion.jumps import JumpGuard
@@ -21,7 +22,7 @@ from pf_localization.motion.records import Step, Tilt, Twist
 from pf_localization.motion.standstill import Standstill
 from pf_localization.support import SECOND
 
-_TWIST_TIME, _STEADY_TIME = SECOND // 10, SECOND * 2 // 5
+_TWIST_TIME = SECOND // 10
 _RESTING_TIME = 2.0  # seconds of a parked gyro that make one reading of its bias
 _LONGEST_GAP = 10.0  # seconds; beyond this, the clock was set rather than the robot driven
 _MOST_TILTS = 64
@@ -61,6 +62,7 @@ class Track:
     """Keeps `memory` nanoseconds of points. Without odometry it holds time and gyro turns alone."""
 
     end: TrackPoint  # the newest point, once there is one
+    _sampled: TrackPoint  # up to which the velocity has been taken
 
     def __init__(self, settings: MotionSettings, memory: int) -> None:
         self.gyros = Gyros()
@@ -70,7 +72,7 @@ class Track:
         self._points: list[TrackPoint] = []
         self._stamps: list[int] = []
         self._guard = JumpGuard(settings.max_speed)
-        self._standstill = Standstill()
+        self._standstill, self._excitation = Standstill(), Excitation()
         self._gyro_check = GyroCheck()
         self._tilts: deque[Tilt] = deque(maxlen=_MOST_TILTS)
         self._tilted_at = IDENTITY  # where the tilt last changed
@@ -124,7 +126,7 @@ class Track:
     ) -> bool:
         """Add a point no older than `end`, `unseen` metres aside. Return False for a jump."""
         if not self._points:
-            self.end = TrackPoint(stamp, self.origin)
+            self.end = self._sampled = TrackPoint(stamp, self.origin)
             self._points, self._stamps = [self.end], [stamp]
         last, self.period = self.end, period / SECOND
         seconds = (stamp - last.stamp) / SECOND
@@ -138,6 +140,9 @@ class Track:
         if unseen:
             point = point._replace(blind_distance=last.blind_distance + unseen)
         self._append(point)
+        if stamp - self._sampled.stamp >= SAMPLE:
+            self._excitation.observe(stamp, _twist_of(self._sampled.step_to(point)))
+            self._sampled = point
         return delta is not None
 
     def at(self, stamp: int) -> TrackPoint:
@@ -171,8 +176,7 @@ class Track:
 
     def steady_twist(self, stamp: int) -> Twist:
         """Return the velocity about a stamp, so smooth that noise does not pass for a change."""
-        end = self.near(stamp + _STEADY_TIME // 2)
-        return _twist_of(self.near(end.stamp - _STEADY_TIME).step_to(end))
+        return self._excitation.steady(stamp)
 
     def resting_rate(self) -> float | None:
         """Return the gyro's mean reading, once for every few seconds that the robot is parked."""
@@ -200,7 +204,7 @@ class Track:
         elif gyro is not None:
             extra_turn, gyro_seconds = gyro - wheels, seconds
         elif math.hypot(wheels, *delta.position) > 1e-9:
-            wheel_turn, wheel_seconds = wheels, seconds
+            wheel_turn, wheel_seconds = wheels * self._excitation.is_real(wheels, seconds), seconds
         if parked and gyro is not None:
             self._resting = (self._resting[0] + gyro, self._resting[1] + seconds)
         else:

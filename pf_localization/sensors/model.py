@@ -166,7 +166,7 @@ class SensorModel(ABC):
         leans: Whether, in 2-D, its mount is to lean with the tilt that an IMU gives.
         is_relative: Whether it measures motion since its last reading. It then gets a `clone`:
             the columns of its position and the base's yaw at that time.
-        measures_rate: Whether such a reading is a velocity, and so stays as it is at a steady speed.
+        measures_rate: Whether such a reading is a velocity, which a steady speed leaves the same.
         sees_beacons: Whether its sources are the site's beacons, each of which may be displaced.
         matcher: What searches a map for its readings, in place of `seed`.
         mistakes: The gross errors that it may have.

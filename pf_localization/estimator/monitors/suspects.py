@@ -26,7 +26,7 @@ from pf_localization.smc.layout import Learned, Suspect
 from pf_localization.smc.small import outer
 
 _EARNED = 3.0  # log odds: 20 to 1, since real errors are never quite as independent as modelled
-_AS_GOOD = 0.7  # of the best cause's evidence, from which another one explains as much
+_AS_GOOD = 0.8  # of the best cause's evidence, from which another one explains as much
 _SKIDDING = 1.2  # the wheels' turn over the true one
 _LIKELY, _NEVER = 0.1, 1e-300
 _SETTLING = 12  # updates in which a new filter takes in what was there from the start
@@ -54,6 +54,7 @@ class Suspects:
         self._columns = [part.column or 0 for suspect in suspects for part in suspect.parts]
         self.tests = ConstantTests(self._columns, state.model.layout.size)
         self._chances = {suspect.name: suspect.chance for suspect in suspects}
+        self._usual_pivot = self._chances.get(PIVOT, _NEVER)
         self._leasts: dict[str, float] = {}
         self._found: dict[str, Event] = {}
         self._count, self._faded = 0, state.anchor.moving_seconds
@@ -76,13 +77,11 @@ class Suspects:
             # Nor can its stamps be told from the odometry's, within one period of that.
             self._leasts[f"{name}.latency"] = track.period
             if mount == IDENTITY:
-                chances[f"{name}.mount"], chances[PIVOT] = _NEVER, _LIKELY
+                chances[f"{name}.mount"] = _NEVER
         if self._count % _TEST_EVERY == 0:
-            turns = state.model.layout.learned(state.cloud.mean(), state.cloud.mean()).get(
-                "turn_scale"
-            )
-            if max(track.skid, turns.value if turns else 1.0) > _SKIDDING:
-                chances[PIVOT] = _LIKELY
+            skids = max(track.skid, _least_turn_scale(state)) > _SKIDDING
+            is_base = any(chance == _NEVER for name, chance in chances.items() if name != PIVOT)
+            chances[PIVOT] = _LIKELY if skids or is_base else self._usual_pivot
 
     def observe(self, step: KalmanStep, outcome: Outcome, state: State) -> list[Correction]:
         """Take an update."""
@@ -97,7 +96,7 @@ class Suspects:
         now = state.anchor.moving_seconds
         self.tests.fade(math.exp((self._faded - now) / _MEMORY))
         self._faded, self._verdicts = now, self._tested(state)
-        best = max(self._verdicts, key=lambda suspect: self._verdicts[suspect].log_odds)
+        best = self._likeliest()
         if self._is_sizeable(best) and self._verdicts[best].log_odds > _EARNED:
             return [self._release(best, outcome.measurement.stamp, state)]
         self.doubt = self._doubt()
@@ -133,6 +132,13 @@ class Suspects:
                 prior = math.log(1 / (1 / self._chances[suspect.name] - 1))
                 verdicts[suspect] = _Verdict(prior + evidence, evidence, sizes, covariance)
         return verdicts
+
+    def _likeliest(self) -> Suspect:
+        """Causes that leave one signature differ in evidence by luck, so their priors decide."""
+        verdicts = self._verdicts
+        best = max(verdicts, key=lambda suspect: verdicts[suspect].log_odds)
+        alike = [s for s, v in verdicts.items() if v.evidence > _AS_GOOD * verdicts[best].evidence]
+        return max([best, *alike], key=lambda suspect: self._chances[suspect.name])
 
     def _is_sizeable(self, suspect: Suspect) -> bool:
         """An error that is too small to correct is left to the noise."""
@@ -171,3 +177,10 @@ class Suspects:
         self.doubt, self._verdicts = None, self._tested(state)
         doubt = _WIDENING * covariance + outer(sizes / 3)
         return Correction(sizes.dot(errors), errors.T.dot(doubt).dot(errors))
+
+
+def _least_turn_scale(state: State) -> float:
+    """Return what the wheels' turn over the true one is sure to exceed."""
+    mean, variances = state.cloud.mean(), state.cloud.kalman_covariance.diagonal()
+    value, sigma, _ = state.model.layout.learned(mean, variances).get("turn_scale", Learned(1, 0))
+    return value - 3 * sigma

@@ -36,6 +36,7 @@ _USUAL_REACH = 3.0  # metres. A nearer tag fills more pixels, so its orientation
 _NEAREST = 0.1  # of that distance, from which the camera's own errors are the larger
 _FLIPPED = 0.25  # the share of a planar tag's detections that have the wrong one of two poses
 _OTHER_ZERO = 0.03, 0.02  # the chance that ranges have an offset, and the least metres to correct
+_DEPTHS = 0.1, 0.3  # likewise, that they are depths
 _EDGE_OF_VIEW = 0.5  # the cosine of the widest angle at which a camera is expected to see
 
 
@@ -59,6 +60,7 @@ class LandmarkModel(BeaconModel):
         # 1 if what is taken for a range is really a camera's depth.
         prior = settings.depth_sigma if settings.measures == "range" else 0.0
         self._depth = layout.calibration(f"{name}.depth_share", 0.0, prior)
+        layout.suspect(self._depth.name, *_DEPTHS, self._depth)
         layout.suspect(self._offset.name, *_OTHER_ZERO, self._offset)
 
     def residuals(
