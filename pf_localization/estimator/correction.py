@@ -11,6 +11,7 @@ outlier takes almost no Kalman step, and needs no gate.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from operator import mul
 
@@ -29,6 +30,7 @@ from pf_localization.support import SECOND
 _OUTLIER_SQUARE = 14.0  # and 2 more for each component: 4 sigma in one
 _OUTLIER_VOTE = 1.5  # the squared sigmas that it counts as in learning the noise
 _GROSS = 12.0  # sigmas, at which a Student-t of 4 has a tail of one in 4,000
+_BLOCKED_MEMORY, _MOST_BLOCKED = 5.0, 0.95  # readings of one beacon, and a share of them
 _PARKED_AGING = 0.02  # how fast errors that come with the place change while parked
 _WIDE = 9.0  # times a sensor's variance, from which a cloud covers whatever a ring may be
 
@@ -89,9 +91,12 @@ class Weighing:
             if state.searching
             else _GROSS
         )
-        likelihood = Likelihood(
-            covariance, white, sigmas, tails_of(seen, is_sure, state.searching, gross)
-        )
+        tails = tails_of(seen, is_sure, state.searching, gross)
+        if tails.excess_share:
+            recent = [state.blocked.get((seen.measurement.source, n), 0.0) for n in residuals.sources]
+            shares = [[max(tails.excess_share, min(each, _MOST_BLOCKED))] for each in recent]
+            tails = tails._replace(excess_share=np.array(shares))
+        likelihood = Likelihood(covariance, white, sigmas, tails)
         innovations = values - picks.dot(cloud.particles.T)
         return cls(
             observation,
@@ -127,6 +132,8 @@ def correct(state: State, seen: Sighted, weighing: Weighing, evidence: float) ->
             weighing.jacobian, weighing.covariance * inflation, weighing.innovations * shares
         )
         step = _learn_noise(state, seen, weighing, trust, inflation)
+        if (blocked := weighing.fit.blocked) is not None and not state.searching:
+            _remember_blocked(state, seen, residuals.sources, blocked.dot(cloud.weights))
     outliers = weighing.surprises > _OUTLIER_SQUARE + 2 * sigmas.shape[1]
     if residuals.rejected is not None:
         outliers = residuals.rejected
@@ -150,7 +157,7 @@ def _fitted(likelihood: Likelihood, innovations: Floats, weights: Floats, given:
     fit = likelihood.fit(innovations, weights)
     if given.log_weights is None:
         return fit
-    return Fit(fit.log_likelihood + given.log_weights[: len(weights)], fit.trust)
+    return fit._replace(log_likelihood=fit.log_likelihood + given.log_weights[: len(weights)])
 
 
 def bias_clock(seen: Sighted) -> float:
@@ -170,6 +177,13 @@ def tails_of(seen: Sighted, is_sure: bool, searching: bool = False, gross: float
     # Cauchy's, keep the others alive.
     freedom = 1.0 if searching and seen.model.draws_rings else settings.degrees_of_freedom
     return Tails(freedom, *seen.model.excess(), gross)
+
+
+def _remember_blocked(state: State, seen: Sighted, names: Sequence[str], chances: Floats) -> None:
+    """A wall that hides a beacon does so for a while. So each has a share of its own."""
+    for name, chance in zip(names, chances.tolist(), strict=True):
+        before = state.blocked.get((seen.measurement.source, name), 0.0)
+        state.blocked[seen.measurement.source, name] = before + (chance - before) / _BLOCKED_MEMORY
 
 
 def _learn_noise(

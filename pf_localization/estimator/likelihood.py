@@ -8,7 +8,7 @@ All is in units of the sigma that the sensor claims.
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,7 @@ class Tails(NamedTuple):
     """A Student-t's degrees of freedom (infinite: Gaussian), and readings that are too large."""
 
     freedom: float
-    excess_share: float = 0.0
+    excess_share: Any = 0.0  # or (G, 1) shares, one for each source
     excess_mean: float = 1.0  # in the first component's unit
     gross: float = math.inf  # sigmas, beyond which any reading is as likely as any other
 
@@ -32,6 +32,7 @@ class Fit(NamedTuple):
 
     log_likelihood: Floats  # (N,)
     trust: Floats  # (G, N): the share of a full Kalman step that each source earns
+    blocked: Floats | None = None  # (G, N): the probability that it is too large
 
 
 class Likelihood:
@@ -56,7 +57,7 @@ class Likelihood:
     def fit(self, innovations: Floats, weights: Floats) -> Fit:
         """Return each particle's normalised log density of (m, N) innovations."""
         (freedom, share, mean, gross), sizes = self._tails, self._sizes
-        white = self._whitener.dot(innovations)
+        white, blocked = self._whitener.dot(innovations), None
         squares = self._rows.sums.dot(white * white)
         if freedom == math.inf:
             log, trust = self._peaks - 0.5 * squares, np.ones(squares.shape)
@@ -67,21 +68,22 @@ class Likelihood:
             of_sensor = np.maximum(tails / power, 1.0)
             of_state = np.maximum(squares / (_PLAUSIBLE + sizes), 1.0)
             trust = 1 / (of_state + self._white_share * (of_sensor - of_state))
-            if share > 0:
+            if isinstance(share, np.ndarray) or share > 0:
                 direct = (1 - share) * np.exp(log) + 1e-100
                 excess = innovations[:: self._sigmas.shape[1]] * (self._sigmas[:, :1] / mean)
                 both = direct + (share / mean) * np.exp(-np.abs(excess)) * (excess > 0)
-                log, trust = np.log(both), trust * (direct / both)
+                seen = direct / both
+                log, trust, blocked = np.log(both), trust * seen, 1 - seen
         if gross < math.inf and squares.max() > (gross / 3) ** 2:
             # A gross error tends to come again, and even a Student-t's small pulls would add up.
             flat = self._peaks - 0.5 * (freedom + sizes) * math.log1p(gross**2 / freedom)
             both = np.logaddexp(log, flat)
             log, trust = both, trust * np.exp(log - both)
         if len(log) == 1:
-            return Fit(log[0], trust)
+            return Fit(log[0], trust, blocked)
         total = ones(len(log)).dot(log)
         posterior = weights * np.exp(total - total[total.argmax()])
-        return Fit(total + self._copula(white, trust, posterior), trust)
+        return Fit(total + self._copula(white, trust, posterior), trust, blocked)
 
     def inflation(self, trust: Floats) -> Floats:
         """Return the factors on the covariance that leave each source its (G,) trust."""

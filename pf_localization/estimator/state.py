@@ -52,6 +52,8 @@ class State:
     faults: dict[Fault, int] = field(default_factory=dict)  # that are going on, and since when
     # By sensor and beacon: where it has turned out to be, and the sigma of that.
     beacons: dict[str, dict[str, tuple[Vector, float]]] = field(default_factory=dict)
+    # By sensor and beacon: the share of its recent ranges that had no line of sight.
+    blocked: dict[tuple[str, str], float] = field(default_factory=dict)
     last: dict[str, LastReading] = field(default_factory=dict)
 
     @classmethod
