@@ -16,7 +16,9 @@ _LEAST_POINTS = 100
 _SPANS = 100_000.0, 10_000.0  # metres, across and up
 _SPACING = 0.1  # metres, which keeps the two faces of a thin wall apart
 _COARSEST_STEP = 0.1  # metres between the values that a map's number type can hold
-_NEIGHBOURS = 9  # coarse points, through which a surface is drawn
+_NEIGHBOURS = 12  # coarse points, through which a surface is drawn
+_PAIRS = np.array([(1, 2), (1, 3), (2, 4), (3, 5), (4, 6), (5, 7), (6, 8), (7, 9)]).T  # of those
+_THICKNESS = 0.05  # metres from a plane, at which a point counts half
 _POLE = 0.25, 0.9  # the most of its width² over its length², and the least cosine of its lean
 
 
@@ -131,15 +133,25 @@ def _checked(points: Floats) -> Floats:
 
 
 def _fitted_planes(neighbours: Floats) -> Floats:
-    """Return the (m, 4) normals and their roughness, by the principal axes of (m, k, 3) points.
+    """Return the (m, 4) normals and their roughness at the first of each of (m, k, 3) points.
 
-    With variances λ₀ ≤ λ₁ ≤ λ₂ along those, the normal's own variance is λ₀ λ₁ / (k (λ₁ − λ₀)²)
-    (Anderson, 1963). Any level normal is right for a pole, so there λ₂ takes the place of λ₁.
+    A corner or the far face of a wall would tilt a plain fit. So the plane is first drawn through
+    the point and the two others with which most agree, as RANSAC does. With variances λ₀ ≤ λ₁ ≤ λ₂
+    along the principal axes of those k, the normal's is λ₀ λ₁ / (k (λ₁ − λ₀)²) (Anderson, 1963).
+    Any level normal is right for a pole, so there λ₂ takes the place of λ₁.
     """
-    apart = neighbours - neighbours.mean(axis=1, keepdims=True)
-    variances, axes = np.linalg.eigh(apart.transpose(0, 2, 1) @ apart)
+    apart = neighbours - neighbours[:, :1]
+    guesses = np.cross(apart[:, _PAIRS[0]], apart[:, _PAIRS[1]])
+    areas = np.sqrt(np.einsum("mgi,mgi->mg", guesses, guesses))[..., None]
+    misses = guesses @ apart.transpose(0, 2, 1) / (_THICKNESS * areas + 1e-12)
+    agreements = 1 / (1 + np.square(misses * misses))
+    best = (agreements.sum(axis=2) * (areas[..., 0] > 1e-3)).argmax(axis=1)
+    weights = agreements[np.arange(len(apart)), best][..., None]
+    counts = weights.sum(axis=1, keepdims=True)
+    apart = apart - (weights * apart).sum(axis=1, keepdims=True) / counts
+    variances, axes = np.linalg.eigh((weights * apart).transpose(0, 2, 1) @ apart)
     thin, wide, long = np.maximum(variances.T, 0.0) + 1e-4
     is_pole = (wide < _POLE[0] * long) & (np.abs(axes[:, 2, 2]) > _POLE[1])
     ratio = thin / np.where(is_pole, long, wide)
-    roughness = ratio / ((_NEIGHBOURS - 3) * (1.001 - ratio) ** 2)
+    roughness = ratio / (np.maximum(counts.ravel() - 4, 0.1) * (1.001 - ratio) ** 2)
     return np.column_stack([axes[:, :, 0], np.minimum(roughness, 0.5)])

@@ -1,9 +1,11 @@
 """Turn a cloud into a fix in a 3-D map, for a hypothesis that knows roughly where it is."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from pf_localization.maps.points import Surfaces
 from pf_localization.sensors.cloud.registration import (
     FINE_WIDTHS,
     POSITION,
@@ -24,10 +26,10 @@ from pf_localization.sensors.scan.overlay import LEAST_POINTS, closeness
 from pf_localization.sensors.scan.scoring import ON_WALL
 from pf_localization.smc.arrays import Floats
 
-_CONVINCING = 0.85  # the share of patches on a surface at which no better pose is looked for
+_CONVINCING = 0.9  # the share of a view on a surface at which no better pose is looked for
 _AS_BEFORE = 0.9  # or of their share in the last cloud, where the place has changed
 _WITHIN_REACH = 0.5  # metres of sigma, beyond which the nearest good fit may be a look-alike
-_DRAWS, _DRAWN_PATCHES, _DRAWN_WIDTH, _STARTS = 200, 24, 0.7, 4
+_DRAWS, _DRAWN_PATCHES, _DRAWN_WIDTH, _STARTS = 200, 24, 0.7, 3
 _LEAST_ON_SURFACE = 2 * LEAST_POINTS  # for twice the unknowns of a scan
 
 
@@ -37,7 +39,7 @@ class Registered(NamedTuple):
     view: View
     fix: Fix
     pose: Floats  # (6,), also where the filter holds only three; the start, if there is no fix
-    share: float = 1.0  # of the patches on a surface
+    share: float = 1.0  # of the view on a surface
 
 
 def register(
@@ -53,39 +55,44 @@ def register(
     if is_wide(prior.searching, prior.was_measured, spread):
         return Registered(view, Fix(Fit(0.0, 0.0, ON_WALL * view.patches, is_wide=True)), start)
     expected, rivals = PosePrior(mean, spread), np.zeros((6, 6))
-    pose = refine(view, refine(view.some(ROUGH_POINTS), start[None], ROUGH_WIDTHS), FINE_WIDTHS)
+    # A wider loss than the prior asks for would only draw unmapped things onto the walls.
+    reach = math.sqrt(spread[:2, :2].trace() + spread[2, 2] * view.lever**2)
+    widths = [width for width in ROUGH_WIDTHS[:-1] if width < 2 * reach] + [ROUGH_WIDTHS[-1]]
+    pose = refine(view, refine(view.some(ROUGH_POINTS), start[None], widths), FINE_WIDTHS)
     near = view.map.surfaces(placed(view.points, pose), NEAR)
-    fits = on_surface(view.points, near)[0]
-    enough = (
-        min(_CONVINCING, _AS_BEFORE * usual) if spread[:2, :2].trace() < _WITHIN_REACH**2 else 2
-    )
-    if view.patches >= LEAST_POINTS and fits[: view.patches].mean() < enough:
+    is_convincing = _shares(view, near)[0] >= min(_CONVINCING, _AS_BEFORE * usual)
+    if not is_convincing or spread[:2, :2].trace() > _WITHIN_REACH**2:
         pose, rivals = _best_of_many(view, start, pose, expected, prior)
         near = view.map.surfaces(placed(view.points, pose), NEAR)
-        fits = on_surface(view.points, near)[0]
-    counts = tally(view, pose, near)
-    fit, surprise = counts.fit(is_alone), float(expected.surprise(pose[:, :3])[0])
-    if fits.sum() < _LEAST_ON_SURFACE or fit.lenient < 0 or is_far_fetched(fit, surprise):
+    fit, surprise = tally(view, pose, near).fit(is_alone), float(expected.surprise(pose[:, :3])[0])
+    count = on_surface(view.points, near).sum()
+    if count < _LEAST_ON_SURFACE or fit.lenient < 0 or is_far_fetched(fit, surprise):
         return Registered(view, Fix(tally(view, start[None]).fit(is_alone)), start)
     passing, lasting = match_covariance(view, pose[0], near) + rivals, _map_covariance(view, sigma)
     fix = independent(fit, pose[0, :size], lasting[:size, :size], passing[:size, :size])
-    return Registered(
-        view, fix, pose[0], float(counts.on_wall[0]) / view.patches if view.patches else 1
-    )
+    return Registered(view, fix, pose[0], float(_shares(view, near)[0]))
+
+
+def _shares(view: View, near: Surfaces) -> Floats:
+    """Return how much of the view is on a surface: half by its patches, and half by all points."""
+    fits = on_surface(view.points, near)
+    return (fits[:, : view.patches or None].mean(axis=1) + fits.mean(axis=1)) / 2
 
 
 def _best_of_many(
     view: View, start: Floats, found: Floats, expected: PosePrior, prior: Prior
 ) -> tuple[Floats, Floats]:
     """Also start from the likeliest of many draws. Return the best pose, and its rivals' spread."""
-    drawn, patches = np.tile(start, (_DRAWS, 1)), view.points[: view.patches]
-    drawn[:, :3] = expected.draw(_DRAWS, prior.rng)
-    few = placed(patches[:: -(-view.patches // _DRAWN_PATCHES)], drawn)
-    likeness = closeness(view.map.distances(few, 2 * _DRAWN_WIDTH), _DRAWN_WIDTH).mean(axis=1)
-    best = np.argsort(expected.surprise(drawn[:, :3]) / 2 - NATS * likeness)[:_STARTS]
-    widths = (*ROUGH_WIDTHS, FINE_WIDTHS[0])
-    poses = np.vstack([found, refine(view.some(ROUGH_POINTS), drawn[best], widths)])
-    shares = on_surface(patches, view.map.surfaces(placed(patches, poses), NEAR)).mean(axis=1)
+    starts, few = start[None], view.some(ROUGH_POINTS)
+    if view.patches >= LEAST_POINTS:
+        drawn = np.tile(start, (_DRAWS, 1))
+        drawn[:, :3] = expected.draw(_DRAWS, prior.rng)
+        ends = placed(view.points[: view.patches : -(-view.patches // _DRAWN_PATCHES)], drawn)
+        likeness = closeness(view.map.distances(ends, 2 * _DRAWN_WIDTH), _DRAWN_WIDTH).mean(axis=1)
+        order = np.argsort(expected.surprise(drawn[:, :3]) / 2 - NATS * likeness)
+        starts = np.vstack([start, drawn[order[:_STARTS]]])
+    poses = np.vstack([found, refine(few, starts, (*ROUGH_WIDTHS, FINE_WIDTHS[0]))])
+    shares = _shares(view, view.map.surfaces(placed(view.points, poses), NEAR))
     scores = view_nats(sum(prior.moved)) * shares - expected.surprise(poses[:, :3])
     index = int(scores.argmax())
     pose = refine(view, poses[[index]], FINE_WIDTHS) if index else found

@@ -23,13 +23,14 @@ from pf_localization.smc.arrays import Floats
 POSITION = [0, 1, 3]
 
 # The widths of the loss in metres, for each round of pairing (graduated non-convexity).
-ROUGH_WIDTHS = (1.0, 0.5, 0.25)
+ROUGH_WIDTHS = (1.0, 0.5, 0.3, 0.18)
 FINE_WIDTHS = (0.12, 0.08)
-ROUGH_POINTS = 160
+ROUGH_POINTS = 200
 
 _GAP = 0.5  # metres from a point of the map, within which its surface is taken to go on
 _REACH = 2.5  # widths, beyond that
 _DOUBLING = 30.0  # metres of range at which a width has doubled, since angles err too
+_WALL, _PARALLEL = 0.25, 0.95  # the usual metres between a wall's faces, and their least cosine
 _STEPS = 2  # of Gauss-Newton in each round
 _DAMPING = 0.3  # points' worth of resistance to a step, which holds a pose still along a tunnel
 _ROUGH_NORMAL = 0.02  # the roughness at which a point counts half
@@ -97,6 +98,8 @@ def refine(view: View, poses: Floats, widths: Sequence[float]) -> Floats:
     for width in widths:
         points = placed(view.points, poses)
         near = view.map.surfaces(points, _GAP + _REACH * width)
+        if FINE_WIDTHS[0] < width < ROUGH_WIDTHS[0]:
+            near = _near_faces(view, points, near, placed(view.origin[None], poses))
         jacobian, step = _jacobian(points, near.normals, poses), np.zeros((len(poses), 6, 1))
         for _ in range(_STEPS):
             residuals = near.across + (jacobian @ step)[..., 0]
@@ -128,6 +131,15 @@ def match_covariance(view: View, pose: Floats, near: Surfaces) -> Floats:
 def widths_at(points: Floats, width: float) -> Floats:
     """Return a width in metres for each of (n, 3) points on the base."""
     return width * (1 + np.linalg.norm(points, axis=1) / _DOUBLING)
+
+
+def _near_faces(view: View, points: Floats, near: Surfaces, origins: Floats) -> Surfaces:
+    """Where a point was paired with the far face of a wall, pair it with the one in front."""
+    ahead = _WALL * np.sign(np.einsum("kni,kni->kn", origins - points, near.normals))
+    front = view.map.surfaces(points + (ahead - near.across)[..., None] * near.normals, 0.7 * _WALL)
+    cosines = np.einsum("kni,kni->kn", near.normals, front.normals)
+    behind = ahead - np.sign(cosines) * front.across  # from the far face to the near one
+    return near._replace(across=near.across - behind * (np.abs(cosines) > _PARALLEL))
 
 
 def _weights(view: View, near: Surfaces, residuals: Floats, width: float) -> Floats:
