@@ -34,7 +34,7 @@ from pf_localization.pipeline.pipeline import Pipeline
 
 FOUND = 0.3  # metres
 PATIENCE, STAY = 60, 40  # scans in which to find itself, and for which it must then stay found
-_INSIDE_95 = 5.991  # squared sigmas, in two dimensions
+INSIDE_95 = 5.991  # squared sigmas, in two dimensions
 
 
 class Errors(NamedTuple):
@@ -60,7 +60,8 @@ class Recording:
         settings = settings_from(self._given.values, self._given.origins)
         [(lidar, sensor)] = settings.sensors.items()
         self._lidar = lidar
-        names = {settings.motion.topic: ODOMETRY, sensor.topic: lidar}
+        names = {settings.motion.topic: ODOMETRY} if settings.motion.has_odometry else {}
+        names[sensor.topic] = lidar
         with Bag(folder / "bag") as bag:
             self.messages = [(names[topic], one) for topic, _, one in bag.messages(names)]
         self.scans = [at for at, (name, _) in enumerate(self.messages) if name == lidar]
@@ -165,7 +166,7 @@ def main() -> None:
     arguments = parser.parse_args()
     folders = [arguments.data / name for name in arguments.names]
     if not (
-        folders := folders or sorted(path.parent for path in arguments.data.glob("*/site.yaml"))
+        folders := folders or sorted(path.parent for path in arguments.data.glob("*/map.yaml"))
     ):
         sys.exit(f"{arguments.data} holds no recordings: point --data at them")
     seconds, megabytes = large_map_cost(folders[0], 4000)
@@ -175,7 +176,7 @@ def main() -> None:
     for folder in folders:
         recording, name = Recording(folder), folder.name
         run = recording.replay(recording.messages, knows_start=True)
-        rmse, inside = np.sqrt(np.mean(run.metres**2)), np.mean(run.squares < _INSIDE_95)
+        rmse, inside = np.sqrt(np.mean(run.metres**2)), np.mean(run.squares < INSIDE_95)
         costs = [f"{1e3 * seconds / len(recording.scans):.1f}" for seconds in run.cpu_seconds]
         tracked.append((name, f"{rmse:.3f}", f"{run.metres.max():.2f}", f"{inside:.0%}", *costs))
         runs = searches(recording, arguments.tries)

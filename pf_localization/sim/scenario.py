@@ -33,7 +33,8 @@ def parameters(scenario: Scenario, *, known_start: bool = False) -> dict[str, An
     flying = scenario.route.drive == "flying"
     if scenario.odometry is None:
         values["motion.model"] = "constant_velocity"
-        values["motion.dimensions"] = 3 if flying else 2
+        in_space = flying or (scenario.building is not None and scenario.building.is_mapped_in_3d)
+        values["motion.dimensions"] = 3 if in_space else 2
     else:
         values["motion.model"] = "spatial" if flying else "planar"
         values["motion.topic"] = scenario.odometry.topic

@@ -68,7 +68,8 @@ def register(
     count = on_surface(view.points, near).sum()
     if count < _LEAST_ON_SURFACE or fit.lenient < 0 or is_far_fetched(fit, surprise):
         return Registered(view, Fix(tally(view, start[None]).fit(is_alone)), start)
-    passing, lasting = match_covariance(view, pose[0], near) + rivals, _map_covariance(view, sigma)
+    passing = match_covariance(view, pose[0], near) + rivals
+    lasting = _map_covariance(view, max(sigma, _scatter(view, near)))
     fix = independent(fit, pose[0, :size], lasting[:size, :size], passing[:size, :size])
     return Registered(view, fix, pose[0], float(_shares(view, near)[0]))
 
@@ -97,6 +98,13 @@ def _best_of_many(
     index = int(scores.argmax())
     pose = refine(view, poses[[index]], FINE_WIDTHS) if index else found
     return pose, spread_about_best(poses, scores)
+
+
+def _scatter(view: View, near: Surfaces) -> float:
+    """Return a robust sigma of the walls' points. A noisy camera or a blurred map errs as much."""
+    walls = slice(view.patches or None)
+    across = near.across[0, walls][near.distances[0, walls] < NEAR]
+    return 1.48 * float(np.median(np.abs(across))) if len(across) else 0.0
 
 
 def _map_covariance(view: View, sigma: float) -> Floats:

@@ -31,6 +31,7 @@ _GAP = 0.5  # metres from a point of the map, within which its surface is taken 
 _REACH = 2.5  # widths, beyond that
 _DOUBLING = 30.0  # metres of range at which a width has doubled, since angles err too
 _WALL, _PARALLEL = 0.25, 0.95  # the usual metres between a wall's faces, and their least cosine
+_SETTLED = 0.25  # of a width: after a smaller step, the round of that width is left out
 _STEPS = 2  # of Gauss-Newton in each round
 _DAMPING = 0.3  # points' worth of resistance to a step, which holds a pose still along a tunnel
 _ROUGH_NORMAL = 0.02  # the roughness at which a point counts half
@@ -86,16 +87,25 @@ def transform_of(poses: Floats) -> Transform:
 
 def placed(points: Floats, poses: Floats) -> Floats:
     """Return the (K, n, 3) places in the map of (n, 3) points on the base."""
-    from scipy.spatial.transform import Rotation
-
-    turns = Rotation.from_euler("xyz", poses[:, [4, 5, 2]]).as_matrix()
-    return points @ turns.transpose(0, 2, 1) + poses[:, None, POSITION]
+    angles = poses.T[[2, 4, 5]]
+    (cy, cr, cp), (sy, sr, sp) = np.cos(angles), np.sin(angles)
+    axes = np.array(  # the base's x, y and z in the map
+        [
+            [cy * cp, sy * cp, -sp],
+            [cy * sp * sr - sy * cr, sy * sp * sr + cy * cr, cp * sr],
+            [cy * sp * cr + sy * sr, sy * sp * cr - cy * sr, cp * cr],
+        ]
+    )
+    return points @ axes.transpose(2, 0, 1) + poses[:, None, POSITION]
 
 
 def refine(view: View, poses: Floats, widths: Sequence[float]) -> Floats:
     """Return poses after some steps δ = −(Jᵀ W J + D)⁻¹ Jᵀ W r for each of `widths`."""
-    damping = _DAMPING * np.diag(_scales(view) ** 2)
+    scales, moved = _scales(view), np.inf
+    damping = _DAMPING * np.diag(scales**2)
     for width in widths:
+        if moved < _SETTLED * width and width != widths[-1]:
+            continue
         points = placed(view.points, poses)
         near = view.map.surfaces(points, _GAP + _REACH * width)
         if FINE_WIDTHS[0] < width < ROUGH_WIDTHS[0]:
@@ -105,7 +115,7 @@ def refine(view: View, poses: Floats, widths: Sequence[float]) -> Floats:
             residuals = near.across + (jacobian @ step)[..., 0]
             weighted = (jacobian * _weights(view, near, residuals, width)[..., None]).swapaxes(1, 2)
             step -= np.linalg.solve(weighted @ jacobian + damping, weighted @ residuals[..., None])
-        poses = poses + step[..., 0]
+        poses, moved = poses + step[..., 0], np.abs(step[..., 0] * scales).max()
     return poses
 
 
@@ -150,8 +160,8 @@ def _weights(view: View, near: Surfaces, residuals: Floats, width: float) -> Flo
 
 def _jacobian(points: Floats, normals: Floats, poses: Floats) -> Floats:
     """Return the (K, n, 6) j of (K, n, 3) points in the map."""
-    px, py, pz = np.moveaxis(points - poses[:, None, POSITION], 2, 0)
-    nx, ny, nz = np.moveaxis(normals, 2, 0)
+    px, py, pz = (points - poses[:, None, POSITION]).transpose(2, 0, 1)
+    nx, ny, nz = normals.transpose(2, 0, 1)
     about_x, about_y, about_z = py * nz - pz * ny, pz * nx - px * nz, px * ny - py * nx
     cos, sin, pitch = np.cos(poses[:, 2:3]), np.sin(poses[:, 2:3]), poses[:, 5:]
     roll = np.cos(pitch) * (cos * about_x + sin * about_y) - np.sin(pitch) * about_z
