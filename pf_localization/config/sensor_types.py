@@ -12,6 +12,7 @@ BUILT_IN = {
     "pose": "pf_localization.sensors.pose:POSE",
     "gnss": "pf_localization.sensors.gnss:GNSS",
     "range": "pf_localization.sensors.range:RANGE",
+    "tdoa": "pf_localization.sensors.tdoa:TDOA",
     "landmark": "pf_localization.sensors.landmark:LANDMARK",
     "scan": "pf_localization.sensors.scan:SCAN",
     "cloud": "pf_localization.sensors.cloud:CLOUD",

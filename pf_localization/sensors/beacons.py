@@ -1,7 +1,7 @@
 """What the sensors of beacons share: their settings, and the reading of vendors' messages."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -187,13 +187,17 @@ class BeaconConversion(Conversion):
             self.context.health.drop(self.name, fault)
 
     def _known(self, name: str) -> str:
-        beacons = self.context.settings.beacons
-        if name not in beacons:
-            listed = ", ".join(name for name, _ in zip(beacons, range(_LISTED), strict=False))
-            more = f" and {len(beacons) - _LISTED} more" if len(beacons) > _LISTED else ""
-            advice = f"beacon '{name:.100}' is not in the map. Known are {listed}{more}."
-            raise Unusable("unknown beacon", advice)
-        return name
+        return known_beacon(name, self.context.settings.beacons)
+
+
+def known_beacon(name: str, beacons: Mapping[str, Vector]) -> str:
+    """Return the name of a beacon that the site has, or raise Unusable."""
+    if name not in beacons:
+        listed = ", ".join(name for name, _ in zip(beacons, range(_LISTED), strict=False))
+        more = f" and {len(beacons) - _LISTED} more" if len(beacons) > _LISTED else ""
+        advice = f"beacon '{name:.100}' is not in the map. Known are {listed}{more}."
+        raise Unusable("unknown beacon", advice)
+    return name
 
 
 def joined(measurements: Sequence[Measurement]) -> list[Measurement]:
