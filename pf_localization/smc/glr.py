@@ -39,6 +39,10 @@ class Signatures:
         moved = self.errors[:, : len(jacobian)]
         moved[:] = moved.dot(jacobian.T)
 
+    def follow(self, step: KalmanStep) -> None:
+        """Follow an update that is no evidence of any fault."""
+        self._update(step)
+
     def _update(self, step: KalmanStep, direct: Floats | None = None) -> Floats:
         """Follow an update, and return the (B, m) signatures in its innovation."""
         signatures: Floats = self.errors.dot(step.jacobian.T)

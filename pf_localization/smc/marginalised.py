@@ -116,12 +116,22 @@ class MarginalisedFilter(ParticleFilter):
         shared = self.kalman_covariance - gain.dot(cross)
         self.kalman_covariance = 0.5 * (shared + shared.T)
 
+    def weigh_and_correct(self, jacobian: Floats, covariance: Floats, innovations: Floats) -> None:
+        """Take a whole Gaussian update: the weights, and then `correct`."""
+        self._weigh(-0.5 * (inverse(covariance).dot(innovations) * innovations).sum(axis=0))
+        self.correct(jacobian, covariance, innovations)
+
     def mend(self, shift: Floats, covariance: Floats) -> None:
         """Move every particle by a (d,) shift, which is uncertain by a (d, d) covariance."""
         self.particles += shift
         self.kalman_covariance += covariance
         self.levels.add(covariance)
         self._wrap_angles()
+
+    def restart(self, particles: Floats, covariance: Floats) -> None:
+        """Take other particles, of equal weight, and their shared covariance."""
+        self.particles, self.kalman_covariance = particles, covariance
+        self._weights = Weights.uniform(len(particles))
 
     def keep(self, members: Indices) -> None:
         """Drop all particles but some."""
@@ -179,6 +189,17 @@ class MarginalisedFilter(ParticleFilter):
         self.kalman_covariance -= loadings @ loadings.T
         if share == 1:
             self.kalman_covariance[:sampled] = self.kalman_covariance[:, :sampled] = 0.0
+        self._wrap_angles()
+
+    def draw_column(self, column: int) -> None:
+        """Draw all the shared variance of one column, and condition the others on it."""
+        if (variance := self.kalman_covariance[column, column]) <= 0:
+            return
+        loadings = self.kalman_covariance[column] / variance**0.5
+        draws = standard_normal(1, len(self.particles), self._rng)[0]
+        self.particles.T[:] += loadings[:, None] * (draws - draws @ self.weights)
+        self.kalman_covariance -= outer(loadings)
+        self.kalman_covariance[column] = self.kalman_covariance[:, column] = 0.0
         self._wrap_angles()
 
     def pool_and_resample(self, count: int) -> None:

@@ -114,6 +114,8 @@ class NoiseLevels:
 
     def forget(self, seconds: float) -> None:
         """Let old evidence fade, and the levels return towards the prior's with it."""
+        # No update corrects an asymmetry from rounding, and a chain of integrators makes it grow.
+        self._budget = 0.5 * (self._budget + self._budget.swapaxes(1, 2))
         share = -math.expm1(-seconds / _MEMORY)
         self._information += share * (self._prior - self._information)
         self._step(-share * self._prior.dot(self._logs - self._means))
@@ -161,17 +163,18 @@ class NoiseLevels:
             budget -= change.swapaxes(1, 2)
             step = KalmanStep(jacobian, gain, innovation, covariance, precision)
         self._information += information[1:, 1:]
-        self._step(score[1:])
+        self._step(score[1:], apart=given is not None)
         return step
 
-    def _step(self, score: Floats) -> None:
-        """Take a step of Fisher scoring."""
+    def _step(self, score: Floats, apart: bool = False) -> None:
+        """Take a step of Fisher scoring. `apart` leaves alone the levels that have no score."""
         if not len(score):
             return
         if max(self._information.diagonal().tolist()) > _MOST_INFORMATION:
             scale = np.sqrt(np.minimum(_MOST_INFORMATION / self._information.diagonal(), 1.0))
             self._information *= outer(scale)
-        step = np.linalg.solve(self._information, score)
+        information = self._information
+        step = score / information.diagonal() if apart else np.linalg.solve(information, score)
         step *= _LARGEST_STEP / max(_LARGEST_STEP, *map(abs, step.tolist()))
         self._logs = np.minimum(np.maximum(self._logs + step, self._limits[0]), self._limits[1])
         self.factors[1:] = np.exp(self._logs)
