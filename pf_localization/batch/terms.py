@@ -64,6 +64,11 @@ def move_between(
     motion, size = node.motion, len(before)
     step = motion.increment(last.point, node.point)
     moved, transition = motion.predict(before[None], before, last.chart, step)
+    if motion.is_inertial and node.chart != last.chart:
+        moved = motion.recharted(_probes(moved[0]), last.chart, node.chart)
+        turn = differences(moved.T, 0)
+        noises = turn @ transition.noises @ turn.T
+        transition = transition._replace(jacobian=turn @ transition.jacobian, noises=noises)
     state, jacobian = before.copy(), np.eye(size)
     state[: motion.size], jacobian[: motion.size, : motion.size] = moved[0], transition.jacobian
     for seen in last.seen:

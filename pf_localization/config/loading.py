@@ -247,6 +247,8 @@ class _Loader:
         fields = settings.truth_fields
         if fields and (conflict := fields.conflict(AS_POSE, BY_AXES, ON_EARTH)):
             self._fail(f"truth_fields.{conflict[0]}", conflict[1])
+        if settings.motion.is_inertial and settings.sensors and settings.driver is None:
+            self._fail("motion.model", "is inertial, which needs a sensor of type imu.")
         self._check_topic("motion.topic", settings.motion.topic)
 
     def _check_sensor(self, prefix: str, sensor: SensorSettings, settings: Settings) -> None:

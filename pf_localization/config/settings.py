@@ -62,8 +62,9 @@ class MotionSettings:
 
     model: str = setting(
         "planar",
-        "`planar` for any wheels, `spatial` for 3-D odometry, `constant_velocity` for none.",
-        choices=("planar", "spatial", "constant_velocity"),
+        "`planar` for any wheels, `spatial` for 3-D odometry, `inertial` for an `imu` "
+        "alone, `constant_velocity` for none.",
+        choices=("planar", "spatial", "inertial", "constant_velocity"),
     )
     topic: str = setting(
         "odom", "Of Odometry, TwistStamped or TwistWithCovarianceStamped; or `/tf`."
@@ -92,6 +93,15 @@ class MotionSettings:
         0.5, "`constant_velocity`: change of heading in 1 s.", "rad/√s"
     )
     dimensions: int = setting(2, "`constant_velocity`: 3 also estimates height.", choices=(2, 3))
+    accelerometer_noise: float = noise_setting(
+        0.02, "`inertial`: error of the velocity after 1 s; vibration adds to it.", "m/s/√s"
+    )
+    accelerometer_bias_sigma: float = setting(
+        0.2, "`inertial`: how far the accelerometer's zero may be off.", unit="m/s²", low=0, high=10
+    )
+    gyro_bias_sigma: float = setting(
+        0.05, "`inertial`: how far the gyro's zero may be off.", unit="rad/s", low=0, high=0.5
+    )
     noise_level_sigma: float = prior_setting(
         1.0, "the logarithm of the noise settings above", high=2
     )
@@ -130,12 +140,19 @@ class MotionSettings:
     @property
     def has_odometry(self) -> bool:
         """Whether `topic` is used."""
-        return self.model != "constant_velocity"
+        return self.model in ("planar", "spatial")
+
+    @property
+    def is_inertial(self) -> bool:
+        """Whether an IMU takes the odometry's place."""
+        return self.model == "inertial"
 
     @property
     def is_3d(self) -> bool:
         """Whether height is estimated."""
-        return self.model == "spatial" or (not self.has_odometry and self.dimensions == 3)
+        return self.model in ("spatial", "inertial") or (
+            not self.has_odometry and self.dimensions == 3
+        )
 
 
 class GyroNoise(NamedTuple):
@@ -297,7 +314,7 @@ class Settings:
     )
     publish_tf: bool = setting(True, "Node: broadcast `map_frame` -> `odom_frame`.")
     publish_odom_tf: bool = setting(
-        False, "Node: also broadcast a smooth `odom_frame` -> `base_frame`, from wheels and gyro."
+        False, "Node: also broadcast a smooth `odom_frame` -> `base_frame`, from wheels or the IMU."
     )
     frequency: float = setting(
         0.0, "Node: publish at this rate; 0 is the odometry's.", unit="Hz", low=0, high=1000
@@ -318,6 +335,13 @@ class Settings:
     beacons: Mapping[str, Vector] = field(default_factory=dict)
     beacon_orientations: Mapping[str, Vector] = field(default_factory=dict)  # roll, pitch and yaw
     beacon_sigmas: Mapping[str, float] = field(default_factory=dict)  # by `with_site`; all above 0
+
+    @property
+    def driver(self) -> str | None:
+        """The input that drives the clock and the motion; None if every sensor does."""
+        if self.motion.is_inertial:
+            return next((name for name, one in self.sensors.items() if one.type == "imu"), None)
+        return ODOMETRY if self.motion.has_odometry else None
 
     @property
     def search_particles(self) -> int:

@@ -7,10 +7,11 @@ from typing import NamedTuple
 from pf_localization.config.settings import Settings
 from pf_localization.diagnosis.calibration import FLAWS, Robot, worded_flaws
 from pf_localization.diagnosis.faults import ADVICE, displaced
+from pf_localization.diagnosis.imu import late_imu
 from pf_localization.diagnosis.wording import figure, setting
 from pf_localization.estimator.records import Event
 from pf_localization.geometry.rotations import to_angles
-from pf_localization.geometry.transforms import IDENTITY, Transform
+from pf_localization.geometry.transforms import IDENTITY, Transform, about_z
 from pf_localization.sensors.heading import CONVENTIONS
 from pf_localization.smc.layout import Learned
 
@@ -51,7 +52,9 @@ def is_worth_naming(event: Event) -> bool:
 
 def worded(events: Sequence[Event], known: Known) -> str:
     """Word the events of one input and cause."""
-    event = events[0]
+    event, settings = events[0], known.settings
+    if settings.motion.is_inertial and event.cause == "latency" and event.size[0] < 0:
+        return late_imu(settings, -event.size[0])
     if event.cause in CALIBRATED and (text := _calibrated(event, known)):
         return text
     detail = _DETAILS[event.cause](event, known) if event.cause in _DETAILS else ""
@@ -65,6 +68,8 @@ def _calibrated(event: Event, known: Known) -> str:
     text = worded_flaws(names, Robot(known.settings, known.learned, (), offsets))
     parts = (name.rpartition(".") for name in event.rivals)
     rivals = [_RIVALS[cause].format(source) for source, _, cause in parts if cause in _RIVALS]
+    if event.source == known.settings.driver and event.cause == "mount":
+        rivals.append("a position sensor sat as far the other way")
     if text and rivals:
         text += f" Much the same would be seen if {', or if '.join(rivals)}."
     return text[:1].lower() + text[1:]
@@ -85,6 +90,17 @@ def _rotation(event: Event, known: Known) -> str:
     return f"Set {line}, or mend its transform in /tf_static."
 
 
+def _askew(event: Event, known: Known) -> str:
+    mount = Transform(orientation=about_z(-event.size[0])).then(
+        known.mounts.get(event.source, IDENTITY)
+    )
+    line = setting(f"sensors.{event.source}.rotation", to_angles(mount.orientation))
+    return (
+        f"It is {math.degrees(event.size[0]):.0f}° off. If the robot drives forwards, the IMU is "
+        f"mounted otherwise than stated, and the heading is that far off too: set {line}."
+    )
+
+
 def _convention(event: Event, known: Known) -> str:
     """The true heading is zero + sign (h + offset), and `ned` turns h into π/2 − h."""
     (sign, zero), key = CONVENTIONS[event.subject], f"sensors.{event.source}"
@@ -102,6 +118,7 @@ def _convention(event: Event, known: Known) -> str:
 _DETAILS: dict[str, Callable[[Event, Known], str]] = {
     "beacon displaced": _beacons,
     "scale": _scale,
+    "travels askew": _askew,
     "mount turned": _rotation,
     "heading convention": _convention,
 }

@@ -23,10 +23,14 @@ ADVICE = {
     "heading convention": "its heading does not run anticlockwise from east (corrected).",
     "beam order": "its beams are listed against the order in time (corrected), as the drivers of "
     "RPLIDAR, YDLIDAR and LD19 list them. Nothing needs to be done.",
+    "force negated": "its accelerations have the wrong sign (corrected). At rest they must point "
+    "up: +9.8 m/s² along z on a level robot. Negate all three in its driver.",
+    "travels askew": "through every bend, the robot travels another way than its x axis points.",
     "latency": "its stamps are off against the odometry's (corrected).",
     "mount": "it does not sit where its mount says (corrected).",
     "mount_yaw": "it does not look the way that its mount says (corrected).",
     "pivot": "the robot does not turn about its base frame (corrected).",
+    "range_scale": "its ranges have a wrong scale (corrected). Check their unit, and the survey.",
     "sideways_scale": "its steps to the side have another scale than those ahead (corrected).",
     "twist axes": "its twist is along the axes of the odometry frame, not the robot's (corrected). "
     "Spot's driver, OpenVINS and old Gazebo plugins have done this. Update or mend the driver, "

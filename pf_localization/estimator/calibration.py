@@ -83,6 +83,10 @@ def lead(model: StateModel, mean: Floats) -> tuple[float, float]:
     of beacons, the odometry is as likely to be the one that is off.
     """
     share = model.motion.settings.lead_share
+    if (
+        share is None and model.motion.is_inertial
+    ):  # No stamp is early, so it is the IMU's that lag.
+        return min(0.0, *(each.latency.of(mean) for each in model.mountings.values())), 0.0
     latencies = [
         mounting.latency.of(mean)
         for name, mounting in model.mountings.items()

@@ -93,7 +93,9 @@ class Weighing:
         )
         tails = tails_of(seen, is_sure, state.searching, gross)
         if tails.excess_share:
-            recent = [state.blocked.get((seen.measurement.source, n), 0.0) for n in residuals.sources]
+            recent = [
+                state.blocked.get((seen.measurement.source, n), 0.0) for n in residuals.sources
+            ]
             shares = [[max(tails.excess_share, min(each, _MOST_BLOCKED))] for each in recent]
             tails = tails._replace(excess_share=np.array(shares))
         likelihood = Likelihood(covariance, white, sigmas, tails)

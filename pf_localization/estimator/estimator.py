@@ -28,6 +28,7 @@ from pf_localization.estimator.records import (
 from pf_localization.estimator.showing import shown
 from pf_localization.estimator.starting import Starter
 from pf_localization.geometry.transforms import Transform, normalised
+from pf_localization.motion.inertial.rest import Stretches
 from pf_localization.motion.mistakes import Mistake
 from pf_localization.motion.records import Twist
 from pf_localization.motion.track import TrackPoint
@@ -60,6 +61,7 @@ class Estimator:
         }
         self._novelties = {name: Novelty() for name in self._searchers}
         self._trials, self._publisher = Trials(), Publisher(self._track)
+        self._stretches = Stretches()
         self._mistakes: frozenset[Mistake] = frozenset()  # which outlast a pose
         self._reckoned: tuple[Transform, TrackPoint] | None = None
         self._twist_covariance: tuple[TrackPoint, Floats] | None = None
@@ -140,17 +142,22 @@ class Estimator:
         if self.bank.leader is not None:
             self._trials.mirror(self.bank, track.end)
         rate = track.resting_rate()
+        stretch = self._stretches.take(track.end) if self._model.motion.is_inertial else None
         for hypothesis in self.bank.hypotheses:
             hypothesis.filter.predict(track.end)
+            if stretch is not None:
+                hypothesis.constrain(stretch)
             if rate is not None:
                 hypothesis.rest(rate)
+        if stretch is not None and self.bank.leader is not None:
+            self._trials.realign(self.bank, track)
 
     def estimate(self, stamp: int, segment: int, with_twist: bool) -> Estimate | None:
         """Return the estimate at the track's end."""
         if (leader := self.bank.leader) is None:
             return None
         pose, covariance, reliability = self._publisher.published(self.bank, self._open_weight())
-        if not self._model.finds_position and not self.outcomes:
+        if self._model.motion.senses_motion and not (self._model.finds_position or self.outcomes):
             pose = self._dead_reckoned(leader, pose)
         twist, doubt = self._twist(leader) if with_twist else (_STILL, UNKNOWN_TWIST)
         odometry = self._starter.odometry and self._starter.odometry.pose
@@ -250,11 +257,13 @@ class Estimator:
     def _twist(self, leader: Hypothesis) -> tuple[Twist, Floats]:
         """Return the calibrated velocity, and its covariance as of the cloud's last move."""
         state, mean = leader.filter.state, leader.filter.estimate().state
-        twist = state.model.motion.twist(mean, self._sensed_twist())
+        motion = state.model.motion
+        step = motion.increment(state.anchor, self._track.end) if motion.is_inertial else None
+        twist = motion.twist(mean, self._sensed_twist(), state.chart, step)
         if self._twist_covariance is None or self._twist_covariance[0] is not state.anchor:
             self._twist_covariance = (
                 state.anchor,
-                state.model.motion.twist_covariance(mean, state.cloud, twist),
+                motion.twist_covariance(mean, state.cloud, twist, state.chart),
             )
         return twist, self._twist_covariance[1]
 

@@ -15,12 +15,12 @@ measurements, and a calibration, which is never drawn, cannot be thinned to one 
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
 
-from pf_localization.estimator import correction
+from pf_localization.estimator import alignment, correction
 from pf_localization.estimator.listener import Listener
 from pf_localization.estimator.observation import Forecast, Sighted, clone_pose, point_of, sighted
 from pf_localization.estimator.records import Correction, Innovation, Summary
@@ -30,6 +30,8 @@ from pf_localization.motion.track import Track, TrackPoint
 from pf_localization.sensors.conversion import Measurement
 from pf_localization.smc import estimates
 from pf_localization.smc.arrays import Floats, Indices
+from pf_localization.smc.glr import KalmanStep
+from pf_localization.smc.marginalised import Transition, differences, with_probes
 from pf_localization.smc.modes import modes
 from pf_localization.smc.noise_levels import FIXED
 
@@ -76,10 +78,16 @@ class Filter:
         )
         for listener in self.listeners:
             listener.moved(self, transition.jacobian)
-        if state.searching:
+        if alignment.is_mirrored(state):
+            cloud.draw_column(2)
+        if state.aligning:
+            cloud.draw_column(alignment.YAW)
+        elif state.searching:
             particles = cloud.particles
             cloud.draw(1.0, partial(motion.steer, particles=particles, reference=particles[best]))
         self._changed()
+        if motion.is_inertial:
+            self._renew_chart()
 
     def update(self, measurement: Measurement, track: Track) -> Innovation:
         """Learn from a measurement, at its own stamp. Raises Unusable if its model gives NaN."""
@@ -100,8 +108,10 @@ class Filter:
         """Resample if the effective sample size is low, or a search has left too many particles."""
         cloud, settings = self.state.cloud, self.state.model.settings
         count = len(cloud.particles)
-        has_surplus = count > settings.particles and not self.state.searching
+        has_surplus = count > settings.particles and not self.state.draws_pose
         if has_surplus or cloud.ess < settings.filter.ess_threshold * count:
+            if self.state.aligning:
+                alignment.pool(self.state)
             cloud.pool_and_resample(wanted_count(self.state))
             self.peaks = []
 
@@ -114,14 +124,27 @@ class Filter:
     def review(self) -> None:
         """Look at the cloud's shape, and begin or end a search."""
         state, cloud, motion = self.state, self.state.cloud, self.state.model.motion
-        found = modes(cloud.particles[:, : motion.shape], cloud.weights, motion.shape_angles)
+        # An inertial cloud has room for every heading, so only its places are told apart.
+        shape = 3 if state.model.aligns_linearly else motion.shape
+        angles = [angle for angle in motion.angles if angle < shape]
+        found = modes(cloud.particles[:, :shape], cloud.weights, angles)
+        if state.lacks_heading and len(found) == 1 and alignment.is_placed(state):
+            alignment.begin(state, motion.pose_of(cloud.best(), state.chart).orientation)
         self.peaks, self._changes, heaviest = found if len(found) > 1 else [], 0, cloud.weights
         if self.peaks:
             heaviest = np.zeros_like(heaviest)
             heaviest[found[0]] = cloud.weights[found[0]] / cloud.weights[found[0]].sum()
         self._summary = self._summarised(heaviest)
         is_lost = motion.heading is not None and self._summary.covariance[5, 5] > _KNOWN_HEADING**2
-        was_searching, state.searching = state.searching, bool(self.peaks or is_lost)
+        was_searching, state.searching = (
+            state.searching,
+            bool(self.peaks or is_lost or state.lacks_heading),
+        )
+        state.aligning = (
+            state.searching
+            and state.model.aligns_linearly
+            and not (self.peaks or state.lacks_heading)
+        )
         if was_searching and not state.searching:
             cloud.levels.restart(cloud.covariance())
 
@@ -139,6 +162,31 @@ class Filter:
         """Take a direct measurement of one column. With no variance, it is known from now on."""
         self.state.cloud.condition(column, value, variance)
         self._changed()
+
+    def constrain(
+        self, residuals: Callable[[Floats], Floats], sigma: float, gate: float
+    ) -> tuple[KalmanStep | None, Floats, Floats]:
+        """Update with a pseudo-measurement, unless it is off by more than `gate` squared sigmas.
+
+        `residuals` gives (m, N) values of z − h(x) for the motion's columns. Return the step if it
+        was taken, the (m,) innovation and its covariance.
+        """
+        cloud, size = self.state.cloud, self.state.model.motion.size
+        count = len(cloud.particles)
+        values = residuals(with_probes(cloud.particles, self._reference()[:size]))
+        jacobian = np.zeros((len(values), cloud.particles.shape[1]))
+        jacobian[:, :size], values = -differences(values, count), values[:, :count]
+        white, mean = np.full(len(values), sigma**2), values.dot(cloud.weights)
+        expected = jacobian.dot(cloud.kalman_covariance).dot(jacobian.T) + np.diag(white)
+        total = expected + estimates.covariance(values.T, cloud.weights, mean)
+        if not mean.dot(np.linalg.solve(total, mean)) < gate:
+            return None, mean, total
+        cloud.weigh_and_correct(jacobian, expected, values)
+        given = total - np.diag(white) if self.state.searching else None
+        fixed, unit = (FIXED,) * len(white), np.ones_like(total)
+        step = cloud.levels.observe(jacobian, mean, white, fixed, unit, given)
+        self._changed()
+        return step or KalmanStep(jacobian, jacobian.T * 0, mean, total, total), mean, total
 
     def log_predictive(self, measurement: Measurement, track: Track) -> float:
         """Move on to a measurement and return its log density, without learning from it."""
@@ -166,7 +214,7 @@ class Filter:
         """Predict up to a measurement, and let its sensor's model prepare it."""
         state, point = self.state, point_of(measurement, self.state, track)
         self.predict(point, to_measure=True)
-        if state.searching and state.cloud.kalman_covariance[0, 0] > 0:  # it was tracking till now
+        if state.draws_pose and state.cloud.kalman_covariance[0, 0] > 0:  # it was tracking till now
             state.cloud.draw()
         self.resample()
         return sighted(measurement, point, state, self.estimate, track)
@@ -179,12 +227,12 @@ class Filter:
 
     def _changed(self) -> None:
         self._summary, self._changes = None, self._changes + 1
-        if self.state.searching or self._changes >= _REVIEW_EVERY:
+        if self.state.draws_pose or self._changes >= _REVIEW_EVERY // (1 + 4 * self.state.aligning):
             self.review()
 
     def _reference(self) -> Floats:
         """Return the (d,) state about which to linearise."""
-        if self.state.searching:
+        if self.state.draws_pose:
             return self.state.cloud.best()
         return self.state.cloud.mean() if self._summary is None else self._summary.state
 
@@ -193,6 +241,17 @@ class Filter:
         mean = estimates.mean(cloud.particles, weights, state.model.angles)
         given = cloud.particles, cloud.weights, mean, cloud.kalman_covariance, state.chart
         return Summary(*state.model.motion.summary(*given), mean)
+
+    def _renew_chart(self) -> None:
+        """Measure the columns from nearer by, once they have gone far."""
+        state, cloud, motion = self.state, self.state.cloud, self.state.model.motion
+        reference, count = cloud.best()[: motion.size], len(cloud.particles)
+        if (chart := motion.renewed_chart(reference, state.chart)) is None:
+            return
+        columns = motion.recharted(with_probes(cloud.particles, reference), state.chart, chart)
+        jacobian = differences(columns.T, count)
+        cloud.particles[:, : motion.size], state.chart, self._summary = columns[:count], chart, None
+        cloud.move(Transition(jacobian))
 
     def _forget(self, seconds: float) -> None:
         """Let the calibration and the noise scales drift back towards their priors."""

@@ -112,7 +112,7 @@ def observe(state: State, seen: Sighted, reference: Floats) -> Observation:
     values, scales = residuals.values.reshape(rows, -1), (1 / residuals.sigmas).reshape(rows, 1)
     jacobian = np.zeros((rows, particles.shape[1]))
     jacobian[:, : model.modelled] = differences(values, count) * -scales
-    if state.searching:  # no one slope holds over the whole cloud for these
+    if state.draws_pose:  # no one slope holds over the whole cloud for these
         jacobian[:, : model.motion.size] = jacobian[:, model.calibrated : model.modelled] = 0.0
         jacobian[:, seen.mounting.columns] = 0.0
     return Observation(residuals, values[:, :count] * scales, jacobian)
@@ -212,9 +212,10 @@ class Expectation:
     def twist(self) -> Twist | None:
         """The velocity by the odometry, if there is any."""
         motion = self._seen.motion
-        if not motion.senses_motion:
+        if not (motion.senses_motion or (motion.is_inertial and not self.searching)):
             return None
-        return motion.twist(self._estimate().state, self._track.twist(self._seen.point.stamp))
+        sensed = self._track.twist(self._seen.point.stamp)
+        return motion.twist(self._estimate().state, sensed, self._seen.chart, self._seen.step)
 
     @cached_property
     def _moments(self) -> tuple[Transform, Floats]:

@@ -38,6 +38,7 @@ class Verdict(NamedTuple):
     place: float  # the probability that no other place is the right one
     reliability: float
     lead: int  # nanoseconds by which the odometry runs ahead of the robot
+    growth: tuple[Floats, Floats] | None  # of the covariance, with the time and with its square
 
 
 def pose_at(hypothesis: Hypothesis, point: TrackPoint) -> Transform:
@@ -74,15 +75,19 @@ class Publisher:
 
     def published(self, bank: Bank, open_weight: float) -> tuple[Transform, Floats, float]:
         """Return the pose at the track's end, its covariance and its reliability."""
-        covariance, _, reliability, lead = self.verdict(bank, open_weight)
+        covariance, _, reliability, lead, growth = self.verdict(bank, open_weight)
         leader, track = bank.hypotheses[0], self._track
         pose = pose_at(
             leader, track.near(track.end.stamp - lead) if lead > _LEAST_LEAD else track.end
         )
+        state = leader.filter.state
+        if growth is not None:
+            seconds = (track.end.stamp - lead - state.anchor.stamp) / SECOND
+            covariance = covariance + seconds * (growth[0] + seconds * growth[1])
         if lead < -_LEAST_LEAD:  # the odometry lags, so the robot is beyond the track's end
-            twist = leader.filter.state.model.motion.twist(
-                leader.filter.estimate().state, track.twist(track.end.stamp)
-            )
+            motion, mean = state.model.motion, leader.filter.estimate().state
+            step = motion.increment(state.anchor, track.end)
+            twist = motion.twist(mean, track.twist(track.end.stamp), state.chart, step)
             pose = pose.then(screw(twist, -lead / SECOND))
         if self._lag is not None:
             lag, since = self._lag
@@ -146,7 +151,8 @@ class Publisher:
             covariance = covariance + outer(
                 sigma * np.array([*pose.rotate(twist.linear), 0, 0, twist.angular[2]])
             )
-        return Verdict(covariance, place, place * within, round(seconds * SECOND))
+        growth = model.motion.growth(leader.filter.state.cloud)
+        return Verdict(covariance, place, place * within, round(seconds * SECOND), growth)
 
 
 def _apart(pose: Transform, other: Transform) -> Floats:

@@ -85,6 +85,8 @@ def wanted_count(state: State) -> int:
     least, most = settings.min_particles or settings.particles, settings.particles
     if state.searching:
         least, most = _SEARCH_FACTOR * settings.particles, settings.search_particles
+    if state.aligning:
+        most = settings.particles
     most = min(most, state.most_particles or most)
     if least >= most:
         return most

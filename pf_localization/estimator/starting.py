@@ -52,7 +52,7 @@ class Starter:
         is_gaussian: bool = False,
     ) -> Filter:
         """Return a filter about a guess of where the robot was at a point of the track."""
-        settings, attitude, spread = self.settings, self._attitude(point), None
+        settings, attitude, spread = self.settings, self._attitude(point, model), None
         x, y, _, _, _, yaw = np.sqrt(guess.covariance.diagonal()).tolist()
         count = settings.search_particles if model.finds_position else settings.particles
         if is_gaussian or (max(x, y) <= _GAUSSIAN_GUESS[0] and yaw <= _GAUSSIAN_GUESS[1]):
@@ -63,6 +63,7 @@ class Starter:
         else:
             poses = seeding.around(guess, count, settings.motion.is_3d, attitude, self._rng)
         state = State.at(poses, point, model, self._own_rng(), known, spread)
+        state.lacks_heading = model.aligns_linearly and yaw > np.pi
         calibration.restore(state, known)
         return _reviewed(state)
 
@@ -77,23 +78,24 @@ class Starter:
         point = track.at(measurements[-1].stamp)
         for stamp, name, reading, mount in map(model.mended, measurements):
             then, share = track.at(stamp), -(-count // len(measurements))
-            anywhere = seeding.any_heading(share, self.height, self._attitude(then), rng)
+            anywhere = seeding.any_heading(share, self.height, self._attitude(then, model), rng)
             seeds = model.sensors[name].seed(reading, mount, anywhere, rng)
             moved = Transform(seeds.position, seeds.orientation).then(then.step_to(point).delta)
             columns.append(np.broadcast_arrays(*moved.position, *moved.orientation))
         x, y, z, *turns = np.hstack(columns)[:, :count]
         state = State.at(Transform((x, y, z), tuple(turns)), point, model, rng)
-        state.most_particles = count
+        state.most_particles, state.lacks_heading = count, model.aligns_linearly
         return Filter(state)
 
     def _own_rng(self) -> np.random.Generator:
         """A rival's draws leave the leader's as they are."""
         return np.random.Generator(np.random.SFC64(int(self._rng.integers(2**62))))
 
-    def _attitude(self, point: TrackPoint) -> Quaternion | None:
-        """Return the orientation that 3-D odometry had at a point, whose tilt can be believed."""
+    def _attitude(self, point: TrackPoint, model: StateModel | None = None) -> Quaternion | None:
+        """Return the orientation by 3-D odometry or an IMU at a point. Its tilt is believed."""
         if self.odometry is None or not self.settings.motion.is_3d:
-            return None
+            sensed = self.track.attitude(point)
+            return model.motion.standing(sensed) if model and sensed else sensed
         return self.odometry.pose.then(self.track.end.step_to(point).delta).orientation
 
 

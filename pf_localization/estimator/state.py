@@ -37,6 +37,7 @@ class State:
 
     It is `searching` while it has several peaks or no heading. It then uses more particles, and
     draws all of their noise at once, since no one linearisation holds for them all.
+    An inertial search for the heading alone is `aligning`: only the heading is drawn.
     """
 
     model: StateModel
@@ -47,6 +48,8 @@ class State:
     biases: dict[str, Biases]
     held: set[str]  # the calibrations that stay at their nominal values until shown to be off
     searching: bool = True
+    aligning: bool = False
+    lacks_heading: bool = False  # whether it will begin aligning once it has a position
     most_particles: int | None = None  # where it is fewer than the settings allow
     lever_variance: float = 0.0  # of the base about a sensor, which the cloud leaves out
     faults: dict[Fault, int] = field(default_factory=dict)  # that are going on, and since when
@@ -55,6 +58,11 @@ class State:
     # By sensor and beacon: the share of its recent ranges that had no line of sight.
     blocked: dict[tuple[str, str], float] = field(default_factory=dict)
     last: dict[str, LastReading] = field(default_factory=dict)
+
+    @property
+    def draws_pose(self) -> bool:
+        """Whether the particles carry all of the pose's uncertainty."""
+        return self.searching and not self.aligning
 
     @classmethod
     def at(

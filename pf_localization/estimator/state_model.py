@@ -3,12 +3,15 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from pf_localization.config.settings import GyroNoise, Settings
 from pf_localization.estimator.biases import BiasModel
 from pf_localization.geometry.poses import LevelPoses, Poses
-from pf_localization.geometry.transforms import Transform, about_z, add, subtract, turned
+from pf_localization.geometry.transforms import Transform, Vector, about_z, add, subtract, turned
 from pf_localization.motion.base import MotionModel
 from pf_localization.motion.constant_velocity import ConstantVelocityMotion
+from pf_localization.motion.inertial.strapdown import InertialMotion
 from pf_localization.motion.mistakes import MIRRORED, Mistake
 from pf_localization.motion.planar import PlanarMotion
 from pf_localization.motion.spatial import SpatialMotion
@@ -24,6 +27,8 @@ MOST_NUMBERS = 100_000_000  # in one cloud: 800 MB
 # The chance that each is off, and the least error that is worth correcting.
 _LATE_STAMPS = 0.1, 0.01  # seconds
 _WRONG_OFFSET = 0.003, 0.04  # metres
+_WRONG_SCALE = 0.03, 0.02
+_LEVEL = 0.1  # the spread of beacons in height, over that across the site
 _WRONG_YAW = 0.003, 0.05  # radians; less passes for the robot's crab angle
 
 ModelClasses = Mapping[str, type[SensorModel]]
@@ -87,9 +92,19 @@ class StateModel:
         drafts = sensor_models(Layout()).values()
         self.sees_heading = any(model.sees_heading for model in drafts)
         self.sees_tilt = any(model.sees_tilt for model in drafts)
+        finders = [model for model in drafts if model.finds_position]
+        self.is_indoors = bool(finders) and all(model.errs_with_place for model in finders)
+        self._finders = len(finders)
         self.motion = self._motion_model(layout)
         self.sensors = sensor_models(layout)
         self.finds_position = any(model.finds_position for model in self.sensors.values())
+        # A sensor that reads in the robot's own axes has another Jacobian at each heading.
+        self.aligns_linearly = self.motion.is_inertial and not any(
+            model.is_relative or (model.sees_heading and model.finds_position)
+            for model in self.sensors.values()
+        )
+        has_rings = self.motion.is_inertial and any(model.draws_rings for model in finders)
+        self.beacon_plane = _plane_of(settings.beacons) if has_rings else None
         self.mountings = {name: self._mounting(name) for name in self.sensors}
         self.calibrated = layout.size
         self.angles = list(self.motion.angles)
@@ -141,13 +156,20 @@ class StateModel:
             return PlanarMotion(*given, MIRRORED in self.mistakes)
         if motion.model == "spatial":
             return SpatialMotion(*given, MIRRORED in self.mistakes)
+        if motion.is_inertial:
+            return InertialMotion(self.settings, layout, self.is_indoors, self.mistakes)
         return (TiltingMotion if self.sees_tilt else ConstantVelocityMotion)(*given)
 
     def _mounting(self, name: str) -> Mounting:
         """Only the robot's own sense of its motion can show any of these."""
         model, layout = self.sensors[name], self.layout
-        settings, shows = model.settings, self.motion.senses_motion
+        settings, shows = model.settings, self.motion.senses_motion or self.motion.is_inertial
         place = settings.mount_sigma * (shows and model.finds_position)
+        if self.motion.is_inertial:
+            # One sensor cannot tell its own place from the IMU's, nor its scale from the height.
+            place *= self._finders > 1
+            scales = [each for each in layout.calibrations if each.name == f"{name}.range_scale"]
+            layout.suspect(f"{name}.range_scale", *_WRONG_SCALE, *scales)
         turn = settings.mount_yaw_sigma * (shows and model.sees_heading)
         mounting = Mounting(
             layout.calibration(f"{name}.latency", 0.0, shows * settings.latency_sigma, "s"),
@@ -159,6 +181,13 @@ class StateModel:
         layout.suspect(f"{name}.mount", *_WRONG_OFFSET, mounting.x, mounting.y)
         layout.suspect(f"{name}.mount_yaw", *_WRONG_YAW, mounting.yaw)
         return mounting
+
+
+def _plane_of(beacons: Mapping[str, Vector]) -> float | None:
+    """Return the height of beacons that are all about level, or None."""
+    places = np.array(list(beacons.values())).reshape(-1, 3)
+    is_level = len(places) and places[:, 2].std() <= _LEVEL * places[:, :2].std(axis=0).max()
+    return float(places[:, 2].mean()) if is_level else None
 
 
 def _gyros(settings: Settings) -> list[GyroNoise]:

@@ -37,6 +37,9 @@ class Chart(NamedTuple):
     height: float = 0.0  # of the base, where that is not estimated
 
 
+_NO_CHART = Chart()
+
+
 class MotionModel(ABC):
     """Owns the first `size` columns of the state: the pose and the calibration of the motion.
 
@@ -50,6 +53,9 @@ class MotionModel(ABC):
     angles: tuple[int, ...]
     heading: int | None
     senses_motion = True  # whether the track has the robot's own motion, on a clock of its own
+    # Whether an IMU drives it. It then has a clock and a velocity of its own, but the track has no
+    # path; and all its columns but the heading are linear whatever the heading is.
+    is_inertial = False
     non_negative: int | None = None  # a column with that bound
 
     def __init__(
@@ -75,6 +81,10 @@ class MotionModel(ABC):
         """Return a velocity of the track without the gross errors that this model assumes."""
         return sensed
 
+    def standing(self, attitude: Quaternion) -> Quaternion:
+        """Return an attitude that was sensed, without the gross errors that this model assumes."""
+        return attitude
+
     def increment(self, start: TrackPoint, end: TrackPoint) -> Any:
         """Return what was sensed between two points of the track, in the form that `move` takes.
 
@@ -93,6 +103,14 @@ class MotionModel(ABC):
     def chart_after(self, chart: Chart, step: Any) -> Chart:
         """Return the chart in which `move` gives its result."""
         return chart
+
+    def renewed_chart(self, state: Floats, chart: Chart) -> Chart | None:
+        """Return a better chart, if a (d,) state has gone too far from this one."""
+        return None
+
+    def recharted(self, states: Floats, old: Chart, new: Chart) -> Floats:
+        """Return the same (N, size) states in the chart that `renewed_chart` gave."""
+        raise NotImplementedError
 
     @abstractmethod
     def noise(self, before: Floats, after: Floats, step: Any) -> tuple[Floats, Numbers]:
@@ -121,12 +139,23 @@ class MotionModel(ABC):
         """Return `pose` after `step`, as one (d,) state's calibration has it."""
 
     @abstractmethod
-    def twist(self, state: Floats, sensed: Twist) -> Twist:
-        """Return the velocity of one state, given what the odometry and the gyro say."""
+    def twist(
+        self, state: Floats, sensed: Twist, chart: Chart = _NO_CHART, step: Any = None
+    ) -> Twist:
+        """Return the velocity of one state, given what the odometry and the gyro say.
+
+        They say so after `step`.
+        """
 
     @abstractmethod
-    def twist_covariance(self, state: Floats, cloud: MarginalisedFilter, twist: Twist) -> Floats:
+    def twist_covariance(
+        self, state: Floats, cloud: MarginalisedFilter, twist: Twist, chart: Chart = _NO_CHART
+    ) -> Floats:
         """Return the (6, 6) covariance of that velocity."""
+
+    def growth(self, cloud: MarginalisedFilter) -> tuple[Floats, Floats] | None:
+        """Return A and B, if the pose's covariance grows by A t + B t² between two moves."""
+        return None
 
     def steer(self, moves: Floats, particles: Floats, reference: Floats) -> None:
         """Turn (d, N) draws from the heading of `reference` to each particle's own, in place.

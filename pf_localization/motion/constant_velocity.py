@@ -143,11 +143,15 @@ class ConstantVelocityMotion(MotionModel):
         turn = about_z(self._turn(state, step))
         return Transform(add(pose.position, coasted), multiply(pose.orientation, turn))
 
-    def twist(self, state: Floats, sensed: Twist) -> Twist:
+    def twist(
+        self, state: Floats, sensed: Twist, chart: Chart = Chart(), step: Any = None
+    ) -> Twist:
         """Return the estimated velocity in the base frame."""
         return Twist(rotate(self._to_base(state), self._velocity_of(state)), sensed.angular)
 
-    def twist_covariance(self, state: Floats, cloud: MarginalisedFilter, twist: Twist) -> Floats:
+    def twist_covariance(
+        self, state: Floats, cloud: MarginalisedFilter, twist: Twist, chart: Chart = Chart()
+    ) -> Floats:
         """Return the covariance of the velocity's columns, in the base frame."""
         to_base, columns = rotation_matrix(self._to_base(state))[:, : self._axes], self._velocity
         spread = estimates.covariance(cloud.particles[:, columns], cloud.weights, state[columns])

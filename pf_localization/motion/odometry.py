@@ -122,7 +122,9 @@ class OdometryMotion(MotionModel):
         corrections = self._corrections(state)
         return pose.then(self._bent(step, corrections, self._extra_turn(corrections, step)))
 
-    def twist(self, state: Floats, sensed: Twist) -> Twist:
+    def twist(
+        self, state: Floats, sensed: Twist, chart: Chart = Chart(), step: Any = None
+    ) -> Twist:
         """Return the sensed velocity with the calibration taken out."""
         linear, (roll, pitch, turn) = sensed
         if not (turn or any(linear)):
@@ -134,7 +136,9 @@ class OdometryMotion(MotionModel):
         linear = x, y * sideways - pivot * turn, z
         return Twist(linear if crab is None else turned(linear, crab), (roll, pitch, turn))
 
-    def twist_covariance(self, state: Floats, cloud: MarginalisedFilter, twist: Twist) -> Floats:
+    def twist_covariance(
+        self, state: Floats, cloud: MarginalisedFilter, twist: Twist, chart: Chart = Chart()
+    ) -> Floats:
         """Return the covariance of the mean velocity over a second, by the learned noise."""
         speed, axes = math.hypot(*twist.linear), self.heading
         step = Step(seconds=1.0, gyro_seconds=1.0 if self.gyros else 0.0)

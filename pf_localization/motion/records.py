@@ -43,6 +43,20 @@ class TurnRate(NamedTuple):
     rate: float
 
 
+class ImuSample(NamedTuple):
+    """An IMU's turn rate in rad/s and its specific force in m/s², in the base's axes."""
+
+    stamp: int
+    source: str
+    rate: Vector
+    force: Vector  # with gravity: upwards at rest
+    lever: Vector = ORIGIN  # where the IMU is on the base
+    clipped: tuple[bool, bool] = (
+        False,
+        False,
+    )  # whether the force is beyond its range, and the rate
+
+
 class Tilt(NamedTuple):
     """The roll and pitch of the base."""
 

@@ -9,11 +9,11 @@ from __future__ import annotations
 import math
 from bisect import bisect_left
 from collections import deque
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pf_localization.config.settings import MotionSettings
 from pf_localization.geometry import transforms as geometry
-from pf_localization.geometry.transforms import IDENTITY, Transform, scaled, turned
+from pf_localization.geometry.transforms import IDENTITY, Quaternion, Transform, scaled, turned
 from pf_localization.motion.excitation import SAMPLE, Excitation
 from pf_localization.motion.gyro import Gyros
 from pf_localization.motion.gyro_check import GyroCheck
@@ -42,12 +42,13 @@ class TrackPoint(NamedTuple):
     gyro_seconds: float = 0.0
     blind_distance: float = 0.0
     moving_seconds: float = 0.0
+    inertial: Any = None  # an IMU's preintegrated `Total`, on an `InertialTrack`
 
     def step_to(self, end: TrackPoint) -> Step:
         """Return the motion from here to `end`."""
         if end is self:
             return _NO_STEP
-        stamp, pose, wheel_turn, wheel_seconds, gyro_seconds, blind_distance, _ = self
+        stamp, pose, wheel_turn, wheel_seconds, gyro_seconds, blind_distance, _, _ = self
         return Step(
             pose.towards(end.pose),
             (end.stamp - stamp) / SECOND,
@@ -121,6 +122,10 @@ class Track:
             return None
         return Transform(orientation=nearest.orientation)
 
+    def attitude(self, point: TrackPoint) -> Quaternion | None:
+        """Return the tilt with which a filter in 3-D can start, if the track knows it."""
+        return None
+
     def extend(
         self, stamp: int, odometry: Transform | None, period: int, unseen: float = 0.0
     ) -> bool:
@@ -158,7 +163,7 @@ class Track:
         # On an arc, the chord to a point part of the way along has turned that much less.
         chord = turned(scaled(translation, share), (share - 1) * turn[2] / 2)
         part = Transform(chord, geometry.from_rotation_vector(scaled(turn, share)))
-        totals = [a + share * (b - a) for a, b in zip(before[2:], after[2:], strict=True)]
+        totals = [a + share * (b - a) for a, b in zip(before[2:-1], after[2:-1], strict=True)]
         return TrackPoint(stamp, before.pose.then(part), *totals)
 
     def near(self, stamp: int) -> TrackPoint:

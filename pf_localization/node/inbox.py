@@ -1,7 +1,7 @@
 """Feed the pipeline in order of arrival, as a bag would, and stay current under a flood.
 
-With odometry, a measurement is of no use until the odometry has reached its stamp. So only
-odometry wakes the node, and the sensors' queues are emptied then. The filter limits its own work;
+A measurement is of no use until the odometry, or the IMU in its place, has reached its stamp. So
+only that wakes the node, and the sensors' queues are emptied then. The filter limits its own work;
 what is shed here is what there is no time even to decode.
 """
 
@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from pf_localization.config.settings import INITIAL_POSE, ODOMETRY, STATIC_FRAMES
+from pf_localization.config.settings import INITIAL_POSE, STATIC_FRAMES
 from pf_localization.estimator.records import Estimate
 from pf_localization.node.decoding import decoded
 from pf_localization.node.entities import Entities
@@ -41,14 +41,14 @@ class Inbox:
     ) -> None:
         self._pipeline, self._deliver = pipeline, deliver
         self._clock = entities.node.get_clock()
-        has_odometry = pipeline.settings.motion.has_odometry
+        self._driver = driver = pipeline.settings.driver
         topics = [source.topic.lstrip("/") for source in pipeline.inputs]
         self.subscribers = [
             Subscriber(
                 source,
                 entities,
                 pipeline.health,
-                self.drain if source.name in (ODOMETRY, INITIAL_POSE) or not has_odometry else None,
+                self.drain if driver is None or source.name in (driver, INITIAL_POSE) else None,
                 has_own_topic=topics.count(source.topic.lstrip("/")) == 1,
             )
             for source in pipeline.inputs
@@ -94,7 +94,7 @@ class Inbox:
         name, health = subscriber.name, self._pipeline.health
         if len(queue) <= _NEVER_SHED or name == STATIC_FRAMES:
             return queue
-        fault = _THINNED if name == ODOMETRY else _FLOOD
+        fault = _THINNED if name == self._driver else _FLOOD
         if len(queue) >= DEPTH:  # the middleware has dropped older ones, and does not say how many
             health.note(name, fault.cause, fault.advice)
         count = max(_NEVER_SHED, int(seconds / self._costs[subscriber]))
@@ -102,7 +102,7 @@ class Inbox:
             return queue
         health.inputs[name].received += surplus
         health.drop(name, fault, surplus)
-        if name == ODOMETRY:  # A pose holds all motion so far, and a twist spans the gap before it.
+        if name == self._driver:  # A pose holds all motion so far; a rate spans the gap before it.
             return [queue[(step + 1) * len(queue) // count - 1] for step in range(count)]
         return queue[surplus:]
 

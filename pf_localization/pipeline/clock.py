@@ -1,20 +1,20 @@
 """The localizer's time, which is read from stamps and must survive bad ones.
 
-Odometry drives the clock, or the measurements do where there is none. A stamp far from the
+Odometry or an IMU drives the clock, or else the measurements do. A stamp far from the
 present is held back. If the next ones follow it, time has really moved; if not, it was a stray.
 """
 
 from typing import NamedTuple
 
 from pf_localization.geometry.transforms import Transform
-from pf_localization.motion.records import Odometry
+from pf_localization.motion.records import ImuSample, Odometry
 from pf_localization.pipeline.continuity import Continuity
 from pf_localization.sensors.conversion import Measurement, Record
 from pf_localization.support import SECOND
 from pf_localization.support.errors import BACKWARD, Unusable
 from pf_localization.support.health import Health
 
-Driver = Odometry | Measurement
+Driver = Odometry | ImuSample | Measurement
 
 _FAR = 60 * SECOND  # beyond this, a stamp is from another clock rather than early or late
 _LEAST_GAP = SECOND // 4
@@ -26,7 +26,7 @@ AT_RESET = Unusable("clock reset", "measurements from the moment of a clock rese
 _STRAY = Unusable("stray stamp", "a stamp far from its neighbours was dropped. Check its clock.")
 _LEFT_BEHIND = Unusable(
     "no odometry",
-    "its stamps go on, but the odometry (without it, every position sensor) has stopped.",
+    "its stamps go on, but the odometry (without it, the IMU or every other sensor) has stopped.",
 )
 
 

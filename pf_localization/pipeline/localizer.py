@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from pf_localization.config.settings import ODOMETRY, InitialPose, Settings
+from pf_localization.diagnosis.imu import GAP
 from pf_localization.estimator import seeding
 from pf_localization.estimator.estimator import NO_POSE, Estimator
 from pf_localization.estimator.filter import Filter
@@ -13,10 +14,13 @@ from pf_localization.estimator.listener import Listener
 from pf_localization.estimator.records import Cloud, Estimate, Outcome, PoseGuess, Rival
 from pf_localization.estimator.starting import Starter
 from pf_localization.estimator.state_model import ModelClasses, StateModel
-from pf_localization.motion.records import Odometry, Tilt, TurnRate
+from pf_localization.geometry.transforms import IDENTITY, Transform
+from pf_localization.motion.inertial.levelling import Leveller
+from pf_localization.motion.inertial.track import LONGEST_GAP, InertialTrack
+from pf_localization.motion.records import ImuSample, Odometry, Tilt, TurnRate, Twist
 from pf_localization.motion.track import Track
 from pf_localization.pipeline.backlog import Backlog
-from pf_localization.pipeline.clock import AT_RESET, Clock, JumpBack
+from pf_localization.pipeline.clock import AT_RESET, Clock, Driver, JumpBack
 from pf_localization.pipeline.repeats import Repeats
 from pf_localization.pipeline.watch import Watch
 from pf_localization.sensors.beacons import joined
@@ -30,6 +34,7 @@ from pf_localization.support.health import Health
 _MICROSECOND = 1000  # the finest step between the stamps of two estimates
 _USUAL_WAIT = 25  # readings that may come before the first position without a warning
 _CREEP = 0.02  # m/s that a parked robot's odometry may report
+_NOTABLE_GAP = 0.1  # seconds without a sample of the IMU
 _LONGEST_SILENCE = 30 * SECOND  # without odometry, the robot could be anywhere by then
 
 _RECOVERED = "the pose was lost, and has been found again."
@@ -63,7 +68,9 @@ class Localizer:
         self.gives_twist = True  # Whoever reads none saves time by turning it off.
         self.recoveries = 0
         self.segment = 0
-        self._driver = Odometry if settings.motion.has_odometry else Measurement  # of the clock
+        self._driver: type[Driver] = Odometry if settings.motion.has_odometry else Measurement
+        if settings.motion.is_inertial:
+            self._driver = ImuSample
         self._models, self._runner = StateModel(settings, classes), runner
         self._rng = np.random.Generator(np.random.SFC64(settings.seed))
         self._clock = Clock(settings.max_delay, health)
@@ -77,9 +84,13 @@ class Localizer:
         record = self._clock.stamped(record, arrival, drives=drives)
         if isinstance(record, Tilt):
             self.track.add_tilt(record)
+        elif isinstance(record, ImuSample) and not drives:
+            twist = self.track.twist(record.stamp) if self.now else Twist()
+            if tilt := self._leveller.observe(record, twist):
+                self.track.add_tilt(tilt)
         elif isinstance(record, TurnRate):
             self._add_turn_rate(record)
-        elif isinstance(record, Odometry) or drives:
+        elif isinstance(record, Odometry | ImuSample) or drives:
             records, jump = self._clock.drive(record, arrival)
             if jump is not None:
                 self.health.note(record.source, jump.cause, jump.advice)
@@ -174,8 +185,10 @@ class Localizer:
 
     def _start_afresh(self) -> None:
         self.estimate = self._guess = None
-        self.track = Track(self.settings.motion, self._clock.max_delay)
+        kind = InertialTrack if self.settings.motion.is_inertial else Track
+        self.track = kind(self.settings.motion, self._clock.max_delay)
         self._repeats = Repeats(self.track, self.settings.motion.has_odometry)
+        self._leveller = Leveller()
         self._starter = Starter(self.settings, self._models.classes, self.track, self._rng)
         self.estimator = Estimator(self._starter, self.listeners, self._runner)
         if self.settings.initial_pose is not None:
@@ -200,7 +213,7 @@ class Localizer:
         if fault is not None:
             self.health.drop(sample.source, fault, count)
 
-    def _advance(self, record: Odometry | Measurement) -> Estimate | None:
+    def _advance(self, record: Driver) -> Estimate | None:
         """Take a record that drives the clock, and all measurements up to it."""
         before, now = self._clock.now, self._clock.advance(record)
         if isinstance(record, Odometry):
@@ -208,6 +221,11 @@ class Localizer:
                 self.health.drop(ODOMETRY, BACKWARD)
                 return None
             self._add_odometry(record)
+        elif isinstance(record, ImuSample):
+            if before is not None and record.stamp <= before:
+                self.health.drop(record.source, BACKWARD)
+                return None
+            self._add_imu_sample(record)
         else:
             if before is not None and now - before > _LONGEST_SILENCE:
                 self.forget_pose()
@@ -243,12 +261,25 @@ class Localizer:
             self.health.note(ODOMETRY, "jump", advice)
         if self.track.gyro_fault and not gyro_fault:  # it has turned the cloud anywhere by now
             self.forget_pose()
+        self._reckon_from(odometry.pose, ODOMETRY)
+
+    def _add_imu_sample(self, sample: ImuSample) -> None:
+        assert isinstance(self.track, InertialTrack)
+        self.health.inputs[sample.source].used += 1
+        if (missed := self.track.integrate(sample)) > _NOTABLE_GAP:
+            self.health.note(sample.source, "gap", GAP)
+        if missed > LONGEST_GAP:
+            self.forget_pose()
+        self._reckon_from(IDENTITY, sample.source)
+
+    def _reckon_from(self, pose: Transform, source: str) -> None:
+        """Start at a pose, if nothing could ever give another."""
         if self.leader is None and self._guess is None and not self._models.finds_position:
             advice = "there is no position sensor, so the pose is dead reckoning and will drift."
-            self.health.warn(ODOMETRY, "dead reckoning", advice)
+            self.health.warn(source, "dead reckoning", advice)
             yaw = None if self._models.sees_heading else 0.0
             exact = seeding.configured(InitialPose(yaw=yaw, sigma=1e-3, angle_sigma=1e-3))
-            self._guess = exact._replace(pose=odometry.pose), {}
+            self._guess = exact._replace(pose=pose), {}
 
     def _weigh(self, measurement: Measurement) -> None:
         name = measurement.source

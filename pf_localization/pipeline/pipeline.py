@@ -239,7 +239,7 @@ class Pipeline:
         settings, estimate = self.settings, self.localizer.estimate
         roots: list[tuple[str, Transform | None]] = [(settings.map_frame, IDENTITY)]
         if estimate is not None:
-            if settings.publish_odom_tf:
+            if settings.publish_odom_tf and settings.motion.has_odometry:
                 estimate = estimate._replace(odometry=self.localizer.track.end.pose)
             roots += [
                 (settings.odom_frame, estimate.map_to_odom),

@@ -246,7 +246,7 @@ class _Planner:
                 problems |= {} if name == INITIAL_POSE else {name: problem}
             else:
                 plan.routes.setdefault(topic, []).append(name)
-                drives = name == ODOMETRY or not settings.motion.has_odometry
+                drives = settings.driver in (name, None)
                 plan.expected_rows += self.preview.topics[topic].count if drives else 0
         if problems and len(problems) == len(settings.sensors):
             name, problem = problems.popitem()

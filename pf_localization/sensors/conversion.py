@@ -7,7 +7,7 @@ from pf_localization.config.settings import SensorSettings
 from pf_localization.geometry.transforms import IDENTITY, Transform
 from pf_localization.messages.context import Context
 from pf_localization.messages.reading import frame_of, stamp_of
-from pf_localization.motion.records import Odometry, Tilt, TurnRate
+from pf_localization.motion.records import ImuSample, Odometry, Tilt, TurnRate
 from pf_localization.sensors.model import SensorModel
 from pf_localization.support import SECOND
 
@@ -21,7 +21,7 @@ class Measurement(NamedTuple):
     mount: Transform = IDENTITY
 
 
-Record = Odometry | Measurement | TurnRate | Tilt
+Record = Odometry | Measurement | TurnRate | Tilt | ImuSample
 
 
 class Conversion:

@@ -78,7 +78,9 @@ class FixConversion(Conversion):
         if not whole:
             advice = f"its covariance is zero or not sound, so sensors.{self.name}.sigma is used."
             self.context.health.note(self.name, "no covariance", advice)
-        if len(axes) == 6 and not motion.has_odometry:  # a tag's roll and pitch are not estimated
+        if (
+            len(axes) == 6 and motion.model == "constant_velocity"
+        ):  # a tag's roll and pitch are not estimated
             leave_out(covariance, [3, 4])
         if not np.isfinite(covariance.diagonal()).any():
             raise Unusable("nothing measured", "its variances are enormous on every axis in use.")

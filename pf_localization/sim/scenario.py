@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pf_localization.sim.building import Building, outer_walls
+from pf_localization.sim.inertial import InertialUnit, RangeDifferences
 from pf_localization.sim.lidar import Lidar
 from pf_localization.sim.odometry import Odometry
 from pf_localization.sim.route import Route
@@ -13,7 +14,7 @@ from pf_localization.sim.world import World
 
 @dataclass(frozen=True)
 class Scenario(World):
-    """A robot in a world. Without odometry it is a tag."""
+    """A robot in a world. Without odometry it is a tag, or driven by an `InertialUnit`."""
 
     odometry: Odometry | None = field(default_factory=Odometry)
     sensors: tuple[Sensor, ...] = ()
@@ -31,7 +32,9 @@ def parameters(scenario: Scenario, *, known_start: bool = False) -> dict[str, An
         "base_frame": scenario.frame("base_link"),
     }
     flying = scenario.route.drive == "flying"
-    if scenario.odometry is None:
+    if scenario.odometry is None and any(isinstance(s, InertialUnit) for s in scenario.sensors):
+        values["motion.model"] = "inertial"
+    elif scenario.odometry is None:
         values["motion.model"] = "constant_velocity"
         in_space = flying or (scenario.building is not None and scenario.building.is_mapped_in_3d)
         values["motion.dimensions"] = 3 if in_space else 2
@@ -81,6 +84,21 @@ YARD_TO_HALL = Scenario(
     sensors=(
         Gnss("gps", offset=(0.3, 0.0, 0.6), bias=0.4, dropouts=((48.0, 77.5),)),
         Lidar("lidar", offset=(0.2, 0.0, 0.3), rate=10.0, sweep=0.1, outliers=0.01),
+    ),
+)
+
+# The site of config/inertial.yaml: a drone that hovers, flies, and hears nothing for four seconds.
+DRONE = Scenario(
+    route=Route("flying", speed=1.5, radius=6.0, parked=((0.0, 3.0),)),
+    duration=60.0,
+    beacons={
+        f"a{number}": (x, y, 6.0 if (number + number // 4) % 2 else 0.2)
+        for number, (x, y) in enumerate([(-8.0, -6.0), (-8.0, 6.0), (8.0, 6.0), (8.0, -6.0)] * 2)
+    },
+    odometry=None,
+    sensors=(
+        InertialUnit("imu"),
+        RangeDifferences("uwb", offset=(0.0, 0.0, 0.1), blocked=0.03, dropouts=((40.0, 44.0),)),
     ),
 )
 

@@ -178,5 +178,7 @@ class Rover:
             header=self._header(IMU),
             orientation=messages.quaternion(self.pose),
             angular_velocity=messages.vector((0.0, 0.0, rate)),
+            linear_acceleration=messages.vector((0.0, 0.0, 9.81)),
+            linear_acceleration_covariance=np.zeros(9),
             angular_velocity_covariance=messages.covariance([sigma] * 3),
         )

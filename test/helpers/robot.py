@@ -75,6 +75,8 @@ def imu(stamp, rate=(0.0, 0.0, 0.0), orientation=None, frame=""):
         orientation_covariance=absent if orientation is None else np.zeros(9),
         angular_velocity=messages.vector(rate or (0, 0, 0)),
         angular_velocity_covariance=absent if rate is None else np.zeros(9),
+        linear_acceleration=messages.vector((0, 0, 0)),
+        linear_acceleration_covariance=absent,
     )
 
 

@@ -22,6 +22,7 @@ _ODOMETRY = (
 _MOTION = {
     "planar": _ODOMETRY,
     "spatial": (*_ODOMETRY, "tilt_noise"),
+    "inertial": ("accelerometer_noise",),
     "constant_velocity": ("acceleration_noise", "heading_noise"),
 }
 # The range within which a setting is sane, where that is narrower than the declared one.

@@ -11,10 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pf_localization.estimator import calibration
+from pf_localization.estimator.constraints import Constraints
 from pf_localization.estimator.filter import Filter
-from pf_localization.estimator.hypotheses.doubt import Doubts
+from pf_localization.estimator.hypotheses.doubt import SUSPECT, Doubts
 from pf_localization.estimator.monitors import Monitors
 from pf_localization.estimator.records import Event, Innovation
+from pf_localization.motion.inertial.rest import Stretch
 from pf_localization.motion.mistakes import Mistake
 from pf_localization.motion.track import Track
 from pf_localization.sensors.conversion import Measurement
@@ -52,6 +54,7 @@ class Hypothesis:
     is_challenger: bool = False
     withheld: float = 0.0
     supporters: set[tuple[str, str]] = field(default_factory=set)  # by sensor and source
+    constraints: Constraints = field(default_factory=Constraints)
     updates: int = 0
     seconds: float = 0.0  # for which it has been measured; a silence counts little
 
@@ -93,6 +96,8 @@ class Hypothesis:
         doubt.observe(innovation, view.news, self.is_trusted, is_break)
         if is_break and self.is_earned:
             self.is_earned, self.is_given = False, True  # no better than a start pose
+        if self.constraints.is_resting and doubt.log_odds > SUSPECT:
+            self.constraints.refute_rest()
         self.updates += 1
         return innovation
 
@@ -106,6 +111,13 @@ class Hypothesis:
             nudged = off**2 / 9 - cloud.kalman_covariance[bias.column, bias.column]
             self.filter.condition(bias.column, gyro_rate, max(_RESTING_GYRO_SIGMA**2, nudged))
 
+    def constrain(self, stretch: Stretch) -> None:
+        """Learn from a stretch of an IMU in which the robot may have stood, or held its course."""
+        steps, state = self.constraints.apply(self.filter, stretch), self.filter.state
+        for step in () if state.searching else steps:
+            for signatures in state.cloud.tests:
+                signatures.follow(step)
+
     def fork(self) -> Hypothesis:
         """Return a copy that goes its own way. Its monitors start afresh."""
         twin = copy.copy(self)
@@ -115,6 +127,7 @@ class Hypothesis:
         twin.monitors = Monitors(state)
         state.cloud.tests = twin.monitors.signatures
         twin.doubts, twin.supporters = copy.deepcopy(self.doubts), set(self.supporters)
+        twin.constraints = copy.copy(self.constraints)
         return twin
 
     def part(self, members: Indices) -> Hypothesis:
@@ -136,5 +149,6 @@ class Hypothesis:
     def events(self) -> Iterator[Event]:
         """Yield the faults that it assumes or has found."""
         yield from self.monitors.events(self.filter.state)
+        yield from self.constraints.events(self.filter.state)
         for mistake in self.filter.state.model.mistakes:
             yield Event(mistake.source, mistake.cause, self.born, subject=mistake.kind)

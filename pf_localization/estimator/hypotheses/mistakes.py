@@ -1,12 +1,14 @@
 """When to put gross mistakes on trial, and which."""
 
+from pf_localization.estimator import alignment
 from pf_localization.estimator.hypotheses.bank import REFUTED, Bank
 from pf_localization.estimator.hypotheses.doubt import SUSPECT
 from pf_localization.estimator.hypotheses.hypothesis import Hypothesis
 from pf_localization.estimator.hypotheses.pacing import Backoff
 from pf_localization.estimator.monitors import is_strained
+from pf_localization.geometry.transforms import NO_ROTATION
 from pf_localization.motion.mistakes import MIRRORED, Mistake
-from pf_localization.motion.track import TrackPoint
+from pf_localization.motion.track import Track, TrackPoint
 from pf_localization.smc.estimates import wrap
 from pf_localization.support import SECOND
 
@@ -14,6 +16,8 @@ from pf_localization.support import SECOND
 # a late one, and any flaw of the model adds up over a trial. So it starts much lower.
 LOG_PRIOR = -25.0
 
+_WRONG_HEADING = -4.0  # log odds, once the IMU seems noisier than `_NOISY` times its variance
+_NOISY = 10.0
 _PAUSE = 8.0, 500.0  # seconds between trials
 _LOOK_EVERY = SECOND
 _FIRST_TURN = 0.1  # radians: more than odometry jitters
@@ -59,6 +63,24 @@ class Trials:
                 )
                 bank.spawn(twin, LOG_PRIOR)
 
+    def realign(self, bank: Bank, track: Track) -> None:
+        """Let a copy of an inertial leader seek its heading again, if it fits badly."""
+        leader, stamp = bank.hypotheses[0], track.end.stamp
+        state = leader.filter.state
+        if not state.model.aligns_linearly or state.searching:
+            return
+        levels = state.model.motion.levels.values()
+        is_due = self._twin not in bank.hypotheses[1:] and self._twin_backoff.is_due(stamp)
+        if is_due and (_is_noisy(leader) or leader.doubts.log_odds > SUSPECT):
+            self._twin_backoff.note_try(stamp)
+            self._twin = twin = leader.fork()
+            twin.born, twin.seconds, twin.updates, twin.refines = stamp, 0.0, 0, True
+            twin.filter.state.cloud.levels.assume({level: 0.0 for level in levels if level})
+            attitude = state.model.motion.standing(track.attitude(state.anchor) or NO_ROTATION)
+            alignment.begin(twin.filter.state, attitude)
+            twin.filter.review()
+            bank.spawn(twin, _WRONG_HEADING)
+
     def take_due(self, bank: Bank, stamp: int) -> list[frozenset[Mistake]]:
         """Return the sets of mistakes to try from now on, if it is time for a trial."""
         leader = bank.leader
@@ -87,6 +109,16 @@ def _voted(leader: Hypothesis) -> frozenset[Mistake]:
     return leader.filter.state.model.mistakes - leader.mistakes
 
 
+def _is_noisy(leader: Hypothesis) -> bool:
+    """Tell whether an inertial filter fits its sensors only by distrusting its IMU."""
+    motion, factors = leader.filter.state.model.motion, leader.filter.state.cloud.levels.factors
+    return motion.is_inertial and max(factors[n] for n in motion.levels.values()) > _NOISY
+
+
 def _is_in_trouble(leader: Hypothesis) -> bool:
     is_doubted = any(d.log_odds > SUSPECT and d.count > 3 for d in leader.doubts.values())
-    return is_doubted or is_strained(leader.filter.state, leader.filter.estimate().state)
+    return (
+        is_doubted
+        or _is_noisy(leader)
+        or is_strained(leader.filter.state, leader.filter.estimate().state)
+    )

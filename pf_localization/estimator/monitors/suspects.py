@@ -171,7 +171,13 @@ class Suspects:
             source or ODOMETRY, cause, stamp, (), chance, rivals=rivals
         )
         state.held -= {part.name for part in suspect.parts}
-        state.cloud.levels.relearn()
+        # An IMU that was noisy may well be so still, and would soon lose the robot.
+        levels, motion = state.cloud.levels, state.model.motion
+        kept = {
+            n: math.log(levels.factors[n]) for n in motion.levels.values() if motion.is_inertial
+        }
+        levels.relearn()
+        levels.assume({level: log for level, log in kept.items() if log > 0})
         errors = self.tests.errors[self._rows[suspect.name]].copy()
         self.tests.fade(0.0)
         self.doubt, self._verdicts = None, self._tested(state)

@@ -1,0 +1,1 @@
+"""Strapdown inertial navigation, and what else an IMU's accelerations give."""
