@@ -10,7 +10,8 @@
         type: scan
         topic: scan                  # sensor_msgs/LaserScan. Its mounting comes from /tf_static.
         # min_range: 0.3             # m, if it sees parts of the robot
-      # To drive out of the map, add a receiver, and say where on Earth the map's origin is. The
-      # map's x axis must then point east: turn it with the yaw of `origin` in its file.
+      # To drive out of the map, add a receiver. Where on Earth the map lies is then learned.
       # gps: {type: gnss, topic: gps/fix}
+    # With these two from the report or /diagnostics, the robot can also start outside the map:
     # datum: [47.3769, 8.5417, 410.0]
+    # map_yaw: 0.0

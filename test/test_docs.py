@@ -109,7 +109,8 @@ def test_the_tutorial_works_as_it_is_written(tmp_path, monkeypatch, capsys):
 )
 def test_the_commands_of_the_other_pages_work(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    record(Path("my_bag"), replace(sim.DEMO, duration=5.0))
+    in_the_hall = replace(sim.DEMO.route, start=-1.6)  # or nothing would tie its map to the fixes
+    record(Path("my_bag"), replace(sim.DEMO, route=in_the_hall, duration=5.0))
     for robot in ("one", "two"):
         shutil.copytree("my_bag", f"fleet/{robot}")
     for name, text in OTHERS_FILES.items():

@@ -291,9 +291,18 @@ class Settings:
     max_delay: float = setting(2.0, "How late a measurement may be.", unit="s", low=0.01, high=60)
     datum: Vector | None = setting(
         None,
-        "Latitude, longitude and altitude of the map's origin (ENU); else the first valid fix.",
+        "Latitude, longitude and altitude of the map's origin. Beside walls or beacons it is "
+        "learned; else it is the first valid fix.",
         unit="°, °, m",
         lengths=(2, 3),
+    )
+    map_yaw: float | None = setting(
+        None,
+        "The angle of the map's x axis, anticlockwise from east. Beside GNSS and walls or beacons "
+        "it is learned; else it is 0.",
+        unit="rad",
+        low=-7,
+        high=7,
     )
     beacons_file: str = setting("", "A CSV of beacons; `beacons` overrides it id by id.")
     beacons_sigma: float = setting(

@@ -9,6 +9,7 @@ from pathlib import Path
 from pf_localization.config.beacon_file import BeaconTable, read_beacons
 from pf_localization.config.settings import MOST_BEACONS, Settings, Vector
 from pf_localization.geometry.geodesy import TangentPlane
+from pf_localization.geometry.transforms import Transform, about_z
 from pf_localization.support.errors import InputError
 
 _WIDE_SPACING = 200.0  # metres between neighbours; few ranging systems reach further
@@ -33,6 +34,8 @@ def with_site(
         orientations |= {n: angles for n, angles in table.orientations.items() if n not in beacons}
         sigmas = {name: sigma for name, sigma in table.sigmas.items() if name not in beacons}
         beacons = dict(sorted({**_in_map(table, settings, plane), **beacons}.items()))
+        if table.geodetic and settings.map_yaw is None:  # They are on Earth already.
+            settings = dataclasses.replace(settings, map_yaw=0.0)
     if len(beacons) > MOST_BEACONS:
         raise InputError(f"there are {len(beacons)} beacons; the limit is {MOST_BEACONS}.")
     for text in (*warnings, *_heights(beacons, settings)):
@@ -60,6 +63,7 @@ def _in_map(
                 f"{settings.beacons_file} gives latitudes and longitudes, so parameter 'datum' "
                 "must say where the map's origin is. The position of any one beacon will do."
             )
+        plane = plane.placed(Transform(orientation=about_z(settings.map_yaw or 0.0)))
         return {name: plane.to_map(*point) for name, point in table.points.items()}
     return table.points
 

@@ -1,6 +1,6 @@
 """Fit a draft to the robot that recorded a bag, and add the inputs that it lacks."""
 
-from pf_localization.bags.preview import GNSS_TYPES, TF_TYPE, TWIST_TYPES, Preview
+from pf_localization.bags.preview import TF_TYPE, TWIST_TYPES, Preview
 from pf_localization.bags.topics import find_namespace, problem_with, resolve
 from pf_localization.config.declaration import declarations
 from pf_localization.config.sensor_types import sensor_type
@@ -25,7 +25,6 @@ _FRAMES = ("map_frame", "odom_frame", "base_frame")
 _WITH_BEACONS = "Switch this on together with `beacons`, below."
 _OTHER_MAP = "Switch this on if it is a sensor of its own, with positions in the map of the lidar."
 _ADVICE = {
-    "gnss": "Set `datum` to the map's origin first. The map's x axis must point east.",
     "odometry": "Switch this on if it measures the motion by itself, and its mount is right.",
     "velocity": "Switch this on if it measures the motion by itself, and its axes are right.",
     "scan": "Switch this on once there is a map, in map_file or on the topic `map`. Other sensors "
@@ -38,6 +37,11 @@ _ADVICE = {
     "range": _WITH_BEACONS,
     "landmark": _WITH_BEACONS,
 }
+
+
+def _has_own_map(sensor: Sensor) -> bool:
+    model = sensor_type(sensor.kind).model
+    return model.finds_position and not model.on_earth
 
 
 def fit_to_bag(draft: Draft, preview: Preview, namespace: str | None) -> None:
@@ -155,9 +159,7 @@ class _Fitting:
             if one.topic not in taken:
                 sensor = Sensor(one.type, one.topic)
                 draft.sensors[names.sensor_name(name, "/", draft.sensors)] = sensor
-                if has_lidar and self.preview.topics[one.topic].typename in GNSS_TYPES:
-                    sensor.advice = _ADVICE["gnss"]
-                elif has_lidar and one.type in ("position", "pose"):
+                if has_lidar and one.type in ("position", "pose"):
                     sensor.advice = _OTHER_MAP
         for topic, kind in plan.offered.items():
             if topic not in taken and (
@@ -214,7 +216,7 @@ class _Fitting:
             if kind == "imu":
                 return "Switch this on if it is a gyro of its own, and no copy of another."
             if kind == "heading":
-                return "Switch this on if it gives the heading from the map's x axis."
+                return "Switch this on if it gives the heading from east, and set map_yaw."
         return _ADVICE[kind]
 
     def _frames(self) -> None:
@@ -264,6 +266,8 @@ class _Fitting:
         place, remark = [round(fix[0], 9), round(fix[1], 9)], "The map's origin, at the first fix."
         if given := self.draft.values().get("datum"):
             place, remark = given[:2], "The map's origin, at the altitude of the first fix."
+        elif any(_has_own_map(one) for one in self.draft.sensors.values() if not one.advice):
+            return  # That map has its origin elsewhere, which the localizer will learn.
         self.draft.settings["datum"] = Entry([*place, altitude], remark)
 
     def _describe(self, name: str, sensor: Sensor) -> None:

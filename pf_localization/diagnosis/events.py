@@ -8,6 +8,7 @@ from pf_localization.config.settings import Settings
 from pf_localization.diagnosis.calibration import FLAWS, Robot, worded_flaws
 from pf_localization.diagnosis.faults import ADVICE, displaced
 from pf_localization.diagnosis.imu import late_imu
+from pf_localization.diagnosis.placement import or_turned_map
 from pf_localization.diagnosis.wording import figure, setting
 from pf_localization.estimator.records import Event
 from pf_localization.geometry.rotations import to_angles
@@ -27,6 +28,7 @@ _RIVALS = {
     "latency": "{}'s stamps were off",
     "mount": "{} sat elsewhere than stated",
     "mount_yaw": "{} were turned on its mount",
+    "map_yaw": "the map were turned against east",
     "pivot": "the robot turned about another point than its base frame",
     "sideways_scale": "the odometry misread steps to the side",
     "range_scale": "{}'s ranges had another scale",
@@ -55,10 +57,10 @@ def worded(events: Sequence[Event], known: Known) -> str:
     event, settings = events[0], known.settings
     if settings.motion.is_inertial and event.cause == "latency" and event.size[0] < 0:
         return late_imu(settings, -event.size[0])
-    if event.cause in CALIBRATED and (text := _calibrated(event, known)):
-        return text
-    detail = _DETAILS[event.cause](event, known) if event.cause in _DETAILS else ""
-    return f"{ADVICE[event.cause]} {detail}".strip()
+    if not (event.cause in CALIBRATED and (text := _calibrated(event, known))):
+        detail = _DETAILS[event.cause](event, known) if event.cause in _DETAILS else ""
+        text = f"{ADVICE[event.cause]} {detail}".strip()
+    return f"{text} {or_turned_map(event, known.settings, known.learned)}".strip()
 
 
 def _calibrated(event: Event, known: Known) -> str:

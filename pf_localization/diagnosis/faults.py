@@ -7,6 +7,7 @@ from pf_localization.geometry.transforms import Vector
 from pf_localization.smc.layout import Learned
 
 ADVICE = {
+    "map placed": "where on Earth the map lies has been learned. Set `datum` and `map_yaw`.",
     "beacon displaced": "a beacon is not where the site says, unlike the others (corrected). "
     "Survey it again, and check its id.",
     "slipping": "the wheels report motion that the other sensors do not see: they slip, or the "
@@ -43,7 +44,7 @@ ADVICE = {
     "Check its driver, or set use_yaw_rate to false.",
 }
 # How some robots are built, which is worth knowing, and needs no cure.
-HARMLESS = ("beam order", "pivot", "sideways_scale")
+HARMLESS = ("map placed", "beam order", "pivot", "sideways_scale")
 
 
 def displaced(surveyed: Mapping[str, Vector], found: Mapping[str, Learned], sensor: str) -> str:

@@ -101,7 +101,9 @@ class Filter:
         for listener in self.listeners:
             listener.updated(self, seen)
         return innovation._replace(
-            outcome=innovation.outcome._replace(change_by=forecast.change_by)
+            outcome=innovation.outcome._replace(
+                change_by=forecast.change_by, in_map=forecast.in_map
+            )
         )
 
     def resample(self) -> None:

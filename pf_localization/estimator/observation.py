@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pf_localization.estimator.placing import Placing
 from pf_localization.estimator.records import Summary
 from pf_localization.estimator.state import LastReading, State
 from pf_localization.estimator.state_model import Mounting
@@ -37,6 +38,7 @@ class Sighted(NamedTuple):
     chart: Chart
     step: Any  # from the state to that point
     velocity: Twist | None  # at which a change of the latency moves that point
+    placing: Placing | None = None  # if it is of the Earth
     prepared: Any = None
 
     def poses(self, states: Floats) -> Poses:
@@ -46,7 +48,8 @@ class Sighted(NamedTuple):
             late = self.mounting.latency.of(states)
             shift = self.velocity, (stamp - self.point.stamp) / SECOND - late
         poses = self.motion.poses(states, self.chart, self.step, shift)
-        return self.mounting.folded(poses, states, mount)
+        poses = self.mounting.folded(poses, states, mount)
+        return poses if self.placing is None else self.placing.folded(poses, states)
 
     def residuals(self, states: Floats) -> Judged:
         """Return z − h(x) for (N, s) states."""
@@ -88,6 +91,8 @@ def sighted(
         velocity = model.motion.as_mended(velocity)
     step, sensor = model.motion.increment(state.anchor, point), model.sensors[name]
     seen = Sighted(measurement, point, sensor, model.motion, mounting, state.chart, step, velocity)
+    if sensor.reads_on_earth(measurement.reading):
+        seen = seen._replace(placing=model.placing)
     prior = Expectation(seen, state, estimate, track)
     return seen._replace(prepared=sensor.prepare(measurement.reading, measurement.mount, prior))
 
@@ -114,7 +119,7 @@ def observe(state: State, seen: Sighted, reference: Floats) -> Observation:
     jacobian[:, : model.modelled] = differences(values, count) * -scales
     if state.draws_pose:  # no one slope holds over the whole cloud for these
         jacobian[:, : model.motion.size] = jacobian[:, model.calibrated : model.modelled] = 0.0
-        jacobian[:, seen.mounting.columns] = 0.0
+        jacobian[:, seen.mounting.columns + model.placing.columns] = 0.0
     return Observation(residuals, values[:, :count] * scales, jacobian)
 
 
@@ -147,6 +152,11 @@ class Forecast(NamedTuple):
             seen.residuals(now).values - self._at(track.at(end)).residuals(later).values
         )
         return change[..., 0]
+
+    def in_map(self, point: Vector) -> Vector:
+        """Return a point of the reading in the map."""
+        placing = self.seen.placing
+        return point if placing is None else placing.frame(self.reference).to_child(point)
 
     def _at(self, point: TrackPoint) -> Sighted:
         return self.seen._replace(step=self.seen.motion.increment(self.anchor, point))
@@ -220,7 +230,8 @@ class Expectation:
     @cached_property
     def _moments(self) -> tuple[Transform, Floats]:
         seen, state, (pose, covariance, mean) = self._seen, self._state, self._estimate()
-        if all(part.column is None or part.name in state.held for part in seen.mounting):
+        is_held = all(part.column is None or part.name in state.held for part in seen.mounting)
+        if is_held and seen.placing is None:
             return seen.motion.carry_on(pose, mean, seen.step), covariance
         # The sensor's own place may be far better known than the base's and the mount apart.
         size = state.model.modelled

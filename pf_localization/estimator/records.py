@@ -62,10 +62,12 @@ class Outcome(NamedTuple):
     log_evidence: float
     # The (G, k) change in this reading that its model expects along a track, up to a later stamp.
     change_by: Callable[[Track, int], Floats] | None = None
+    in_map: Callable[[Vector], Vector] | None = None  # takes a point on Earth
 
     def marks(self, pose: Transform) -> list[Vector]:
         """Return a point in the map for each source, if it has one, given the robot's pose."""
-        return self.model.marks(self.measurement.reading, self.measurement.mount, pose)
+        marks = self.model.marks(self.measurement.reading, self.measurement.mount, pose)
+        return marks if self.in_map is None else list(map(self.in_map, marks))
 
 
 class Rival(NamedTuple):

@@ -10,6 +10,7 @@ from pf_localization.estimator.filter import Filter
 from pf_localization.estimator.records import PoseGuess
 from pf_localization.estimator.state import State
 from pf_localization.estimator.state_model import ModelClasses, StateModel
+from pf_localization.geometry.placement import Placement
 from pf_localization.geometry.transforms import NO_ROTATION, Quaternion, Transform
 from pf_localization.motion.mistakes import Mistake
 from pf_localization.motion.records import Odometry
@@ -28,7 +29,8 @@ class Starter:
     ) -> None:
         self.settings, self.track = settings, track
         self.odometry: Odometry | None = None
-        self._classes, self._rng = classes, rng
+        self.placement = Placement(settings.map_yaw or 0.0)  # from which new filters go on
+        self._classes, self.rng = classes, rng
 
     @property
     def height(self) -> float:
@@ -37,7 +39,7 @@ class Starter:
 
     def model(self, mistakes: Iterable[Mistake] = ()) -> StateModel:
         """Return the models for one filter."""
-        return StateModel(self.settings, self._classes, mistakes)
+        return StateModel(self.settings, self._classes, mistakes, self.placement)
 
     def standing(self, point: TrackPoint) -> Transform:
         """Return the height and the tilt that the base is known to have without any hypothesis."""
@@ -61,7 +63,7 @@ class Starter:
             spread[3, 3] = spread[4, 4] = seeding.TILT_SIGMA**2 * (attitude is not None)
             poses = seeding.at(guess.pose, count, attitude)
         else:
-            poses = seeding.around(guess, count, settings.motion.is_3d, attitude, self._rng)
+            poses = seeding.around(guess, count, settings.motion.is_3d, attitude, self.rng)
         state = State.at(poses, point, model, self._own_rng(), known, spread)
         state.lacks_heading = model.aligns_linearly and yaw > np.pi
         calibration.restore(state, known)
@@ -80,16 +82,25 @@ class Starter:
             then, share = track.at(stamp), -(-count // len(measurements))
             anywhere = seeding.any_heading(share, self.height, self._attitude(then, model), rng)
             seeds = model.sensors[name].seed(reading, mount, anywhere, rng)
-            moved = Transform(seeds.position, seeds.orientation).then(then.step_to(point).delta)
+            seeds = Transform(seeds.position, seeds.orientation)
+            if model.sensors[name].on_earth:
+                seeds = self._in_map(seeds)
+            moved = seeds.then(then.step_to(point).delta)
             columns.append(np.broadcast_arrays(*moved.position, *moved.orientation))
         x, y, z, *turns = np.hstack(columns)[:, :count]
         state = State.at(Transform((x, y, z), tuple(turns)), point, model, rng)
         state.most_particles, state.lacks_heading = count, model.aligns_linearly
         return Filter(state)
 
+    def _in_map(self, seeds: Transform) -> Transform:
+        """Take poses on Earth. In 2-D their height is the map's already."""
+        position, orientation = self.placement.transform.inverse().then(seeds)
+        height = (position if self.settings.motion.is_3d else seeds.position)[2]
+        return Transform((*position[:2], height), orientation)
+
     def _own_rng(self) -> np.random.Generator:
         """A rival's draws leave the leader's as they are."""
-        return np.random.Generator(np.random.SFC64(int(self._rng.integers(2**62))))
+        return np.random.Generator(np.random.SFC64(int(self.rng.integers(2**62))))
 
     def _attitude(self, point: TrackPoint, model: StateModel | None = None) -> Quaternion | None:
         """Return the orientation by 3-D odometry or an IMU at a point. Its tilt is believed."""

@@ -7,6 +7,8 @@ import numpy as np
 
 from pf_localization.config.settings import GyroNoise, Settings
 from pf_localization.estimator.biases import BiasModel
+from pf_localization.estimator.placing import Placing
+from pf_localization.geometry.placement import Placement
 from pf_localization.geometry.poses import LevelPoses, Poses
 from pf_localization.geometry.transforms import Transform, Vector, about_z, add, subtract, turned
 from pf_localization.motion.base import MotionModel
@@ -30,6 +32,8 @@ _WRONG_OFFSET = 0.003, 0.04  # metres
 _WRONG_SCALE = 0.03, 0.02
 _LEVEL = 0.1  # the spread of beacons in height, over that across the site
 _WRONG_YAW = 0.003, 0.05  # radians; less passes for the robot's crab angle
+
+_EAST = Placement()
 
 ModelClasses = Mapping[str, type[SensorModel]]
 
@@ -72,7 +76,11 @@ class StateModel:
     """
 
     def __init__(
-        self, settings: Settings, classes: ModelClasses, mistakes: Iterable[Mistake] = ()
+        self,
+        settings: Settings,
+        classes: ModelClasses,
+        mistakes: Iterable[Mistake] = (),
+        placement: Placement = _EAST,
     ) -> None:
         self.settings, self.classes, self.mistakes = settings, classes, frozenset(mistakes)
         site = Site(
@@ -106,6 +114,12 @@ class StateModel:
         has_rings = self.motion.is_inertial and any(model.draws_rings for model in finders)
         self.beacon_plane = _plane_of(settings.beacons) if has_rings else None
         self.mountings = {name: self._mounting(name) for name in self.sensors}
+        finders = {model.on_earth for model in self.sensors.values() if model.finds_position}
+        self.joins_earth = len(finders) == 2  # Some give the position in the map, some on Earth.
+        yaw, datum = (
+            self.joins_earth and each is None for each in (settings.map_yaw, settings.datum)
+        )
+        self.placing = Placing(placement, (yaw, datum), layout)
         self.calibrated = layout.size
         self.angles = list(self.motion.angles)
         for model in self.sensors.values():

@@ -1,11 +1,12 @@
 """Latitude and longitude to a local east-north-up plane, which has no zones or seams."""
 
+import copy
 import math
 from typing import Any
 
 import numpy as np
 
-from pf_localization.geometry.transforms import Vector
+from pf_localization.geometry.transforms import IDENTITY, Transform, Vector
 
 EARTH_RADIUS = 6.371e6  # metres, on average
 
@@ -47,7 +48,7 @@ class TangentPlane:
     """The plane that touches the WGS 84 ellipsoid at `datum`: latitude°, longitude°, metres.
 
     Once its `ground` has spots, a point of the map is taken to lie on that, and its z is only a
-    height above the datum's altitude.
+    height above the datum's altitude. The map is the plane itself, unless it has been `placed`.
     """
 
     def __init__(self, datum: Vector, ground: Ground | None = None) -> None:
@@ -55,20 +56,37 @@ class TangentPlane:
 
         latitude, longitude, altitude = self.datum = datum
         self.ground = ground or Ground()
+        self.frame = IDENTITY  # the map's pose in the plane
         self._transformer = Transformer.from_pipeline(
             "+proj=pipeline +step +proj=unitconvert +xy_in=deg +xy_out=rad"
             " +step +proj=cart +ellps=WGS84 +step +proj=topocentric +ellps=WGS84"
             f" +lat_0={latitude:.12f} +lon_0={longitude:.12f} +h_0={altitude:.6f}"
         )
 
+    def placed(self, frame: Transform) -> "TangentPlane":
+        """Return the same plane and ground, for a map that has this pose in it."""
+        plane = copy.copy(self)
+        plane.frame = frame
+        return plane
+
+    def origin(self) -> tuple[Vector, float]:
+        """Return the `datum` and the `map_yaw` that would put the map where it is."""
+        if not any(self.frame.position):
+            return self.datum, float(self.frame.yaw)
+        start, ahead = (self._inverse(*self.frame.to_parent((x, 0.0, 0.0))) for x in (0.0, 100.0))
+        east, north, _ = TangentPlane(start).to_map(*ahead)  # since meridians converge
+        return start, math.atan2(north, east)
+
     def to_map(self, latitude: float, longitude: float, altitude: float) -> Vector:
-        """Return east, north and up in metres. A NaN altitude counts as the datum's."""
+        """Return x, y and z in metres. A NaN altitude counts as the datum's."""
         altitude = altitude if math.isfinite(altitude) else self.datum[2]
         east, north, up = self._transformer.transform(longitude, latitude, altitude)
-        return east, north, up
+        point = east, north, up
+        return point if self.frame == IDENTITY else self.frame.to_child(point)
 
-    def to_geodetic(self, east: float, north: float, up: float) -> Vector:
+    def to_geodetic(self, x: float, y: float, z: float) -> Vector:
         """Return the latitude, longitude and altitude of a point of the map, or of arrays."""
+        east, north, up = (x, y, z) if self.frame == IDENTITY else self.frame.to_parent((x, y, z))
         if not len(self.ground.spots):
             return self._inverse(east, north, up)
         wanted, z = self.ground.altitude(east, north), up
@@ -79,11 +97,12 @@ class TangentPlane:
 
     def from_geodetic(self, latitude: float, longitude: float, altitude: float) -> Vector:
         """Return the point of the map for which `to_geodetic` gives this place."""
-        east, north, up = self.to_map(latitude, longitude, altitude)
+        point = self.to_map(latitude, longitude, altitude)
         if not len(self.ground.spots):
-            return east, north, up
-        east, north, _ = self.to_map(latitude, longitude, self.ground.altitude(east, north))
-        return east, north, altitude - self.datum[2]
+            return point
+        ground = self.ground.altitude(*self.frame.to_parent(point)[:2])
+        x, y, _ = self.to_map(latitude, longitude, ground)
+        return x, y, altitude - self.datum[2] - self.frame.position[2]
 
     def _inverse(self, east: float, north: float, up: float) -> Vector:
         longitude, latitude, altitude = self._transformer.transform(

@@ -78,7 +78,7 @@ class Track:
         self._tilts: deque[Tilt] = deque(maxlen=_MOST_TILTS)
         self._tilted_at = IDENTITY  # where the tilt last changed
         self.period = 0.0  # the usual seconds between its points
-        self._needed_from: int | None = None
+        self.needed_from: int | None = None
         self._resting = (0.0, 0.0)  # the gyro's turn while parked, and the time for it
 
     @property
@@ -98,7 +98,7 @@ class Track:
 
     def keep_from(self, stamp: int | None) -> None:
         """Keep all points from a stamp on, however old, until this is called with None."""
-        self._needed_from = stamp
+        self.needed_from = stamp
 
     def add_tilt(self, tilt: Tilt) -> None:
         """Take an IMU's word for the roll and pitch.
@@ -233,7 +233,7 @@ class Track:
             return
         # Measurements that waited for this point may be as old as the memory of the last one.
         if len(self._stamps) % _PRUNE_EVERY == 0:
-            oldest = min(self.end.stamp - self._memory, self._needed_from or self.end.stamp)
+            oldest = min(self.end.stamp - self._memory, self.needed_from or self.end.stamp)
             stale = bisect_left(self._stamps, oldest) - 1
             if (stale := max(stale, len(self._stamps) - _MOST_POINTS)) > _PRUNE_EVERY:
                 del self._points[:stale], self._stamps[:stale]

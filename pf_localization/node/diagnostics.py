@@ -9,6 +9,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 from pf_localization.diagnosis.faults import HARMLESS
+from pf_localization.diagnosis.placement import MAP_PLACED
 from pf_localization.node.entities import Entities
 from pf_localization.node.inputs import Subscriber
 from pf_localization.node.outputs import reliability
@@ -81,7 +82,10 @@ class Diagnostics:
             values["position sigma (m)"] = f"{math.sqrt(variances[0] + variances[1]):.3g}"
             values["heading sigma (rad)"] = f"{math.sqrt(variances[5]):.3g}"
         if (plane := self._pipeline.plane) is not None:
-            values["datum"] = list(plane.datum)
+            values["datum"] = list(plane.origin()[0])
+        for (_, cause), text in self._pipeline.health.warnings.items():
+            if cause == MAP_PLACED:  # The log has only the first, roughest figures.
+                values[cause] = text
         for name, learned in localizer.calibration().items():
             values[name] = f"{learned.value:.4g} +- {learned.sigma:.2g} {learned.unit}".rstrip()
         if problem:

@@ -29,19 +29,25 @@ class GeoServices:
             offer(optional("robot_localization/srv/FromLL"), "fromLL", self._from_ll)
             offer(optional("robot_localization/srv/ToLL"), "toLL", self._to_ll)
 
-    @property
-    def _plane(self) -> TangentPlane:
-        assert self._pipeline.plane is not None
-        return self._pipeline.plane
+    def _plane(self, service: str) -> TangentPlane | None:
+        if (plane := self._pipeline.plane) is None:
+            self._log.error(
+                f"{service}: the map is not turned to the east, and map_yaw is not known"
+            )
+        return plane
 
     def _from_ll(self, request: Any, response: Any) -> None:
         place, point = request.ll_point, response.map_point
+        if (plane := self._plane("fromLL")) is None:
+            point.x = point.y = point.z = math.nan
+            return
         altitude = place.altitude
         # A waypoint at sea level, far below the robot, would land short of its place.
         if altitude == 0 or not math.isfinite(altitude):
             estimate = self._pipeline.localizer.estimate
-            altitude = self._plane.datum[2] + (estimate.pose.position[2] if estimate else 0.0)
-        found = self._plane.from_geodetic(place.latitude, place.longitude, altitude)
+            height = estimate.pose.position[2] if estimate else 0.0
+            altitude = plane.datum[2] + plane.frame.position[2] + height
+        found = plane.from_geodetic(place.latitude, place.longitude, altitude)
         if not all(map(math.isfinite, found)):
             self._log.error(f"fromLL: {place.latitude}, {place.longitude} is not on Earth")
             found = math.nan, math.nan, math.nan
@@ -49,19 +55,19 @@ class GeoServices:
 
     def _to_ll(self, request: Any, response: Any) -> None:
         point, place = request.map_point, response.ll_point
-        found = self._plane.to_geodetic(point.x, point.y, point.z)
+        plane = self._plane("toLL")
+        found = plane.to_geodetic(point.x, point.y, point.z) if plane else (math.nan,) * 3
         place.latitude, place.longitude, place.altitude = found
 
     def _set_datum(self, request: Any, _: Any) -> None:
         place, turn = request.geo_pose.position, request.geo_pose.orientation
         datum = place.latitude, place.longitude, place.altitude
+        heading = math.remainder(2 * math.atan2(turn.z, turn.w), math.tau)
         self._inbox.drain()  # The fixes that wait belong to the old datum's time.
         try:
-            if abs(turn.z) > 1e-4 * abs(turn.w):
-                raise InputError("the map's x axis always points east, so its heading must be 0")
-            move_datum(self._pipeline, datum)
+            move_datum(self._pipeline, datum, heading)
         except InputError as error:
             self._log.error(f"datum: nothing has changed: {error}.")
         else:
-            self._log.info(f"The datum is now {list(datum)}")
+            self._log.info(f"The datum is now {list(datum)}, with a heading of {heading:.4f} rad")
             self.review()

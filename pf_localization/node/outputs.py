@@ -7,6 +7,7 @@ from std_msgs.msg import Float32
 
 from pf_localization.config.settings import INITIAL_POSE
 from pf_localization.estimator.records import Estimate
+from pf_localization.messages.covariance import rotated
 from pf_localization.node import cdr
 from pf_localization.node.entities import Entities
 from pf_localization.node.interfaces import LATCHED
@@ -88,7 +89,7 @@ class Outputs:
 
     def _publish_fix(self, estimate: Estimate) -> None:
         if (plane := self._pipeline.plane) is None:
-            advice = "silent until 'datum' or a first GNSS fix puts the map on Earth."
+            advice = "silent until 'datum' and 'map_yaw', or GNSS fixes, put the map on Earth."
             self._pipeline.health.warn("~/fix", "no datum", advice)
             return
         fix = NavSatFix()
@@ -97,6 +98,6 @@ class Outputs:
         is_lost = self._pipeline.localizer.state == "lost"
         fix.status.status = NavSatStatus.STATUS_NO_FIX if is_lost else NavSatStatus.STATUS_FIX
         fix.latitude, fix.longitude, fix.altitude = plane.to_geodetic(*estimate.pose.position)
-        fix.position_covariance = estimate.covariance[:3, :3].flatten()
+        fix.position_covariance = rotated(estimate.covariance, plane.frame)[:3, :3].flatten()
         fix.position_covariance_type = NavSatFix.COVARIANCE_TYPE_KNOWN
         self._fix.publish(fix)

@@ -1,6 +1,7 @@
 """All that exists between `configure` and `cleanup`."""
 
 from pf_localization.config.settings import Settings
+from pf_localization.diagnosis.placement import turned_origin
 from pf_localization.estimator.records import Estimate
 from pf_localization.node.broadcast import Broadcaster
 from pf_localization.node.diagnostics import Diagnostics
@@ -17,13 +18,14 @@ from pf_localization.pipeline.pipeline import Pipeline
 
 _CPU_SHARE = 0.7  # of one core, for weighing measurements
 _REPORT_PERIOD = 1.0  # s
+_SLIGHT_YAW = 1e-3  # rad
 
 
 class Session:
     """Tracks the robot all the time, so that a pause costs no pose. Publishes only if `active`."""
 
     def __init__(self, settings: Settings, entities: Entities) -> None:
-        self.active = False
+        self.active, self._origin_yaw = False, 0.0
         self._log = entities.node.get_logger()
         self.pipeline = pipeline = Pipeline(settings, self._warn, _CPU_SHARE)
         self._persistence = Persistence(pipeline, entities) if settings.state_file else None
@@ -70,9 +72,17 @@ class Session:
         if self.active:
             self._display.publish_cloud()
 
+    def _check_map_origin(self) -> None:
+        grid = self.pipeline.grid if self.pipeline.point_map is None else None
+        if grid is not None and (yaw := grid.origin[2]) != self._origin_yaw:
+            self._origin_yaw = yaw
+            if abs(yaw) > _SLIGHT_YAW:
+                self._warn(turned_origin(yaw))
+
     def _report(self) -> None:
         self._inbox.review()
         self._geo_services.review()
+        self._check_map_origin()
         if self._persistence is not None:
             self._persistence.review()
         if (state := self.pipeline.localizer.state) != self._state:

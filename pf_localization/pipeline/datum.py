@@ -13,8 +13,8 @@ from pf_localization.pipeline.pipeline import Pipeline
 from pf_localization.support.errors import InputError
 
 
-def move_datum(pipeline: Pipeline, datum: Vector) -> None:
-    """Raises InputError for a datum that cannot be taken.
+def move_datum(pipeline: Pipeline, datum: Vector, heading: float = 0.0) -> None:
+    """`heading` is the new `map_yaw`. Raises InputError for a datum that cannot be taken.
 
     A pose that rests on satellites alone keeps its place on Earth. Any other keeps its place in
     the map, where the beacons and the walls stay too.
@@ -22,27 +22,33 @@ def move_datum(pipeline: Pipeline, datum: Vector) -> None:
     latitude, longitude, altitude = datum
     if not (abs(latitude) <= 90 and abs(longitude) <= 180 and abs(altitude) < 1e5):
         raise InputError(f"{list(datum)} is not a latitude, longitude and altitude")
-    old, new, settings = pipeline.plane, TangentPlane(datum), pipeline.settings
-    if old is not None and old.datum == datum:
+    if not math.isfinite(heading):
+        raise InputError("its heading is no number")
+    old, settings, localizer = pipeline.plane, pipeline.settings, pipeline.localizer
+    # A heading of 0 is also what a caller sends who gives none.
+    map_yaw = None if settings.map_yaw is None and not heading else heading
+    if old is not None and (old.datum, settings.map_yaw) == (datum, map_yaw):
         return
     if old is not None and settings.beacons_file:
         bare = dataclasses.replace(settings, beacons={})
-        if all_beacons(bare, old) != all_beacons(bare, new):
+        moved = dataclasses.replace(bare, map_yaw=map_yaw)
+        if all_beacons(bare, old) != all_beacons(moved, TangentPlane(datum)):
             raise InputError(
-                "beacons_file is in degrees, so restart with the new parameter 'datum'"
+                "beacons_file is in degrees, so restart with the new 'datum' and 'map_yaw'"
             )
-    pipeline.plane, localizer = new, pipeline.localizer
+    estimate, state = localizer.estimate, localizer.state
+    pipeline.place_map(datum, map_yaw)
     kinds = {sensor.type for sensor in settings.sensors.values()}
     finders = {kind for kind in kinds if sensor_type(kind).model.finds_position}
-    if old is None or finders != {"gnss"} or (estimate := localizer.estimate) is None:
+    if old is None or (new := pipeline.plane) is None or finders != {"gnss"} or estimate is None:
         return
-    if localizer.state != "tracking":
+    if state != "tracking":
         localizer.forget_pose()
         return
     here = estimate.pose.position
-    there, east = (new.to_map(*old.to_geodetic(*add(here, (x, 0.0, 0.0)))) for x in (0.0, 1.0))
-    x, y, _ = subtract(east, there)
-    turn = IDENTITY._replace(orientation=about_z(math.atan2(y, x)))  # meridians converge
+    there, ahead = (new.to_map(*old.to_geodetic(*add(here, (x, 0.0, 0.0)))) for x in (0.0, 1.0))
+    x, y, _ = subtract(ahead, there)
+    turn = IDENTITY._replace(orientation=about_z(math.atan2(y, x)))  # and meridians converge
     if not settings.motion.is_3d:
         there = there[0], there[1], here[2]
     pose = Transform(there, turn.then(estimate.pose).orientation)

@@ -7,13 +7,16 @@ import numpy as np
 
 from pf_localization.config.settings import ODOMETRY, InitialPose, Settings
 from pf_localization.diagnosis.imu import GAP
+from pf_localization.diagnosis.placement import NOT_PLACED
 from pf_localization.estimator import seeding
 from pf_localization.estimator.estimator import NO_POSE, Estimator
 from pf_localization.estimator.filter import Filter
 from pf_localization.estimator.listener import Listener
+from pf_localization.estimator.placing import unplaced
 from pf_localization.estimator.records import Cloud, Estimate, Outcome, PoseGuess, Rival
 from pf_localization.estimator.starting import Starter
 from pf_localization.estimator.state_model import ModelClasses, StateModel
+from pf_localization.geometry.placement import Placement
 from pf_localization.geometry.transforms import IDENTITY, Transform
 from pf_localization.motion.inertial.levelling import Leveller
 from pf_localization.motion.inertial.track import LONGEST_GAP, InertialTrack
@@ -21,6 +24,7 @@ from pf_localization.motion.records import ImuSample, Odometry, Tilt, TurnRate, 
 from pf_localization.motion.track import Track
 from pf_localization.pipeline.backlog import Backlog
 from pf_localization.pipeline.clock import AT_RESET, Clock, Driver, JumpBack
+from pf_localization.pipeline.georeference import Georeference
 from pf_localization.pipeline.repeats import Repeats
 from pf_localization.pipeline.watch import Watch
 from pf_localization.sensors.beacons import joined
@@ -76,6 +80,7 @@ class Localizer:
         self._clock = Clock(settings.max_delay, health)
         self._backlog = Backlog(health, cpu_share)
         self._watch = Watch(settings, health)
+        self.georeference = Georeference(settings, self._models, runner)
         self._start_afresh()
 
     def add(self, record: Record, arrival: int = 0) -> list[Estimate]:
@@ -104,8 +109,10 @@ class Localizer:
         """Start again about a guess, and return the new estimate if there is a time for one."""
         if not calibration and self.estimator.state in ("tracking", "dead_reckoning"):
             calibration = self.memory()
+        self.georeference.restart()
         height = self.estimate.pose.position[2] if self.estimate else self._starter.height
-        self._guess = seeding.with_least_spread(seeding.with_height(guess, height)), calibration
+        guess = seeding.with_least_spread(seeding.with_height(guess, height))
+        self._guess = guess, unplaced(calibration)
         if self._clock.now is None:
             return []
         self._start_from_guess()
@@ -119,7 +126,26 @@ class Localizer:
         if self._models.finds_position:
             self._guess = None
             self.estimator.forget()
+            self.georeference.restart()
         return self._models.finds_position
+
+    def place_map(self, settings: Settings, placement: Placement | None = None) -> None:
+        """Take another `datum` or `map_yaw`, or what was learned of them. The pose stays."""
+        last, known = self.estimate, self.memory()
+        is_known = self.state not in ("waiting", "lost") and last is not None
+        self.settings = self._starter.settings = settings
+        self.georeference = Georeference(settings, self._models, self._runner)
+        if placement is not None:
+            self.georeference.settle(placement)
+        self.estimator.forget()
+        self._renew_estimator()
+        if is_known and last is not None:
+            self.estimator.start_about(PoseGuess(last.pose, last.covariance), unplaced(known))
+
+    @property
+    def joins_earth(self) -> bool:
+        """Whether some sensors give the position in the map, and others on Earth."""
+        return self._models.joins_earth
 
     @property
     def now(self) -> int | None:
@@ -190,11 +216,17 @@ class Localizer:
         self._repeats = Repeats(self.track, self.settings.motion.has_odometry)
         self._leveller = Leveller()
         self._starter = Starter(self.settings, self._models.classes, self.track, self._rng)
-        self.estimator = Estimator(self._starter, self.listeners, self._runner)
+        self.georeference.restart()
+        self._renew_estimator()
         if self.settings.initial_pose is not None:
             self._guess = seeding.configured(self.settings.initial_pose), {}
         for tally in self.health.inputs.values():
             tally.stamps.clear()
+
+    def _renew_estimator(self) -> None:
+        """Its filters will have the columns that the map's placement now calls for."""
+        self._starter.placement = self.georeference.placement
+        self.estimator = Estimator(self._starter, self.listeners, self._runner)
 
     def _is_in_time(self, record: Record) -> bool:
         try:
@@ -242,10 +274,15 @@ class Localizer:
             for measurement in self._backlog.affordable(due):
                 self._weigh(measurement)
         self.estimator.advance()
+        if (start := self.georeference.review(self.estimator, self._starter)) is not None:
+            self.estimator.forget()
+            self._renew_estimator()
+            self.estimator.start_about(*start)
+        self._starter.placement = self.georeference.placement
         while self.estimator.recoveries:
             self.recoveries += 1
             self.health.note(self.estimator.recoveries.pop(), "recovered", _RECOVERED)
-        self._watch.look(self.estimator, self.track)
+        self._watch.look(self.estimator, self.track, self.georeference.may_mislead)
         if self.estimate is not None and now < self.estimate.stamp + _MICROSECOND:
             return None
         return self._estimate(now)
@@ -287,10 +324,14 @@ class Localizer:
         try:
             if self._repeats.is_old((name, fingerprint), measurement.stamp):
                 return
-            if (outcome := self.estimator.update(self._leaning(measurement))) is None:
+            measurement = self._leaning(measurement)
+            if not self.georeference.admits(measurement, self.estimator, self._starter):
+                raise NOT_PLACED.with_traceback(None)
+            if (outcome := self.estimator.update(measurement)) is None:
                 return
         except Unusable as fault:
-            if fault is NO_POSE and self.health.inputs[name].dropped[fault.cause] < _USUAL_WAIT:
+            is_usual = self.health.inputs[name].dropped[fault.cause] < _USUAL_WAIT
+            if fault in (NO_POSE, NOT_PLACED) and is_usual:
                 self.health.inputs[name].dropped[fault.cause] += 1
             else:
                 self.health.drop(name, fault)

@@ -12,9 +12,11 @@ from pf_localization.config.sensor_types import sensor_type
 from pf_localization.config.settings import INITIAL_POSE, MAP, ODOMETRY, STATIC_FRAMES, Settings
 from pf_localization.config.site import with_site
 from pf_localization.diagnosis.faults import ADVICE
+from pf_localization.diagnosis.placement import MAP_PLACED, placed
 from pf_localization.estimator.records import Estimate, PoseGuess
 from pf_localization.geometry.geodesy import TangentPlane
-from pf_localization.geometry.transforms import IDENTITY, Transform
+from pf_localization.geometry.placement import Placement
+from pf_localization.geometry.transforms import IDENTITY, Transform, Vector
 from pf_localization.maps.grid import Grid, grid_from_message
 from pf_localization.maps.map_file import read_map_file
 from pf_localization.maps.point_file import check_point_file, is_point_file, read_point_map
@@ -33,6 +35,7 @@ from pf_localization.support.health import Health
 
 _GRID_TYPE = "nav_msgs/msg/OccupancyGrid"
 _POSE_TYPES = ("geometry_msgs/msg/PoseWithCovarianceStamped",)
+_ROUGH = 8  # refinements of a learned placement, one each second, before it is worth pasting
 
 
 class Input(NamedTuple):
@@ -89,6 +92,8 @@ class Pipeline:
         self._conversions = {n: kind.conversion(n, self._context) for n, kind in types.items()}
         models = {name: kind.model for name, kind in types.items()}
         self.localizer = Localizer(settings, models, self.health, cpu_share, runner)
+        self._placement = self.localizer.georeference.placement  # as last told
+        self._refinements = 0
 
     @property
     def settings(self) -> Settings:
@@ -97,12 +102,17 @@ class Pipeline:
 
     @property
     def plane(self) -> TangentPlane | None:
-        """Converts between the map and latitude and longitude, once the datum is known."""
-        return self._context.plane
+        """Converts between the map and latitude and longitude, once the map is on Earth."""
+        plane, georeference = self._context.plane, self.localizer.georeference
+        if plane is None or georeference.withholds:
+            return None
+        return plane.placed(georeference.placement.transform)
 
-    @plane.setter
-    def plane(self, plane: TangentPlane) -> None:
-        self._context.plane = plane
+    def place_map(self, datum: Vector, map_yaw: float | None) -> None:
+        """Take another `datum` and `map_yaw`. The pose in the map stays."""
+        self._context.plane = TangentPlane(datum)
+        self._context.settings = dataclasses.replace(self.settings, datum=datum, map_yaw=map_yaw)
+        self.localizer.place_map(self.settings)
 
     @property
     def grid(self) -> Grid | None:
@@ -150,12 +160,17 @@ class Pipeline:
         if guess is not None:
             self.health.inputs[name].used += 1
             return self.localizer.set_pose(guess)
-        return [estimate for record in records for estimate in self.localizer.add(record, arrival)]
+        estimates = [each for record in records for each in self.localizer.add(record, arrival)]
+        if self.localizer.georeference.placement is not self._placement:
+            self._tell_placement()
+        return estimates
 
     def retune(self, settings: Settings) -> None:
         """Take settings that differ only in values whose declaration is `live`."""
         self._context.settings = dataclasses.replace(
             settings,
+            datum=self.settings.datum,
+            map_yaw=self.settings.map_yaw,
             beacons=self.settings.beacons,
             beacon_orientations=self.settings.beacon_orientations,
             beacon_sigmas=self.settings.beacon_sigmas,
@@ -169,17 +184,40 @@ class Pipeline:
             return None
         guess = PoseGuess(estimate.pose, estimate.covariance)
         datum = None if self.plane is None else self.plane.datum
-        return SavedState(self.settings.map_frame, guess, localizer.memory(), datum)
+        state = SavedState(self.settings.map_frame, guess, localizer.memory(), datum)
+        return state._replace(placement=localizer.georeference.placement)
 
     def resume(self, state: SavedState) -> None:
         """Start from a saved state, not `initial_pose`. Raises InputError for another map's."""
         if state.map_frame != self.settings.map_frame:
             raise InputError(f"the saved pose is in '{state.map_frame:.100}', not in map_frame")
         if state.datum is not None:
-            if self.plane is not None and self.plane.datum != state.datum:
-                raise InputError(f"the saved pose is about another datum, {list(state.datum)}")
-            self._context.plane = TangentPlane(state.datum)
+            self._resume_on_earth(state.datum, state.placement)
         self.localizer.set_pose(state.guess, state.calibration)
+
+    def _resume_on_earth(self, datum: Vector, placement: Placement) -> None:
+        """What was learned of the map's place holds, as long as the same is left to be learned."""
+        settings, plane = self.settings, self._context.plane
+        is_moved = plane is not None and plane.datum != datum
+        if self.localizer.joins_earth and placement.is_learned:
+            is_left = settings.map_yaw is None, settings.datum is None
+            was_left = placement.yaw_sigma > 0, placement.place_sigma > 0
+            if is_moved or is_left != was_left or settings.map_yaw not in (None, placement.yaw):
+                return
+            self.localizer.place_map(settings, placement)
+        elif is_moved:
+            raise InputError(f"the saved pose is about another datum, {list(datum)}")
+        elif not self.localizer.joins_earth and placement.yaw != (settings.map_yaw or 0.0):
+            raise InputError(f"the saved pose is for another map_yaw, {placement.yaw:g}")
+        self._context.plane = TangentPlane(datum)
+
+    def _tell_placement(self) -> None:
+        self._placement = placement = self.localizer.georeference.placement
+        self._refinements += placement.is_learned
+        if self._refinements > _ROUGH and (plane := self.plane) is not None:
+            receivers = [name for name, one in self.settings.sensors.items() if one.type == "gnss"]
+            for name in receivers[:1]:
+                self.health.revise(name, MAP_PLACED, placed(placement, plane))
 
     def _add_frames(self, message: Any) -> None:
         for stamped in message.transforms:

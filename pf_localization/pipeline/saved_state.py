@@ -11,6 +11,7 @@ import numpy as np
 
 from pf_localization.config.settings import Vector
 from pf_localization.estimator.records import PoseGuess
+from pf_localization.geometry.placement import Placement
 from pf_localization.geometry.transforms import Transform, normalised
 from pf_localization.motion.records import Twist
 from pf_localization.pipeline.site_marks import Points, SiteMarks
@@ -65,6 +66,7 @@ class SavedState(NamedTuple):
     marks: SiteMarks = SiteMarks()
     pace: Pace | None = None
     is_lost: bool = False  # The pose is the last one before that.
+    placement: Placement = Placement()  # of the map, in the plane at the datum
 
     def widened(self, now: float, save_period: float) -> SavedState:
         """Return it with the way that the robot may have gone since as two more sigmas."""
@@ -88,6 +90,7 @@ def save_state(path: str | Path, state: SavedState) -> None:
         "covariance": state.guess.covariance.ravel().tolist(),
         "calibration": {name: item._asdict() for name, item in state.calibration.items()},
         "datum": state.datum,
+        "placement": state.placement._asdict(),
         "robot": state.owner and state.owner._asdict(),
         "driving": state.pace and state.pace._asdict(),
         "lost": state.is_lost,
@@ -134,7 +137,15 @@ def _state_of(document: Any) -> SavedState:
         SiteMarks(_points(document.get("walls", ())), _points(document.get("beacons", ()))),
         Pace._make(_numbers([pace[key] for key in Pace._fields], 3, 1e12)) if pace else None,
         bool(document.get("lost")),
+        _placement(document["placement"]) if document.get("placement") else Placement(),
     )
+
+
+def _placement(values: Any) -> Placement:
+    yaw, *sigmas = _numbers([values[key] for key in ("yaw", "yaw_sigma", "place_sigma")], 3)
+    if min(sigmas) < 0:
+        raise ValueError("its placement has a negative sigma")
+    return Placement(yaw, _numbers(values["pivot"], 3), _numbers(values["place"], 3), *sigmas)
 
 
 def _points(values: Any) -> Points:

@@ -1,7 +1,7 @@
 """Tell the health of the faults that the estimator is working around, while they last."""
 
 from pf_localization.config.settings import Settings
-from pf_localization.diagnosis.events import Known, is_worth_naming, worded
+from pf_localization.diagnosis.events import CALIBRATED, Known, is_worth_naming, worded
 from pf_localization.estimator.estimator import Estimator
 from pf_localization.estimator.records import Event
 from pf_localization.motion.mistakes import MIRRORED
@@ -21,14 +21,16 @@ class Watch:
         self._looked = 0
         self._lasted: dict[tuple[str, str], int] = {}
 
-    def look(self, estimator: Estimator, track: Track) -> None:
-        """Note what is wrong now."""
+    def look(self, estimator: Estimator, track: Track, may_be_misled: bool) -> None:
+        """Note what is wrong now. If the estimator `may_be_misled`, its calibration has to wait."""
         if 0 <= track.end.stamp - self._looked < SECOND:
             return
         self._looked = track.end.stamp
         found: dict[tuple[str, str], list[Event]] = {}
         of_gyros = [Event(name, track.gyro_fault, 0) for name in self._gyros if track.gyro_fault]
         for event in filter(is_worth_naming, (*of_gyros, *estimator.events())):
+            if may_be_misled and event.cause in CALIBRATED:
+                continue
             is_of_gyro = event.cause == MIRRORED.cause and track.has_gyro
             source = self._gyros[0] if is_of_gyro else event.source
             found.setdefault((source, event.cause), []).append(event)

@@ -209,7 +209,6 @@ class _Planner:
             settings.odom_frame,
             settings.base_frame,
             odometry,
-            has_datum=settings.datum is not None,
             has_map=has_map or bool(settings.map_file),
             has_points=has_points,
             beacons=beacons,

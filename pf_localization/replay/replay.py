@@ -90,8 +90,8 @@ def localize(
         seen = pipeline.health.seen(segment)
         run.seen = {key: (first / SECOND, last / SECOND) for key, (first, last) in seen.items()}
         run.grid = pipeline.grid
-        run.datum = pipeline.plane.datum if pipeline.plane else None
-        run.ground = pipeline.plane.ground if pipeline.plane else None
+        run.plane = pipeline.plane
+        run.datum, run.map_yaw = run.plane.origin() if run.plane else (None, 0.0)
         if smoother is not None:
             run.smoothed = smoother.rows(segment, run.rows)
         if plan.truth is not None:

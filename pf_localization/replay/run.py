@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pf_localization.config.settings import Settings
-from pf_localization.geometry.geodesy import Ground
+from pf_localization.geometry.geodesy import TangentPlane
 from pf_localization.geometry.transforms import Vector
 from pf_localization.maps.grid import Grid
 from pf_localization.replay.film import Film
@@ -88,7 +88,8 @@ class Run:
     advice: dict[tuple[str, str], str] = field(default_factory=dict)  # the last, by those two
     recoveries: int = 0
     datum: Vector | None = None
-    ground: Ground | None = None
+    map_yaw: float = 0.0
+    plane: TangentPlane | None = None
     grid: Grid | None = None  # the latest
     truth: Truth | None = None
     score: Score | None = None  # None without truth in the span of the rows

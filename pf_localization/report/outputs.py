@@ -56,7 +56,7 @@ def file_names(run: Run) -> dict[str, str]:
     names = {"csv": f"trajectory{number}.csv", "tum": f"trajectory{number}.tum"}
     if run.smoothed is not None:
         names["smoothed"] = f"smoothed{number}.csv"
-    if run.datum is not None:
+    if run.plane is not None:
         names["geojson"] = f"track{number}.geojson"
     if run.film is not None:
         names["mcap"] = f"replay{number}.mcap"
@@ -72,7 +72,7 @@ def write_outputs(folder: Path, replay: Replay) -> list[Verdict]:
     with staged_files(folder, lambda: _earlier_files(folder)) as stage:
         for run, judged in zip(replay.runs, verdicts, strict=True):
             names = file_names(run)
-            plane = None if run.datum is None else TangentPlane(run.datum, run.ground)
+            plane = run.plane
             _write_csv(stage / names["csv"], run.rows, run.reliability, plane)
             _write_table(stage / names["tum"], {name: run.rows[name] for name in _TUM}, _TUM, " ")
             if run.smoothed is not None:
@@ -111,6 +111,7 @@ def _summary(replay: Replay, verdicts: list[Verdict]) -> dict[str, Any]:
         "warnings": replay.warnings,
         "inputs": inputs,
         "datum": first.datum,
+        "map_yaw": None if first.datum is None else first.map_yaw,
         "recoveries": first.recoveries,
         "runs": list(map(_run_summary, replay.runs, verdicts)),
         "parameters": {key: None for key, _, _ in described(first.settings)}

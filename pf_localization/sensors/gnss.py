@@ -109,7 +109,7 @@ class GnssConversion(FixConversion):
         self._track = TrackCheck()
 
     def reading(self, message: Any) -> Fix:
-        """Return the antenna's position in the map."""
+        """Return the antenna's position in the plane."""
         fields, context = self.settings.fields, self.context
         if fields:
             latitude, longitude, altitude = place_on_earth(message, fields)
@@ -209,6 +209,8 @@ def _distance(one: Sequence[float], other: Sequence[float]) -> float:
 
 class GnssModel(PositionModel):
     """A position that reflected signals can lead astray for a minute or two."""
+
+    on_earth = True
 
     def prepare(self, reading: Fix, mount: Transform, prior: Prior) -> tuple[Fix, Twist | None]:
         """Add the odometry's velocity, where the receiver's own can help to find the heading."""

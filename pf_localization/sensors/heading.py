@@ -49,7 +49,7 @@ CONVENTIONS = {
 
 @dataclass(frozen=True, kw_only=True)
 class HeadingSettings(SensorSettings):
-    """A heading in the map."""
+    """A heading on Earth."""
 
     sigma: float = sigma_setting(0.02, "The heading's error, where the message gives none.", "rad")
     bias_share: float = bias_share_setting(0.5)
@@ -64,7 +64,7 @@ class HeadingSettings(SensorSettings):
 
 
 class Heading(NamedTuple):
-    """The sensor's orientation in the map, of which only the turn about the vertical counts."""
+    """The sensor's orientation on Earth, of which only the turn about the vertical counts."""
 
     orientation: Quaternion
     sigma: float
@@ -118,7 +118,7 @@ class HeadingModel(SensorModel):
     """The turn about the map's z axis from each particle to the reading, at any attitude."""
 
     components = (("heading", "rad"),)
-    leans = False
+    leans, on_earth = False, True
 
     def __init__(self, name: str, settings: Any, site: Site, layout: Layout) -> None:
         super().__init__(name, settings, site, layout)

@@ -51,7 +51,7 @@ class ImuSettings(HeadingSettings):
     use_yaw_rate: bool = setting(True, "Take turns from the gyro instead of the wheels.")
     rate_noise: float = noise_setting(0.003, "The gyro's heading error after 1 s.", "rad/√s")
     rate_bias_sigma: float = prior_setting(0.01, "the gyro's zero", "rad/s")
-    use_heading: bool = setting(False, "Take its orientation as the heading in the map.")
+    use_heading: bool = setting(False, "Take its orientation as the heading on Earth.")
     use_tilt: bool = setting(
         True,
         "In 2-D, lean the other sensors' mounts by its orientation, or else by its accelerations.",

@@ -167,6 +167,8 @@ class SensorModel(ABC):
         is_relative: Whether it measures motion since its last reading. It then gets a `clone`:
             the columns of its position and the base's yaw at that time.
         measures_rate: Whether such a reading is a velocity, which a steady speed leaves the same.
+        on_earth: Whether it reads in the axes of the Earth, not the map's. Its poses are then those
+            in the east-north-up plane.
         sees_beacons: Whether its sources are the site's beacons, each of which may be displaced.
         matcher: What searches a map for its readings, in place of `seed`.
         mistakes: The gross errors that it may have.
@@ -184,6 +186,7 @@ class SensorModel(ABC):
     clone: slice | None = None
     measures_rate = False
     has_heading = True  # False where the yaw is only the direction of travel
+    on_earth = False
     sees_beacons = False
     matcher: Matcher | None = None
     mistakes: Sequence[Mistake] = ()
@@ -211,6 +214,10 @@ class SensorModel(ABC):
         `poses` stand at the origin and head in every direction.
         """
         raise NotImplementedError(f"{type(self).__name__} sets finds_position, but has no seed()")
+
+    def reads_on_earth(self, reading: Any) -> bool:
+        """Return `on_earth`, unless that depends on the reading."""
+        return self.on_earth
 
     def fingerprint(self, reading: Any) -> Hashable:
         """Return what is the same in a repeat of a reading: by default all of it. None never is."""

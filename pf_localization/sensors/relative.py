@@ -33,6 +33,7 @@ class Span(NamedTuple):
     end: int
     sensed: Any = None
     course_variance: float = 0.0  # of the direction of travel, as the filter expects it
+    on_earth: bool = False  # whether its axes are east and north
 
 
 class Move(NamedTuple):
@@ -72,6 +73,10 @@ class RelativeModel(SensorModel):
         if self.has_heading:
             return reading
         return reading._replace(course_variance=prior.covariance.item(5, 5))
+
+    def reads_on_earth(self, reading: Span) -> bool:
+        """Return what the reading says."""
+        return reading.on_earth
 
     def residuals(
         self, reading: Span, mount: Transform, poses: Poses, particles: Floats

@@ -56,8 +56,8 @@ class VelocitySettings(SensorSettings):
     use_covariance: bool = setting(True, "False puts `sigma` before the message's word.", live=True)
     axes: str = setting(
         "auto",
-        "`body` for the sensor's own, `world` for the map's. `auto` is `world` for a GPSFix, and "
-        "if the message's frame is `map_frame`.",
+        "`body` for the sensor's own, `world` for east and north. `auto` is `world` for a GPSFix. "
+        "A message in `map_frame` has the map's axes.",
         choices=("auto", "body", "world"),
     )
     bias_share: float = bias_share_setting(0.1)
@@ -109,7 +109,8 @@ class VelocityConversion(Conversion):
             mean = travel * (SECOND / (stamp - self._start))
             span = Span(self._start, stamp, Velocity(mean, self._sigmas(claimed, mean), in_world))
         self._start, self._travel = stamp, np.zeros(6)
-        yield self.measurement(stamp, "" if is_map else frame, span)
+        on_earth = in_world and not is_map
+        yield self.measurement(stamp, "" if is_map else frame, span._replace(on_earth=on_earth))
 
     def _read(self, message: Any) -> tuple[Floats, Any]:
         """Return the six velocities, and their covariance in any form, or None."""

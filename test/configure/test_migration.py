@@ -89,7 +89,7 @@ def test_two_filters_and_navsat_transform_become_one_localizer(write, convert):
 def test_the_third_number_of_a_datum_is_a_heading_and_no_altitude(write, convert):
     settings, text = convert(write({"navsat_transform": NAVSAT | {"wait_for_datum": True}}))
     assert settings.datum == (47.0, 8.0, 0.0)
-    assert "turned the old map by 117.5 degrees" in text
+    assert settings.map_yaw == pytest.approx(0.5 + 0.05 + 1.5) and "datum's heading" in text
 
 
 def test_a_local_filter_alone_leaves_the_map_to_another_node(write, convert):
@@ -147,9 +147,9 @@ def test_beside_amcl_neither_its_pose_nor_east_is_used(write, convert):
     fused = GLOBAL | fuse("pose0", "amcl_pose", "x y yaw")
     files = write(DUAL | {"ekf_global": fused}), write({"amcl": AMCL}, "nav2.yaml")
     settings, text = convert(*files)
-    assert sensors_of(settings) == {"front/scan": "scan", "imu": "imu"}
+    assert sensors_of(settings) == {"front/scan": "scan", "imu": "imu", "gps/fix": "gnss"}
     assert not settings.sensors["imu"].use_heading
-    assert "Set `datum` to the map's origin first" in text
+    assert settings.datum is None and "amcl_pose" not in sensors_of(settings), text
 
 
 def test_later_files_override_and_robots_are_not_mixed(write, convert, capsys):

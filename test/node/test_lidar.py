@@ -35,13 +35,15 @@ def test_a_map_that_was_latched_earlier_finds_the_robot(ros):
 
 
 def test_a_missing_map_is_named_and_a_new_one_replaces_the_old(ros):
-    ros.start(sim.parameters(SCENARIO, known_start=True))
+    node = ros.start(sim.parameters(SCENARIO, known_start=True))
     status = ros.diagnostics()
     wait_for(lambda: "start and activate map_server" in status("/map")[0].message, "the advice")
     assert status("/map")[0].level == DiagnosticStatus.ERROR
     elsewhere = SCENARIO.building.map_message(messages.header(SCENARIO.epoch, "map"))
     elsewhere.info.origin.position.x += 0.5
+    elsewhere.info.origin.orientation.z = 0.05
     ros.latch(elsewhere, "/map")
+    wait_for(lambda: "Nav2's costmaps ignore it" in node.log, "the warning of its yaw")
     wait_for(lambda: status("/map")[1]["used"] == "1", "the first map")
     assert error_of(ros.drive(SCENARIO)[-1], SCENARIO) < 0.15
     wait_for(lambda: status("/map")[0].level == DiagnosticStatus.OK)

@@ -44,12 +44,12 @@ def test_waypoints_convert_once_the_map_is_on_earth_and_the_datum_can_be_moved(r
     assert (back.latitude, back.longitude, back.altitude) == pytest.approx(waypoint, abs=1e-6)
 
     datum = message_class("geographic_msgs/msg/GeoPose")(position=place(waypoint))
-    datum.orientation.z = 1.0
-    ros.call("/datum", service("SetDatum"), geo_pose=datum)
-    assert "its heading must be 0" in node.log and from_ll(ros, waypoint)[0] > 1000
-    datum.orientation.z = 0.0
-    ros.call("/datum", service("SetDatum"), geo_pose=datum)
-    assert from_ll(ros, waypoint) == pytest.approx((0, 0, 0), abs=1e-3)
+    north = geodetic(waypoint, (0.0, 10.0, 0.0))
+    for turn, expected in ((1.0, (10, 0, 0)), (0.0, (0, 10, 0))):
+        datum.orientation.z = turn  # beside a w of 1: the map's x axis points north, then east
+        ros.call("/datum", service("SetDatum"), geo_pose=datum)
+        assert from_ll(ros, north) == pytest.approx(expected, abs=1e-3)
+    assert "with a heading of 1.5708 rad" in node.log
 
 
 def test_set_pose_is_a_topic_and_a_service(ros, installed):

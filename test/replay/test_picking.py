@@ -101,8 +101,8 @@ def test_a_lidar_with_a_map_displaces_amcl_and_its_own_copy(plan_of):
         INDOORS, sensors=(*INDOORS.sensors, sim.PoseFix("amcl_pose"), sim.Gnss("fix"))
     )
     plan = plan_of(scenario, *events_of(INDOORS, "scan", "scan_filtered"))
-    assert sensors_of(plan) == {"/scan": "scan"}
-    assert {"/amcl_pose", "/fix", "/scan_filtered"} < plan.passed_over.keys()
+    assert sensors_of(plan) == {"/scan": "scan", "/fix": "gnss"}
+    assert {"/amcl_pose", "/scan_filtered"} < plan.passed_over.keys()
 
 
 def test_a_map_counts_from_the_start_and_a_missing_one_is_named(tmp_path, capsys):

@@ -62,10 +62,9 @@ def test_neither_the_truth_nor_a_copy_of_it_is_picked(tmp_path):
     assert "no independent check" in warning
 
 
-def test_satellites_join_a_local_map_only_with_a_datum(tmp_path):
+def test_satellites_join_a_local_map_even_without_a_datum(tmp_path):
     bag = record(tmp_path / "bag", replace(BRIEF, sensors=(TAG, sim.Gnss("fix"))))
-    assert list(sensors_of(plan_of(bag))) == ["/tag"]
-    assert list(sensors_of(plan_of(bag, {"datum": list(BRIEF.datum)}))) == ["/fix", "/tag"]
+    assert list(sensors_of(plan_of(bag))) == ["/fix", "/tag"]
 
 
 def test_ranges_are_picked_once_their_beacons_are_known(tmp_path):

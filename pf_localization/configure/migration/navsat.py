@@ -12,7 +12,7 @@ REASONS = {
     ),
     r"zero_altitude": "height is estimated only if motion.model is spatial",
     r"broadcast_.*|use_local_cartesian": (
-        "the map is always the east-north-up plane at the datum, and there is no utm frame"
+        "the map lies in the east-north-up plane at the datum, and there is no utm frame"
     ),
     r"publish_filtered_gps": "~/fix is published while it has a subscriber",
     r"datum": "wait_for_datum was off, so the first fix was the origin, as it is here",
@@ -38,8 +38,6 @@ def carry_over(draft: Draft, section: Section | None, has_amcl: bool) -> None:
             _datum(draft, section, offset)
     for sensor in draft.in_use("gnss"):
         sensor.about = "Unless your launch file remaps it."
-        if has_amcl and "datum" not in draft.settings:
-            sensor.advice = "Set `datum` to the map's origin first. Its x axis must point east."
 
 
 def _datum(draft: Draft, section: Section, offset: float) -> None:
@@ -54,8 +52,5 @@ def _datum(draft: Draft, section: Section, offset: float) -> None:
         return
     draft.settings["datum"] = Entry([*datum[:2], 0.0], "The map's origin. Fill in its altitude.")
     if abs(turn := math.remainder(datum[2] + offset, math.tau)) > 1e-6:
-        draft.warnings.append(
-            f"the datum's heading, with declination and yaw_offset, turned the old map by "
-            f"{math.degrees(turn):.1f} degrees from the east. Here x points east, so turn any "
-            "saved map coordinates by that angle."
-        )
+        remark = "Was the datum's heading, with magnetic_declination_radians and yaw_offset."
+        draft.settings["map_yaw"] = Entry(round(turn, 7), remark)

@@ -41,7 +41,6 @@ class Known(NamedTuple):
     odom_frame: str
     base_frame: str
     odometry: str | None
-    has_datum: bool
     has_map: bool
     has_points: bool  # whether that map is a point cloud
     beacons: Collection[str]
@@ -122,8 +121,7 @@ class SensorPicker:
                 self._passed_over[topic] = reason
             else:
                 topics.append(topic)
-        satellites = [t for t in topics if preview.topics[t].typename in GNSS_TYPES]
-        local = [topic for topic in topics if topic not in satellites]
+        local = [topic for topic in topics if preview.topics[topic].typename not in GNSS_TYPES]
         found = [frame for topic in local if (frame := preview.frame(topic))]
         world = known.map_frame or "map"
         if found and not scans and not any(preview.joined(frame, world) for frame in found):
@@ -131,9 +129,6 @@ class SensorPicker:
         for topic in local:
             if not preview.joined(preview.frame(topic) or world, world):
                 self._passed_over[topic] = f"is in a frame that is not joined to '{world}'"
-        for topic in satellites if (local or scans) and not known.has_datum else ():
-            reason = f"cannot be placed in the map of {[*scans, *local][0]} without a datum"
-            self._offer(topic, "gnss", reason)
         self.picked |= {t: self._kind(t) for t in topics if t not in self._passed_over}
 
     def _is_one_tag(self, topic: str) -> bool:
