@@ -1,4 +1,4 @@
-"""A quick subset of `bench/lidar.py`, on the recording with the worst odometry."""
+"""A quick subset of the lidar benches: the recording with the worst odometry, and the car."""
 
 import importlib
 
@@ -28,3 +28,10 @@ def test_it_tracks_accurately_and_honestly(recording):
 def test_it_finds_itself_and_recovers(bench, recording):
     assert max(run.found_after() for run in bench.searches(recording, 3)) <= bench.PATIENCE
     assert max(bench.recoveries(recording, 2)) <= bench.PATIENCE
+
+
+def test_a_3d_lidar_on_a_car_tracks_and_finds_itself(bench, shared):
+    recording = bench.Recording(shared / "lidar" / "kitti_0005_cloud")
+    run = recording.replay(recording.messages, knows_start=True)
+    assert np.sqrt(np.mean(run.metres**2)) < 0.08 and np.mean(run.squares < 5.991) > 0.85
+    assert recording.replay(recording.part(45, 25), knows_start=False).found_after() <= 20

@@ -17,6 +17,7 @@ from pf_localization.estimator.records import Summary
 from pf_localization.geometry.transforms import Transform, about_z, add, multiply, scaled, subtract
 from pf_localization.motion.integration import screw
 from pf_localization.motion.track import Track, TrackPoint
+from pf_localization.sensors.matching import is_another_storey
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.estimates import wrap
 from pf_localization.smc.small import outer
@@ -125,6 +126,7 @@ class Publisher:
             if (
                 math.hypot(*apart[:2]) < metres
                 and abs(apart[5]) < radians
+                and not is_another_storey(apart[2], covariance[2, 2] + spread[2, 2])
                 and not rival.filter.state.searching
             ):
                 place += probability

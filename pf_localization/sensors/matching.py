@@ -13,6 +13,7 @@ from pf_localization.motion.records import Twist
 from pf_localization.smc.arrays import Floats
 
 PATCH = 0.5  # metres: points that lie closer than this say much the same of a place
+STOREY = 1.5  # metres of height beyond which two poses are not of one place
 
 _WIDE_POSITION, _WIDE_HEADING = 0.3, 0.25  # sigmas, three of which reach to the next look-alike
 
@@ -59,6 +60,11 @@ class Matcher(Protocol):
 
         Raises Unusable if the reading shows too little.
         """
+
+
+def is_another_storey(rise: float, variance: float) -> bool:
+    """Tell whether two heights differ. One that is not estimated has no variance, and no say."""
+    return bool(variance > 0 and rise * rise > STOREY**2 + 9 * variance)
 
 
 def is_wide(searching: bool, was_matched: bool, covariance: Floats) -> bool:

@@ -17,8 +17,6 @@ FIELD = sim.Building(
     ((99, 0, 100, 1),), (-25, -15, 15, 15), has_ceiling=False, is_mapped_in_3d=True
 )
 
-NO_ODOMETRY = {"motion.dimensions": 3}
-
 
 @dataclass(frozen=True)
 class OverTheRamp(sim.Route):

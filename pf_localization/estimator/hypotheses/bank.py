@@ -18,6 +18,7 @@ from pf_localization.estimator.monitors import is_strained
 from pf_localization.estimator.records import Innovation
 from pf_localization.motion.track import Track
 from pf_localization.sensors.conversion import Measurement
+from pf_localization.sensors.matching import is_another_storey
 from pf_localization.smc.estimates import wrap
 
 MOST_PLACES = 12  # that take full updates; the weight of any more is kept in `unlisted`
@@ -238,6 +239,8 @@ def are_one(one: Hypothesis, other: Hypothesis) -> bool:
     if x * x + y * y > _SAME_PLACE * (
         first[0, 0] + first[1, 1] + second[0, 0] + second[1, 1] + 0.01
     ):
+        return False
+    if is_another_storey(rival.position[2] - pose.position[2], first[2, 2] + second[2, 2]):
         return False
     first, second = first[_PLANE] + _GRAIN, second[_PLANE] + _GRAIN
     sizes = np.array([[each[0, 0] + each[1, 1], each[2, 2]] for each in (first, second)])

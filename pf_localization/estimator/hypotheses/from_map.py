@@ -36,7 +36,7 @@ from pf_localization.motion.mistakes import Mistake
 from pf_localization.motion.records import Twist
 from pf_localization.motion.track import TrackPoint
 from pf_localization.sensors.conversion import Measurement
-from pf_localization.sensors.matching import Fit, Matcher, Places, Region
+from pf_localization.sensors.matching import STOREY, Fit, Matcher, Places, Region, is_another_storey
 from pf_localization.smc.arrays import Floats
 from pf_localization.support import SECOND
 from pf_localization.support.background import Runner
@@ -49,6 +49,7 @@ _NEARBY = 10.0  # metres that are searched first, since a near place needs less 
 _REACH = 4.0  # sigmas of a wide hypothesis that are searched
 _GOOD = 0.8  # of a perfect score: nine beams in ten on a wall
 _HOPELESS = -0.4  # of a perfect score: a third of the beams on a wall, at best
+_OTHER_STOREY = -5.0  # nats: a height that was given or known is seldom so far off
 _CATCH_UP = SECOND // 4  # the steps in which a late answer follows the track
 _NO_FIT = Fit(0.0, 0.0, 0.0)
 
@@ -297,6 +298,8 @@ class Searcher:
             priors = np.logaddexp(
                 priors, log_share_of_wide(poses, search.centre, search.covariance)
             )
+        rises = found.poses.position[2] - parent.filter.estimate().pose.position[2]
+        priors += _OTHER_STOREY * (np.abs(rises) > STOREY)
         log_weights = parent.log_weight + priors + scores - own
         if bank.unlisted > -math.inf and parent is bank.leader and not parent.is_earned:
             # The look-alikes that were left out are among these, and share their weight.
@@ -418,6 +421,8 @@ def _covers(hypothesis: Hypothesis, place: Place, search: _Search) -> bool:
         return False
     motion = state.model.motion
     pose = motion.carry_on(pose, mean, motion.increment(state.anchor, search.point))
+    if is_another_storey(place.guess.pose.position[2] - pose.position[2], covariance[2, 2]):
+        return False
     apart = in_plane(place.guess.pose)[0] - in_plane(pose)[0]
     apart[2] = math.remainder(apart[2], math.tau)
     spread = (covariance + place.guess.covariance)[np.ix_([0, 1, 5], [0, 1, 5])]

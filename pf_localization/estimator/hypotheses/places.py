@@ -8,7 +8,7 @@ import numpy as np
 from pf_localization.estimator.hypotheses.evidence import VIEW_SLACK
 from pf_localization.estimator.records import PoseGuess
 from pf_localization.geometry.transforms import Transform, about_z, multiply
-from pf_localization.sensors.matching import Places
+from pf_localization.sensors.matching import STOREY, Places
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.estimates import wrap
 
@@ -49,6 +49,8 @@ def clustered(found: Places, log_weights: Floats) -> list[Place]:
     points, (metres, radians) = poses[:, 0] + 1j * poses[:, 1], _NEIGHBOURS
     are_near = np.abs(points - points[:, None]) < metres
     are_near &= np.abs(wrap(poses[:, 2] - poses[:, 2:])) < radians
+    heights = found.poses.position[2]
+    are_near &= np.abs(heights - heights[:, None]) < STOREY
     is_left, places = np.ones(len(poses), bool), []
     while is_left.any():
         best = int(np.where(is_left, log_weights, -np.inf).argmax())

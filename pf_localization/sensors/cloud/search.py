@@ -21,7 +21,7 @@ from pf_localization.sensors.cloud.registration import (
     vector_of,
 )
 from pf_localization.sensors.cloud.scoring import NEAR, on_surface, tally
-from pf_localization.sensors.matching import Places, Region
+from pf_localization.sensors.matching import STOREY, Places, Region
 from pf_localization.sensors.scan.model import SEES_TOO_LITTLE
 from pf_localization.sensors.scan.overlay import LEAST_POINTS, Overlay
 from pf_localization.sensors.scan.scoring import ON_WALL
@@ -31,7 +31,7 @@ from pf_localization.smc.arrays import Floats
 _CELLS = 0.1, 0.2  # metres, for a view of a room and of a street
 _ROOM = 10.0  # metres of usual range
 _FROM_ABOVE = 64  # poses that are tried in 3-D; a region takes a quarter
-_VOTERS, _BIN, _STOREY = 200, 0.2, 1.5  # points; and metres, of a vote and between two heights
+_VOTERS, _BIN = 200, 0.2  # points, and the metres to which each votes
 _RUNNER_UP, _MOST_HEIGHTS = 0.6, 4  # of the best height's votes
 _HOPEFUL = 0.6  # of the best pose's share of points on a surface, for a fine match
 
@@ -102,5 +102,5 @@ def _heights(view: View, pose: Floats) -> list[float]:
     least = _RUNNER_UP * votes.max(initial=1)
     while len(heights) < _MOST_HEIGHTS and votes.max(initial=0) >= least:
         heights.append(pose[3] + _BIN * (best := bins[votes.argmax()]))
-        votes = votes * (np.abs(bins - best) * _BIN > _STOREY)
+        votes = votes * (np.abs(bins - best) * _BIN > STOREY)
     return heights
