@@ -38,8 +38,9 @@ class Course(NamedTuple):
 
     @property
     def last(self) -> str:
-        """The state at the end."""
-        return self.spells[-1][0]
+        """The state at the end; or if the sensors fell silent, the one before that."""
+        aided = [state for state, _ in self.spells if state != "dead_reckoning"]
+        return aided[-1] if aided else "dead_reckoning"
 
     @property
     def was_lost(self) -> bool:
@@ -62,6 +63,8 @@ def course_findings(course: Course, is_refuted: bool) -> Iterator[Finding]:
         yield Finding("warning", "No sensor gives a position: this is dead reckoning, and drifts.")
         return
     lost, since = course.starts("lost"), course.spells[-1][1]
+    if course.spells[-1][0] == "dead_reckoning":
+        yield Finding("warning", "The run ends in dead reckoning, long without a position.", since)
     if course.was_lost:
         text = f"The sensors contradicted the pose {times(max(len(lost), course.recoveries))}"
         if course.recoveries:

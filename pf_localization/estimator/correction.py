@@ -152,7 +152,14 @@ def correct(state: State, seen: Sighted, weighing: Weighing, evidence: float) ->
         weighing.sigma,
         not (state.searching and seen.model.draws_rings and weighing.is_wide),
         residuals.fit,
+        min(claims) < math.inf and not outliers.all() and _sees_position(seen, weighing),
     )
+
+
+def _sees_position(seen: Sighted, weighing: Weighing) -> bool:
+    """A plug-in may correct the position, though it cannot start a cloud."""
+    model = seen.model
+    return model.finds_position or (not model.is_relative and bool(weighing.jacobian[:, :2].any()))
 
 
 def _fitted(likelihood: Likelihood, innovations: Floats, weights: Floats, given: Judged) -> Fit:

@@ -41,6 +41,7 @@ from pf_localization.support.errors import Unusable
 NO_POSE = Unusable("no pose yet", "measurements are not used until another sensor finds the pose.")
 
 _STILL = Twist()
+_LONG_UNAIDED = 20.0  # seconds in motion without a position, beyond a bridge or a few racks
 
 
 class Estimator:
@@ -63,6 +64,7 @@ class Estimator:
         self._trials, self._publisher = Trials(), Publisher(self._track)
         self._stretches = Stretches()
         self._mistakes: frozenset[Mistake] = frozenset()  # which outlast a pose
+        self._began = 0.0  # the track's seconds in motion, when the last start pose was given
         self._reckoned: tuple[Transform, TrackPoint] | None = None
         self._twist_covariance: tuple[TrackPoint, Floats] | None = None
 
@@ -71,12 +73,15 @@ class Estimator:
         """One of waiting, dead_reckoning, lost, searching and tracking."""
         if (leader := self.bank.leader) is None:
             return "waiting"
-        if not self._model.finds_position:
+        if not self._model.finds_position and leader.fixed is None:
             return "dead_reckoning"
         if leader.doubts.log_odds > (0.0 if leader.is_trusted else CEILING - 1):
             return "lost"
         place = self._publisher.verdict(self.bank, self._open_weight()).place
         is_settled = place > (0.5 if leader.is_earned else LIKELY)
+        is_unaided = self._track.end.moving_seconds - (leader.fixed or self._began) > _LONG_UNAIDED
+        if is_unaided and leader.is_trusted:
+            return "dead_reckoning"
         return "tracking" if is_settled and not leader.filter.state.searching else "searching"
 
     def start_about(self, guess: PoseGuess, known: Mapping[str, Learned]) -> None:
@@ -84,7 +89,7 @@ class Estimator:
         self.forget()
         model = self._starter.model(calibration.mistakes_in(known, self._model) or self._mistakes)
         given = Hypothesis.of(self._starter.about(guess, self._track.end, model, known), GIVEN)
-        given.is_given = True
+        given.is_given, self._began = True, self._track.end.moving_seconds
         self.bank.spawn(given, 0.0)
         self._settle(None, "")
 

@@ -87,6 +87,7 @@ class Innovation(NamedTuple):
     sigma: float  # of its first component, as learned; infinite if that was not measured
     could_refute: bool  # False for a ring about a wide cloud, which fits some part of it anyway
     fit: Fit | None  # to a map
+    is_fix: bool = False  # whether it said something of the position that was believed
 
 
 class Correction(NamedTuple):

@@ -24,8 +24,8 @@ class GyroCheck:
     @property
     def ratio(self) -> float:
         """The wheels' turn over the gyro's, by least squares with a prior of 1."""
-        gyros, both, _, _ = self._sums
-        return (both + _PRIOR_TURN**2) / (gyros + _PRIOR_TURN**2)
+        (gyros, both, _, _), (gyro, wheels, _) = self._sums, self._window
+        return (both + gyro * wheels + _PRIOR_TURN**2) / (gyros + gyro * gyro + _PRIOR_TURN**2)
 
     def observe(self, gyro: float, wheels: float, seconds: float) -> None:
         """Take the turns of one step by both."""

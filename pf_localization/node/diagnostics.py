@@ -20,7 +20,7 @@ _OK, _WARN, _ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatu
 _STATES = {
     "waiting": (_WARN, "waiting for a first pose"),
     "searching": (_WARN, "searching: the pose or the heading is not yet certain"),
-    "dead_reckoning": (_WARN, "dead reckoning: there is no position sensor"),
+    "dead_reckoning": (_WARN, "dead reckoning: no sensor gives a position"),
     "lost": (_ERROR, "lost: the sensors contradict the pose"),
     "tracking": (_OK, "tracking"),
 }

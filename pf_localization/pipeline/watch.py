@@ -4,7 +4,7 @@ from pf_localization.config.settings import Settings
 from pf_localization.diagnosis.events import CALIBRATED, Known, is_worth_naming, worded
 from pf_localization.estimator.estimator import Estimator
 from pf_localization.estimator.records import Event
-from pf_localization.motion.mistakes import MIRRORED
+from pf_localization.motion.mistakes import MIRRORED, Mistake
 from pf_localization.motion.track import Track
 from pf_localization.support import SECOND
 from pf_localization.support.health import Health
@@ -19,6 +19,8 @@ class Watch:
         self._health, self._settings = health, settings
         self._gyros = [name for name, sensor in settings.sensors.items() if sensor.gyro()]
         self._looked = 0
+        self._mistakes: frozenset[Mistake] = frozenset()
+        self._named: set[tuple[str, str]] = set()  # under those
         self._lasted: dict[tuple[str, str], int] = {}
 
     def look(self, estimator: Estimator, track: Track, may_be_misled: bool) -> None:
@@ -26,6 +28,10 @@ class Watch:
         if 0 <= track.end.stamp - self._looked < SECOND:
             return
         self._looked = track.end.stamp
+        if (leader := estimator.bank.leader) is not None and leader.mistakes != self._mistakes:
+            self._mistakes = leader.mistakes  # What was inferred under the others holds no more.
+            while self._named:
+                self._health.withdraw(*self._named.pop())
         found: dict[tuple[str, str], list[Event]] = {}
         of_gyros = [Event(name, track.gyro_fault, 0) for name in self._gyros if track.gyro_fault]
         for event in filter(is_worth_naming, (*of_gyros, *estimator.events())):
@@ -39,7 +45,7 @@ class Watch:
             self._health.note(name, refusal.cause, refusal.advice)
         lasting = {key: each for key, each in found.items() if self._lasted[key] >= _LEAST_SECONDS}
         if lasting:
-            leader = estimator.bank.leader
+            self._named |= lasting.keys()
             mounts = {name: each.measurement.mount for name, each in estimator.outcomes.items()}
             known = Known(self._settings, leader.learned() if leader else {}, mounts)
             for (name, cause), events in lasting.items():

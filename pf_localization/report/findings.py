@@ -13,6 +13,7 @@ from pf_localization.diagnosis.calibration import (
 )
 from pf_localization.diagnosis.course import Course, course_findings, doubt_findings, gap_findings
 from pf_localization.diagnosis.events import CALIBRATED
+from pf_localization.diagnosis.faults import ADVICE
 from pf_localization.diagnosis.finding import Finding, by_level
 from pf_localization.diagnosis.inputs import Inputs, fault_findings, loss_findings
 from pf_localization.diagnosis.residuals import beacon_findings, noise_findings, unit_findings
@@ -48,7 +49,8 @@ def findings(run: Run) -> list[Finding]:
     worded = {(name, cause) for name in run.health for cause in inputs.faults_of(name)}
     for text in run.warnings:
         key = run.causes.get(text, ("", ""))
-        if inputs.matters(*key) and key not in worded:
+        is_withdrawn = key[1] in ADVICE and key not in run.advice
+        if inputs.matters(*key) and key not in worded and not is_withdrawn:
             found.append(inputs.finding("warning", text, *key))
     return by_level(_within(one, run.duration) for one in found)
 

@@ -73,6 +73,12 @@ class Health:
         self.note(name, cause, advice)
         self.warnings[name, cause] = f"{name}: {advice}"
 
+    def withdraw(self, name: str, cause: str) -> None:
+        """Take back a fault that has turned out to have another cause. The log keeps its line."""
+        self.inputs[name].notes.pop(cause, None)
+        self.warnings.pop((name, cause), None)
+        self._seen[self.segment].pop((name, cause), None)
+
     def warn(self, name: str, cause: str, advice: str) -> None:
         """Log the advice, unless this input has had this fault before."""
         if (now := self.now) is not None:

@@ -111,10 +111,11 @@ class Bank:
         # A mistake has to beat the best place without it, or being carried off would pass for one.
         best = max(log for log, each in zip(logs, self.hypotheses, strict=True) if each in places)
         self.unlisted += (best - logs[0]) * (held.fit is not None)
-        for rival, log in zip(rivals, logs[1:], strict=True):
+        for rival, log, own in zip(rivals, logs[1:], innovations[1:], strict=True):
             gain, is_place = log - logs[0], rival in places
             if not is_place:  # Nor has it explained anything while it needs a second fault.
-                gain = min(log - best, 0.0) if rival.filter.state.faults else log - best
+                gain = log - best + evidence.motion_gain(own, held)
+                gain = min(gain, 0.0) if rival.filter.state.faults else gain
             is_new = rival.updates <= _SETTLING or not (is_place or leader.filter.state.searching)
             gain = max(gain, 0.0) if is_new and rival.filter.state.searching else gain
             rival.seconds += seconds / len(leader.doubts)

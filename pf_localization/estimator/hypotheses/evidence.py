@@ -18,6 +18,7 @@ VIEW_SLACK = 1.5  # nats in a view: a patch or two at the edge of a wall
 
 _POINT_SLACK = 0.1  # nats: the Monte Carlo error of a likelihood
 _MOST_AT_ONCE = 10.0  # nats from one reading of points, which may be wild
+_MOST_OF_A_MOVE = 3.0  # nats from the step between two views, in which a wheel may have slipped
 _USUAL_SURPRISE = 8.0  # squared sigmas, by which a matched pose may differ from the odometry's
 _MOST_WITHHELD = 20.0  # so that a challenger that stops fitting stops being paid
 _PATIENCE_NATS = 10.0  # paid in `recovery.patience`: what a challenger 30 m away has to make up
@@ -41,6 +42,18 @@ def log_likelihoods(innovations: list[Innovation], news: float) -> list[float]:
         - min(max(innovation.surprise - _USUAL_SURPRISE, 0.0) / 2, _MOST_AT_ONCE)
         for score, innovation in zip(scores, innovations, strict=True)
     ]
+
+
+def motion_gain(rival: Innovation, held: Innovation) -> float:
+    """Return how much better a rival foresaw where a view was matched than the leader did.
+
+    Two hypotheses that differ by a mistake fit the map alike. The wrong one only needs more noise
+    in its motion. Among places that says nothing, as it depends on how long each has run.
+    """
+    if rival.fit is None or not (rival.is_fix and held.is_fix):
+        return 0.0
+    gain = rival.outcome.log_evidence - held.outcome.log_evidence
+    return min(max(gain, -_MOST_OF_A_MOVE), _MOST_OF_A_MOVE)
 
 
 def pay(

@@ -56,6 +56,7 @@ class Hypothesis:
     supporters: set[tuple[str, str]] = field(default_factory=set)  # by sensor and source
     constraints: Constraints = field(default_factory=Constraints)
     updates: int = 0
+    fixed: float | None = None  # the track's seconds in motion at its last fix of the position
     seconds: float = 0.0  # for which it has been measured; a silence counts little
 
     @classmethod
@@ -99,6 +100,8 @@ class Hypothesis:
         if self.constraints.is_resting and doubt.log_odds > SUSPECT:
             self.constraints.refute_rest()
         self.updates += 1
+        if innovation.is_fix:
+            self.fixed = track.end.moving_seconds
         return innovation
 
     def rest(self, gyro_rate: float) -> None:

@@ -78,7 +78,7 @@ class Suspects:
             self._leasts[f"{name}.latency"] = track.period
             if mount == IDENTITY:
                 chances[f"{name}.mount"] = _NEVER
-        if self._count % _TEST_EVERY == 0:
+        if (self._count + 1) % _TEST_EVERY == 0:  # a test comes next
             skids = max(track.skid, _least_turn_scale(state)) > _SKIDDING
             is_base = any(chance == _NEVER for name, chance in chances.items() if name != PIVOT)
             chances[PIVOT] = _LIKELY if skids or is_base else self._usual_pivot
@@ -131,6 +131,16 @@ class Suspects:
                 )
                 prior = math.log(1 / (1 / self._chances[suspect.name] - 1))
                 verdicts[suspect] = _Verdict(prior + evidence, evidence, sizes, covariance)
+        mounts = [name for name in self._rows if name.endswith(".mount")]
+        twins = [suspect for suspect in verdicts if suspect.name in (PIVOT, *mounts)]
+        if len(mounts) == 1 and len(twins) == 2:
+            # For a lone sensor, a pivot behind the base is the same as a mount further ahead.
+            mount = next(verdicts[each] for each in twins if each.name != PIVOT)
+            is_along = abs(mount.sizes[0]) > abs(mount.sizes[1])
+            most = max(verdicts[each].evidence for each in twins)
+            for each in twins if is_along else ():
+                log_odds, evidence, sizes, covariance = verdicts[each]
+                verdicts[each] = _Verdict(log_odds + most - evidence, most, sizes, covariance)
         return verdicts
 
     def _likeliest(self) -> Suspect:
