@@ -194,25 +194,19 @@ def check_mix(motion, mix, has_start):
         assert robot.error < 1.5 + 4 * sigma or not is_sure  # a tag starts at a guessed speed
 
 
-def without_a_lidar_beside_a_position(mix):
-    places = {*FIND_THE_PLACE, "vendor"}.intersection(mix)
-    return [name for name in mix if name != "scan" or len(places) == 1]
-
-
 def test_the_mixes_hold_every_type():
     assert {values[f"sensors.{name}.type"] for name, values in SENSORS.items()} == set(BUILT_IN)
 
 
 @pytest.mark.parametrize("motion", MOTIONS)
 @settings(max_examples=10, phases=UNSHRUNK)
-@given(MIXES.map(without_a_lidar_beside_a_position), st.booleans())
+@given(MIXES, st.booleans())
 @example(["scan"], False)
 @example(["heading", "imu", "scan", "velocity", "visual"], True)
 def test_any_mix_of_sound_sensors_localizes(motion, mix, has_start):
     check_mix(motion, mix, has_start)
 
 
-@pytest.mark.xfail(raises=(RuntimeWarning, np.linalg.LinAlgError), reason="inf / inf", strict=False)
 @settings(max_examples=8, phases=UNSHRUNK, report_multiple_bugs=False)
 @given(st.sampled_from(sorted(MOTIONS)), MIXES.filter(FIND_THE_PLACE.intersection), st.booleans())
 def test_a_lidar_beside_any_mix_localizes(motion, mix, has_start):
@@ -222,7 +216,7 @@ def test_a_lidar_beside_any_mix_localizes(motion, mix, has_start):
 @pytest.mark.parametrize("motion", MOTIONS)
 @settings(max_examples=15, phases=UNSHRUNK)
 @given(
-    MIXES.map(without_a_lidar_beside_a_position),
+    MIXES,
     st.booleans(),
     st.sampled_from(VARIANTS),
     st.lists(STEPS, min_size=12, max_size=30),
