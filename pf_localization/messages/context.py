@@ -5,7 +5,7 @@ from concurrent.futures import Future
 from functools import partial
 from typing import Any
 
-from pf_localization.config.settings import SensorSettings, Settings
+from pf_localization.config.settings import MAP, SensorSettings, Settings
 from pf_localization.geometry.geodesy import TangentPlane
 from pf_localization.geometry.rotations import from_angles
 from pf_localization.geometry.transforms import IDENTITY, Transform
@@ -13,7 +13,7 @@ from pf_localization.maps.grid import Grid
 from pf_localization.maps.points import PointMap
 from pf_localization.messages.frames import StaticFrames
 from pf_localization.support.background import Runner, run_now
-from pf_localization.support.errors import InputError, Unusable
+from pf_localization.support.errors import Unusable
 from pf_localization.support.health import Health
 
 
@@ -32,6 +32,7 @@ class Context:
         self.plane = plane
         self.grid: Grid | None = None  # a new object only if the map has changed
         self._points: Future[PointMap] | None = None  # a 3-D map, which takes the grid's place
+        self._ready: PointMap | None = None
         self.frames = StaticFrames()
         self._runner = runner
         self._making: dict[Callable[[Any], Any], tuple[object, Future[Any]]] = {}
@@ -44,7 +45,7 @@ class Context:
 
     def set_grid(self, grid: Grid) -> None:
         """Take an occupancy map."""
-        self.grid, self._points = grid, None
+        self.grid, self._points, self._ready = grid, None, None
 
     def set_points(self, make: Callable[[], PointMap]) -> None:
         """Take a 3-D map, which the runner makes."""
@@ -53,16 +54,16 @@ class Context:
         self.grid, self._points = None, self._runner(make)
 
     def point_map(self) -> PointMap | None:
-        """Return the 3-D map if it is ready. Raises Unusable if it has turned out bad."""
+        """Return the latest sound 3-D map that is ready. Raises Unusable if the only one is bad."""
         if self._points is None or not self._points.done():
-            return None
+            return self._ready
         if (error := self._points.exception()) is None:
-            return self._points.result()
-        if isinstance(error, MemoryError):
-            raise Unusable("bad map", "there is too little memory for the map. Crop or thin it.")
-        if isinstance(error, InputError):
-            raise Unusable("bad map", f"{error}.")
-        raise error.with_traceback(None)
+            self._ready = self._points.result()
+        elif self._ready is None:
+            raise _bad_map(error)
+        else:
+            self.health.warn(MAP, "bad map", f"{_bad_map(error).advice} The last map stays in use.")
+        return self._ready
 
     def derived(self, make: Callable[[Any], Any], source: object) -> Any:
         """Return `make(source)` for a map, which is made once, by the runner.
@@ -108,3 +109,9 @@ class Context:
                 "the two are taken to be the same. Publish that transform, or set map_frame.",
             )
         return found
+
+
+def _bad_map(error: BaseException) -> Unusable:
+    if isinstance(error, MemoryError):
+        return Unusable("bad map", "there is too little memory for the map. Crop it, or thin it.")
+    return Unusable("bad map", error.advice if isinstance(error, Unusable) else f"{error}.")

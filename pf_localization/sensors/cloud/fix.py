@@ -29,7 +29,8 @@ from pf_localization.smc.arrays import Floats
 _CONVINCING = 0.9  # the share of a view on a surface at which no better pose is looked for
 _AS_BEFORE = 0.9  # or of their share in the last cloud, where the place has changed
 _WITHIN_REACH = 0.5  # metres of sigma, beyond which the nearest good fit may be a look-alike
-_DRAWS, _DRAWN_PATCHES, _DRAWN_WIDTH, _STARTS = 200, 24, 0.7, 3
+_DRAWS, _VERY_WIDE = (200, 3000), 2.0  # from a prior of fewer metres of sigma, and of more
+_DRAWN_PATCHES, _DRAWN_WIDTH, _STARTS = 24, 0.7, 3
 _LEAST_ON_SURFACE = 2 * LEAST_POINTS  # for twice the unknowns of a scan
 
 
@@ -86,8 +87,8 @@ def _best_of_many(
     """Also start from the likeliest of many draws. Return the best pose, and its rivals' spread."""
     starts, few = start[None], view.some(ROUGH_POINTS)
     if view.patches >= LEAST_POINTS:
-        drawn = np.tile(start, (_DRAWS, 1))
-        drawn[:, :3] = expected.draw(_DRAWS, prior.rng)
+        drawn = np.tile(start, (_DRAWS[bool(prior.covariance[0, 0] > _VERY_WIDE**2)], 1))
+        drawn[:, :3] = expected.draw(len(drawn), prior.rng)
         ends = placed(view.points[: view.patches : -(-view.patches // _DRAWN_PATCHES)], drawn)
         likeness = closeness(view.map.distances(ends, 2 * _DRAWN_WIDTH), _DRAWN_WIDTH).mean(axis=1)
         order = np.argsort(expected.surprise(drawn[:, :3]) / 2 - NATS * likeness)

@@ -20,9 +20,13 @@ IN_THE_HALL = {"route": sim.Route(radius=3.0, centre=(-14.5, 0.0)), "duration": 
 UP_THE_RAMP = {"route": spaces.OverTheRamp(radius=4.0, start=-0.5), "duration": 5.0}
 
 
+def as_map(points):
+    return point_cloud(header(0, "map"), dict(zip("xyz", points.T, strict=True)))
+
+
 def with_map(points):
     """Return an `edit` that puts other points in the map's place."""
-    sent = point_cloud(header(0, "map"), dict(zip("xyz", points.T, strict=True)))
+    sent = as_map(points)
     return lambda event: sent if event.topic == "map" else event.message
 
 
@@ -127,6 +131,20 @@ def test_clouds_with_few_returns_or_none_do_no_harm(building):
     assert result.rmse(1) < 0.1 and "no returns" in result.pipeline.health.inputs["lidar"].notes
 
 
+def test_a_map_that_comes_again_is_kept_and_a_bad_one_replaces_no_good_one():
+    warnings = []
+    pipeline = Pipeline(settings_from(sim.parameters(indoors(ROOM, LIDAR))), warnings.append)
+
+    def after(points):
+        pipeline.feed(MAP, as_map(points))
+        return pipeline.point_map
+
+    points = ROOM.points(0.5)
+    first = after(points)
+    assert after(points) is first is after(points * 1e4) and "last map stays" in warnings[0]
+    assert after(points + 1.0) not in (first, None)
+
+
 @pytest.mark.parametrize(
     ("sensor", "frame", "points", "cause"),
     [
@@ -138,7 +156,7 @@ def test_clouds_with_few_returns_or_none_do_no_harm(building):
 def test_what_cannot_work_is_named(sensor, frame, points, cause):
     drive = indoors(ROOM, sensor)
     pipeline = Pipeline(settings_from(sim.parameters(drive)))
-    pipeline.feed(MAP, point_cloud(header(0, "map"), dict(zip("xyz", points.T, strict=True))))
+    pipeline.feed(MAP, as_map(points))
     message = next(event.message for event in sim.simulate(drive) if event.topic == "lidar")
     message.header.frame_id = frame
     pipeline.feed("lidar", message)
