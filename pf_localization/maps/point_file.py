@@ -10,14 +10,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import accumulate, islice
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from pf_localization.maps.point_headers import ASCII, BINARY, COMPRESSED, Field, Table, read_header
 from pf_localization.maps.points import PointMap, size_fault
 from pf_localization.smc.arrays import Floats
-from pf_localization.support.errors import InputError, Unusable, import_extra
+from pf_localization.support.errors import InputError, Unusable
 from pf_localization.support.text import quote
 
 ENDINGS = (".pcd", ".ply")
@@ -79,7 +79,7 @@ def _check(table: Table, length: int, file: BinaryIO) -> None:
     if table.encoding == ASCII:
         needed = table.skip + table.rows * (2 * sum(field.values for field in table.fields) - 1)
     elif table.encoding == COMPRESSED:
-        import_extra("lzf", "pcd")
+        _lzf()
         needed = 8 + int.from_bytes(file.peek(4)[:4], "little")  # type: ignore[attr-defined]
     if length < needed:
         raise InputError(
@@ -125,13 +125,24 @@ def _compressed(file: BinaryIO, table: Table, points: Floats) -> None:
     if size != wanted or size > _MOST_LZF_GAIN * packed:
         raise InputError(f"its data unpacks to {size:,} bytes, but its points need {wanted:,}")
     try:
-        data = import_extra("lzf", "pcd").decompress(file.read(packed), size) if size else b""
+        data = _lzf().decompress(file.read(packed), size) if size else b""
     except ValueError:
         data = None
     if data is None or len(data) != size:
         raise InputError("its compressed data is damaged")
     for axis, number in enumerate(_axes(fields)):
         points[:, axis] = np.frombuffer(data, fields[number].type, table.rows, offsets[number])
+
+
+def _lzf() -> Any:
+    try:
+        import lzf
+    except ImportError:
+        raise InputError(
+            "it is compressed, which needs the 'pcd' extra: the Python package python-neo-lzf. "
+            "Install that, or unpack the map with `pcl_convert_pcd_ascii_binary OLD NEW 1`"
+        ) from None
+    return lzf
 
 
 def _ascii(file: BinaryIO, table: Table, points: Floats) -> None:

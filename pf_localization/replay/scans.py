@@ -15,7 +15,7 @@ from pf_localization.motion.records import Twist
 from pf_localization.motion.track import Track
 from pf_localization.sensors.cloud import scoring
 from pf_localization.sensors.cloud.fix import Registered
-from pf_localization.sensors.cloud.registration import placed
+from pf_localization.sensors.cloud.registration import View, placed
 from pf_localization.sensors.cloud.slicing import overlay_of
 from pf_localization.sensors.conversion import Measurement
 from pf_localization.sensors.scan import Scan
@@ -64,7 +64,9 @@ class ScanLog:
             ends = ends * np.exp(1j * pose.yaw) + complex(*pose.position[:2])
             laid = _on_grid(reading.map, np.column_stack([ends.real, ends.imag]))
         elif prepared is not None and prepared.found is not None:
-            laid = _in_space(prepared.found, pose)
+            laid = _in_space(
+                View.of(reading, reading.map, mount, prepared.twist), prepared.found, pose
+            )
         else:
             return
         points, on_wall, is_mapped, self.tolerance = laid
@@ -99,9 +101,9 @@ def _on_grid(distances: DistanceField, points: Floats) -> _Laid:
     return _Laid(points, distances.at(*points.T) < tolerance, is_mapped, tolerance)
 
 
-def _in_space(found: Registered, pose: Transform) -> _Laid:
+def _in_space(view: View, found: Registered, pose: Transform) -> _Laid:
     """Lay the upright patches at the estimate, with the height and the tilt of their match."""
-    view, at = found.view, np.r_[pose.position[:2], pose.yaw, found.pose[3:]]
+    at = np.r_[pose.position[:2], pose.yaw, found.pose[3:]]
     patches = view.points[: view.patches]
     points = placed(patches, at[None])[0]
     on_wall = scoring.on_surface(patches, view.map.surfaces(points, scoring.NEAR))

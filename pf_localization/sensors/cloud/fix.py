@@ -37,7 +37,6 @@ _LEAST_ON_SURFACE = 2 * LEAST_POINTS  # for twice the unknowns of a scan
 class Registered(NamedTuple):
     """A fix, and what the next match can start from."""
 
-    view: View
     fix: Fix
     pose: Floats  # (6,), also where the filter holds only three; the start, if there is no fix
     share: float = 1.0  # of the view on a surface
@@ -51,10 +50,10 @@ def register(
     `usual` is the last match's share, and `sigma` the least error in metres.
     """
     if len(view.points) < _LEAST_ON_SURFACE:
-        return Registered(view, Fix(Fit(0.0, 0.0, 0.0)), start)
+        return Registered(Fix(Fit(0.0, 0.0, 0.0)), start)
     mean, spread = in_plane(prior)
     if is_wide(prior.searching, prior.was_measured, spread):
-        return Registered(view, Fix(Fit(0.0, 0.0, ON_WALL * view.patches, is_wide=True)), start)
+        return Registered(Fix(Fit(0.0, 0.0, ON_WALL * view.patches, is_wide=True)), start)
     expected, rivals = PosePrior(mean, spread), np.zeros((6, 6))
     # A wider loss than the prior asks for would only draw unmapped things onto the walls.
     reach = math.sqrt(spread[:2, :2].trace() + spread[2, 2] * view.lever**2)
@@ -68,11 +67,11 @@ def register(
     fit, surprise = tally(view, pose, near).fit(is_alone), float(expected.surprise(pose[:, :3])[0])
     count = on_surface(view.points, near).sum()
     if count < _LEAST_ON_SURFACE or fit.lenient < 0 or is_far_fetched(fit, surprise):
-        return Registered(view, Fix(tally(view, start[None]).fit(is_alone)), start)
+        return Registered(Fix(tally(view, start[None]).fit(is_alone)), start)
     passing = match_covariance(view, pose[0], near) + rivals
     lasting = _map_covariance(view, max(sigma, _scatter(view, near)))
     fix = independent(fit, pose[0, :size], lasting[:size, :size], passing[:size, :size])
-    return Registered(view, fix, pose[0], float(_shares(view, near)[0]))
+    return Registered(fix, pose[0], float(_shares(view, near)[0]))
 
 
 def _shares(view: View, near: Surfaces) -> Floats:

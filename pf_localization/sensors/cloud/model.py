@@ -41,7 +41,7 @@ class Matched(NamedTuple):
     fix: Fix
     found: Registered | None = None
     stamp: int = 0
-    twist: Twist = Twist()  # since the match before
+    twist: Twist = Twist()  # by the odometry, or else since the match before
 
 
 class CloudModel(SensorModel):
@@ -89,8 +89,9 @@ class CloudModel(SensorModel):
             start[2] = before.pose[2] + twist.angular[2] * seconds
         given = before.share if before else 1.0, self.settings.sigma, len(self.components)
         found = register(View.of(cloud, on, mount, twist), start, prior, *given, cloud.is_alone)
-        if not (before and prior.was_measured and found.fix.pose is not None and seconds > 0):
-            return Matched(found.fix, found, cloud.stamp)
+        is_second = prior.was_measured and found.fix.pose is not None and seconds > 0
+        if prior.twist is not None or before is None or not is_second:
+            return Matched(found.fix, found, cloud.stamp, prior.twist or Twist())
         shift, turn = transform_of(before.pose).towards(transform_of(found.pose))
         rates = (
             geometry.scaled(v, 1 / seconds) for v in (shift, geometry.to_rotation_vector(turn))
