@@ -71,8 +71,15 @@ class Drive(Listener):
         """Note a measurement, and that the filter now knows better where it is."""
         self._follow(leader)
         self.add(seen)
-        if (node := self.nodes[-1]).point is leader.state.anchor:
-            node.state = self._mean(leader)
+        node, state, mean = self.nodes[-1], leader.state, self._mean(leader)
+        if node.point is not state.anchor:
+            step = node.motion.increment(state.anchor, node.point)
+            mean[: node.motion.size] = node.motion.move(mean[None], state.chart, step)[0]
+        if node.motion.is_inertial and node.chart != state.chart:
+            own = mean[None, : node.motion.size]
+            own[:] = node.motion.recharted(own, state.chart, node.chart)
+        mean[state.model.calibrated :] = node.state[state.model.calibrated :]  # the clones
+        node.state, node.is_settled = mean, not state.searching
 
     def mended(self, leader: Filter, found: Correction) -> None:
         """Let the next step jump as the filter has. A calibration was that way all along."""
@@ -154,7 +161,8 @@ class Drive(Listener):
         moved, chart = motion.move(mean[None], old.chart, step), motion.chart_after(old.chart, step)
         apart = motion.pose_of(there, chart).extent_to(motion.pose_of(there, new.chart))
         is_late = new.anchor.stamp < self.nodes[-1].point.stamp
-        if old.model.mistakes != new.model.mistakes or max(apart) > 1e-6 or is_late:
+        is_alike = old.model.layout.calibrations == new.model.layout.calibrations
+        if not is_alike or old.model.mistakes != new.model.mistakes or max(apart) > 1e-6 or is_late:
             return None
         jump, size = np.zeros(len(mean)), motion.shape
         jump[: motion.size] = estimates.deviations(

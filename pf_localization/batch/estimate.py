@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ from pf_localization.smc.noise_levels import NoiseLevels
 from pf_localization.smc.small import diagonals
 
 _STALE = 0.03  # in any column's unit, by which a state may leave its linearisation
+_UNDAMPED = 30.0  # times the sigma that damps a beacon
+_MOST_MARKS = 12
 _SETTLED = 0.03  # sigmas, by which the positions moved in the last step
 
 
@@ -66,18 +69,22 @@ class Batch:
         self.states[:, list(fixed)] = list(fixed.values())
         self.covariances = np.zeros((0, model.modelled, model.modelled))
         self.last = Gaussian(np.zeros(0), np.zeros((0, 0)))  # of all columns, at the last node
+        self._is_near = False  # whether the errors are those of the data, not of a poor guess
         self._linear: dict[int, _Linear] = {}
         self._marks: dict[int, _Mark] = {}
 
     def settle(self, steps: int = 8, end: int | None = None, learns: bool = False) -> None:
         """Take steps until the positions before node `end` stay put, and find the covariances."""
+        is_near = self._is_near
         for _ in range(steps):
             before, scales = self.states[:end, :2].copy(), self.scales.factors.copy()
-            self.step(0, end, with_covariances=True, learns=learns)
+            self.step(0, end, with_covariances=True, learns=learns and is_near)
             variances = self.covariances[:, 0, 0] + self.covariances[:, 1, 1] + 1e-12
             squares = np.square(self.states[:end, :2] - before).sum(axis=1) / np.abs(variances)
-            if squares.mean() < _SETTLED**2 and np.allclose(scales, self.scales.factors, 0.2):
+            has_learned = not learns or (is_near and np.allclose(scales, self.scales.factors, 0.2))
+            if squares.mean() < _SETTLED**2 and has_learned:
                 return
+            is_near = self._is_near = bool(squares.mean() < 1)
 
     def step(
         self,
@@ -105,6 +112,7 @@ class Batch:
         found = chain.solve(prior, links, with_covariances or learns, kept)
 
         self._marks |= {at: _Mark(found.after[at - first - 1], each) for at, each in marks.items()}
+        self._marks = dict(sorted(self._marks.items())[-_MOST_MARKS:])
         self.states[first:end], self.last = found.states, found.last
         self.places.values[:] = found.last.mean[self.places.first :].reshape(-1, 3)
         if found.covariances is not None:
@@ -119,14 +127,40 @@ class Batch:
         """Take for outliers at first what does not fit the filter's estimates."""
         for index in range(len(self.nodes)):
             each = self._linearised(index)
-            errors = [(one.judged.values / one.judged.sigmas).ravel() for one in each.readings]
-            each.errors = np.concatenate([np.zeros(0), *errors])
+            each.errors = _misfits(each.readings)
+
+    def if_freed(self, columns: Sequence[int]) -> Gaussian:
+        """Return the estimate of some fixed columns, by one step in which they are not."""
+        twin = self._twin()
+        twin.fixed = {column: v for column, v in self.fixed.items() if column not in columns}
+        twin.step()
+        return Gaussian(twin.last.mean[columns], twin.last.covariance[np.ix_(columns, columns)])
+
+    def undamped_covariance(self) -> Floats:
+        """Return that of all columns at the last node, as if nothing were known of the beacons."""
+        twin = self._twin()
+        twin.places.variances *= _UNDAMPED**2
+        twin.step()
+        return twin.last.covariance
+
+    def reckon(self, first: int, end: int) -> None:
+        """Guess the states of some nodes by dead reckoning, from the one before them."""
+        for index in range(max(first, 1), end):
+            last, node = self.nodes[index - 1 : index + 1]
+            if node.start is None:
+                self.states[index] = terms.reckoned(last, node, self.states[index - 1])
 
     def forget(self, first: int = 0) -> None:
-        """Linearise anew from a node on, as is needed once a beacon is placed or a value fixed."""
+        """Linearise anew from a node on, as is needed once a beacon is placed."""
         for index, each in self._linear.items():
             if index >= first:
                 each.about = each.about + np.inf
+
+    def _twin(self) -> Batch:
+        twin = copy.copy(self)
+        twin.states, twin.places = self.states.copy(), copy.deepcopy(self.places)
+        twin._linear, twin._marks = {k: replace(each) for k, each in self._linear.items()}, {}
+        return twin
 
     def _resumed(self, first: int) -> _Mark:
         """Return the belief before a node. A beacon that it knows nothing of has its prior."""
@@ -138,7 +172,7 @@ class Batch:
             mean, covariance, biases = *(part.copy() for part in belief), noise.copied(kept)
         variances = diagonals(covariance)[places.first :]
         is_unseen = ~covariance[: places.first, places.first :].any(axis=0)
-        mean[places.first :][is_unseen] = places.centres.ravel()[is_unseen]
+        mean[places.first :][is_unseen] = places.values.ravel()[is_unseen]
         variances[is_unseen] = places.variances.ravel()[is_unseen]
         return _Mark(Gaussian(mean, covariance), biases)
 
@@ -146,6 +180,8 @@ class Batch:
         """Return a node's terms, which are made anew only if its unknowns have moved."""
         old, values = self._linear.get(index), self.places.values.ravel()
         about = self.states[max(index - 1, 0) : index + 1]
+        if old is not None and self.nodes[index].start is not None:
+            old.move = self._move_to(index)  # which depends on what is fixed
         if old is not None:
             moved = max(
                 np.abs(about - old.about).max(),
@@ -157,9 +193,9 @@ class Batch:
         is_read = [one.rows[:, self.places.first :].any(axis=0) for one in readings]
         columns = np.flatnonzero(np.any(is_read, axis=0))
         new = _Linear(about.copy(), self._move_to(index), readings, values[columns], columns)
-        if old is not None:
-            new.inflation, count = old.inflation, sum(len(one.values) for one in readings)
-            new.errors = old.errors if old.errors is not None and len(old.errors) == count else None
+        if old is not None and old.errors is not None:
+            is_same = len(old.errors) == sum(len(one.values) for one in readings)
+            new.inflation, new.errors = old.inflation, old.errors if is_same else _misfits(readings)
         self._linear[index] = new
         return new
 
@@ -222,14 +258,18 @@ def held_by(state: State) -> dict[int, float]:
     return held if bounded is None else held | {bounded: max(float(mean[bounded]), 0.0)}
 
 
+def _misfits(readings: Sequence[terms.Reading]) -> Floats:
+    """Return the residuals in their sigmas, which stand in for errors that no step has found."""
+    errors = [(one.judged.values / one.judged.sigmas).ravel() for one in readings]
+    return np.concatenate([np.zeros(0), *errors])
+
+
 def _first_guess(nodes: Sequence[Node]) -> Floats:
     """Return the filter's states. Where it was searching, reckon back from where it had settled."""
     states, is_known = np.array([node.state for node in nodes]), False
     for index in reversed(range(len(nodes))):
         node = nodes[index]
         if is_known and not node.is_settled and node.motion.senses_motion:
-            later, motion = nodes[index + 1], node.motion
-            step, states[index] = motion.increment(later.point, node.point), states[index + 1]
-            states[index, : motion.size] = motion.move(states[None, index], later.chart, step)[0]
+            states[index] = terms.reckoned(nodes[index + 1], node, states[index + 1])
         is_known = (is_known or node.is_settled) and node.start is None
     return states

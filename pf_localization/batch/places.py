@@ -48,20 +48,24 @@ def positions(values: Floats, level: float | None) -> Floats:
 
 
 class Places:
-    """The columns from `first` up to `end`. Only sightings of `placed` beacons are used."""
+    """The columns from `first` up to `end`. Only sightings of `placed` beacons are used.
+
+    A beacon has no prior but one about its last estimate. That damps each step, as Levenberg and
+    Marquardt's does, and does not move the solution.
+    """
 
     def __init__(self, first: int, names: Iterable[str] = ()) -> None:
         self.numbers = {name: number for number, name in enumerate(names)}
         self.first, self.end = first, first + 3 * len(self.numbers)
         self.values = np.zeros((len(self.numbers), 3))  # the best estimate so far
-        self.centres, self.variances = np.zeros((2, len(self.numbers), 3))  # of the prior
+        self.variances = np.zeros((len(self.numbers), 3))  # of the prior; zero holds a value
         self.levels: dict[str, float] = {}  # h, for the beacons whose third column is a square
         self.placed: set[str] = set()
 
     def place(self, name: str, values: Floats, sigmas: Floats, level: float | None = None) -> None:
         """Use a beacon from now on, with a prior about some (3,) values of its columns."""
         number = self.numbers[name]
-        self.values[number] = self.centres[number] = values
+        self.values[number] = values
         self.variances[number] = np.square(sigmas)
         self.placed.add(name)
         self.levels.pop(name, None)

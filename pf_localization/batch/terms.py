@@ -14,7 +14,7 @@ from pf_localization.estimator.state_model import StateModel
 from pf_localization.sensors.model import Judged
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.estimates import wrap
-from pf_localization.smc.marginalised import differences, with_probes
+from pf_localization.smc.marginalised import PROBE, differences, with_probes
 from pf_localization.smc.noise_levels import Numbers
 
 _HELD = 1e-4  # of its prior sigma, below which the filter was holding a calibration
@@ -79,6 +79,13 @@ def move_between(
             state[seen.model.clone], jacobian[seen.model.clone] = clone[:, 0], differences(clone, 0)
     for column in model.angles:
         state[column] = after[column] + wrap(state[column] - after[column])
+    if motion.heading is not None:
+        # The noise turns with the robot. Or else turning the whole drive would seem to change it.
+        error, turned = (after - state)[:, None], before.copy()
+        turned[motion.heading] += PROBE
+        steered = error.copy()
+        motion.steer(steered, turned[None], before)
+        jacobian[:, motion.heading] += (steered - error)[:, 0] / PROBE
     for column in node.ended:
         state[column] = jacobian[column] = 0.0
     seconds = node.point.moving_seconds - last.point.moving_seconds
@@ -92,6 +99,13 @@ def move_between(
     given = given if node.slack is None else np.diag(given) + node.slack
     offset = state - jacobian.dot(before)
     return Move(jacobian, offset, transition.noises, transition.levels, given)
+
+
+def reckoned(last: Node, node: Node, state: Floats) -> Floats:
+    """Return a state at one node, moved on to the next without noise."""
+    step, moved = node.motion.increment(last.point, node.point), state.copy()
+    moved[: node.motion.size] = node.motion.move(state[None], last.chart, step)[0]
+    return moved
 
 
 def readings_at(node: Node, state: Floats, places: Places) -> Sequence[Reading]:

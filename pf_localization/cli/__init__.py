@@ -144,13 +144,17 @@ def _parser() -> argparse.ArgumentParser:
     )
     _add_replay_inputs(tune)
 
-    for command in (replay, init, tune):
+    survey = add("survey", "Place the beacons and refresh the map, from one drive.", _survey)
+    survey.add_argument("bag", type=Path, metavar="BAG", help=_BAG)
+    survey.add_argument("--out", type=Path, required=True, metavar="DIR", help="for the results")
+    _add_params(survey)
+
+    for command in (replay, init, tune, survey):
         command.add_argument("--namespace", help="the robot's, where a bag or file has several")
     return parser
 
 
-def _add_replay_inputs(command: argparse.ArgumentParser) -> None:
-    command.add_argument("bags", type=Path, nargs="+", metavar="BAG", help=_BAG)
+def _add_params(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--params",
         type=Path,
@@ -159,6 +163,11 @@ def _add_replay_inputs(command: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="a ROS 2 parameter file; repeat it, and later files override earlier ones",
     )
+
+
+def _add_replay_inputs(command: argparse.ArgumentParser) -> None:
+    command.add_argument("bags", type=Path, nargs="+", metavar="BAG", help=_BAG)
+    _add_params(command)
     command.add_argument(
         "--truth", metavar="TOPIC_OR_FILE", help="ground truth: a topic, or a TUM or CSV file"
     )
@@ -240,6 +249,16 @@ def _tune(arguments: argparse.Namespace) -> None:
         arguments.scheduler,
         namespace=arguments.namespace,
     )
+
+
+def _survey(arguments: argparse.Namespace) -> None:
+    from pf_localization.replay.request import read_request
+
+    request = read_request(arguments.params, None, arguments.namespace, surveying=True)
+
+    from pf_localization.cli.survey import run_survey
+
+    run_survey(arguments.bag, request, arguments.params, arguments.out)
 
 
 class _Interruption:

@@ -47,18 +47,18 @@ def run_replay(
     paths = [Path(os.path.abspath(bag)) for bag in bags]
     with Workers(scheduler) as workers:
         for done, (index, result) in enumerate(workers.run(job, paths), start=1):
-            _say(f"[{done}/{len(bags)}] {bags[index]}")
+            say(f"[{done}/{len(bags)}] {bags[index]}")
             try:
                 if isinstance(result, Exception):
                     raise result
-                _announce(result.plan)
+                announce(result.plan)
                 _deliver(result, folders[index])
             except Exception as error:
                 failures.append(error)
                 cause = error if isinstance(error, InputError) else repr(error)
                 cause = SHORT_OF_MEMORY if is_short_of_memory(error) else cause
-                _complain(f"error: {bags[index]}: {cause}")
-    _say(f"{len(bags) - len(failures)} of {len(bags)} bags replayed.")
+                complain(f"error: {bags[index]}: {cause}")
+    say(f"{len(bags) - len(failures)} of {len(bags)} bags replayed.")
     return failures
 
 
@@ -79,12 +79,12 @@ def _replay_here(path: Path, request: Request, out: Path, smooth: bool, mcap: bo
         plan = make_plan(Preview(bag), request)
         require_writable(out, expected_bytes(plan.expected_rows, smooth, mcap))
         total = sum(bag.topics[topic].count for topic in plan.topics)
-        _announce(plan)
-        replay = replay_open_bag(bag, plan, smooth, functools.partial(_shown, total), film=mcap)
+        announce(plan)
+        replay = replay_open_bag(bag, plan, smooth, functools.partial(shown, total), film=mcap)
     _deliver(replay, out)
 
 
-def _shown(total: int, messages: Iterable[Message]) -> Iterable[Message]:
+def shown(total: int, messages: Iterable[Message]) -> Iterable[Message]:
     """Show a progress bar on a terminal, and keep it out of logs and pipes."""
     if sys.stderr.isatty():
         tqdm = import_extra("tqdm", "bags").tqdm
@@ -92,39 +92,42 @@ def _shown(total: int, messages: Iterable[Message]) -> Iterable[Message]:
     return messages
 
 
-def _announce(plan: Plan) -> None:
+def announce(plan: Plan) -> None:
+    """Print what was picked from a bag, and what was not."""
     for choice in plan.picked:
-        _say(f"Picked {choice}.")
+        say(f"Picked {choice}.")
     for topic, reason in plan.passed_over.items():
-        _say(f"Left out {topic}, which {reason}.")
+        say(f"Left out {topic}, which {reason}.")
 
 
 def _deliver(replay: Replay, folder: Path) -> None:
     verdicts = write_outputs(folder, replay)
     for warning in replay.warnings:
-        _complain(f"warning: {warning}")
+        complain(f"warning: {warning}")
     if len(replay.runs) > 1:
-        _say(f"The clock jumps back, so there are {len(replay.runs)} numbered sets of files.")
+        say(f"The clock jumps back, so there are {len(replay.runs)} numbered sets of files.")
     for run, judged in zip(replay.runs, verdicts, strict=True):
         state = run.moments[-1].state.replace("_", " ")
-        _say(f"{len(run.rows):,} poses over {run.duration:.1f} s; at the end: {state}.")
+        say(f"{len(run.rows):,} poses over {run.duration:.1f} s; at the end: {state}.")
         for label, score in (("Error", run.score), ("Smoothed error", run.smoothed_score)):
             if score is not None:
-                _say(
+                say(
                     f"{label}: {score.rmse:.3f} m RMSE, with the truth inside the 95% ellipse "
                     f"{share(score.inside_95)} of the time."
                 )
         for finding in judged.others:
             if finding.text not in replay.warnings:
-                _say(f"- {finding.text}")
+                say(f"- {finding.text}")
         for line in judged.lines():
-            _say(line)
-        _say(f"Report: {folder / file_names(run)['report']}")
+            say(line)
+        say(f"Report: {folder / file_names(run)['report']}")
 
 
-def _say(text: str) -> None:
+def say(text: str) -> None:
+    """Print a line at once."""
     print(printable(text), flush=True)
 
 
-def _complain(text: str) -> None:
+def complain(text: str) -> None:
+    """Print a line to the standard error."""
     print(printable(text), file=sys.stderr)

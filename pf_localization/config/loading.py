@@ -42,12 +42,14 @@ _ANGLES = Declaration("", unit="rad", kind=tuple, low=-6.3, high=6.3)
 _FRAMES = ("map_frame", "odom_frame", "base_frame")
 
 
-def settings_from(values: Mapping[str, Any], origins: Mapping[str, str] | None = None) -> Settings:
+def settings_from(
+    values: Mapping[str, Any], origins: Mapping[str, str] | None = None, surveying: bool = False
+) -> Settings:
     """Check every key and value. `origins` gives "file:line" for the keys that have one.
 
     Raises InputError, which names the key and what is expected.
     """
-    return _Loader(values, origins or {}).settings()
+    return _Loader(values, origins or {}).settings(surveying)
 
 
 def described(settings: Settings) -> Iterator[tuple[str, Any, Declaration]]:
@@ -102,7 +104,7 @@ class _Loader:
         }
         self._origins = origins
 
-    def settings(self) -> Settings:
+    def settings(self, surveying: bool) -> Settings:
         self._refuse_other_packages()
         classes = {name: self._sensor_class(name) for name in self._sensor_names()}
         self._leave_out_nulls(Settings, "")
@@ -115,7 +117,7 @@ class _Loader:
         tidied |= {key: self._path(key, getattr(settings, key)) for key in SITE_FILES}
         if "particles" not in self._values:
             tidied["min_particles"] = settings.min_particles or FEWEST_PARTICLES
-        settings = dataclasses.replace(settings, **tidied)
+        settings = dataclasses.replace(settings, surveying=surveying, **tidied)
         self._check_whole(settings)
         for name, sensor in sensors.items():
             self._check_sensor(f"sensors.{name}.", sensor, settings)

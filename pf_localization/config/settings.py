@@ -344,6 +344,7 @@ class Settings:
     beacons: Mapping[str, Vector] = field(default_factory=dict)
     beacon_orientations: Mapping[str, Vector] = field(default_factory=dict)  # roll, pitch and yaw
     beacon_sigmas: Mapping[str, float] = field(default_factory=dict)  # by `with_site`; all above 0
+    surveying: bool = False  # whether beacons without a place are wanted too, by `survey`
 
     @property
     def driver(self) -> str | None:

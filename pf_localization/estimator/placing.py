@@ -25,7 +25,7 @@ class Placing:
 
     def __init__(self, placement: Placement, is_open: tuple[bool, bool], layout: Layout) -> None:
         may_be_turned, may_be_anywhere = is_open
-        self._placement = placement
+        self.placement = placement
         sigma = placement.yaw_sigma or _SLIGHT_TURN * may_be_turned
         self._yaw = layout.calibration(MAP_YAW, placement.yaw, sigma, "rad")
         if not placement.yaw_sigma:
@@ -43,7 +43,7 @@ class Placing:
         """Return the map's pose in the plane, by one state or by each of N."""
         yaw = self._yaw.of(states)
         place: Any = tuple(axis.of(states) for axis in self._place)
-        return Transform(subtract(place, turned(self._placement.pivot, yaw)), about_z(yaw))
+        return Transform(subtract(place, turned(self.placement.pivot, yaw)), about_z(yaw))
 
     def folded(self, poses: Poses, states: Floats) -> Poses:
         """Return poses in the map as poses in the plane, so a sensor model need know of no map."""
@@ -56,7 +56,7 @@ class Placing:
 
     def refined(self, learned: Mapping[str, Learned]) -> Placement:
         """Return the placement by what a filter has learned."""
-        placement = self._placement
+        placement = self.placement
         if self._yaw.column is not None:
             yaw, sigma, _ = learned[MAP_YAW]
             placement = placement._replace(yaw=yaw, yaw_sigma=sigma)

@@ -114,8 +114,9 @@ class StateModel:
         has_rings = self.motion.is_inertial and any(model.draws_rings for model in finders)
         self.beacon_plane = _plane_of(settings.beacons) if has_rings else None
         self.mountings = {name: self._mounting(name) for name in self.sensors}
-        finders = {model.on_earth for model in self.sensors.values() if model.finds_position}
-        self.joins_earth = len(finders) == 2  # Some give the position in the map, some on Earth.
+        # A sensor of beacons has no sources while a survey has yet to place any.
+        on_earth = {model.on_earth for model in finders if model.sources}
+        self.joins_earth = len(on_earth) == 2  # Some give the position in the map, some on Earth.
         yaw, datum = (
             self.joins_earth and each is None for each in (settings.map_yaw, settings.datum)
         )

@@ -1,4 +1,4 @@
-"""Read the YAML file and the image of Nav2's map_server, as it does from Jazzy on."""
+"""The YAML file and the image of Nav2's map_server, read as it does from Jazzy on."""
 
 import math
 import warnings
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from pf_localization.maps.grid import FREE, MOST_CELLS, OCCUPIED, UNKNOWN, WALL, Grid, layout_fault
 from pf_localization.smc.arrays import Floats
+from pf_localization.support.atomic import atomic_write
 from pf_localization.support.errors import InputError, suggest
 from pf_localization.support.text import quote, read_text, require_readable
 from pf_localization.support.yaml_tree import Node, parse_yaml
@@ -43,6 +44,29 @@ def read_map_file(path: str | Path) -> Grid:
             "Check negate, mode and occupied_thresh"
         )
     return Grid(cells, resolution, origin)
+
+
+def image_of(path: Path) -> Path | None:
+    """Return the image that a map's YAML file names, or None for a map of another kind."""
+    return _Keys(path).image() if path.suffix.lower() in (".yaml", ".yml") else None
+
+
+def write_map_file(path: Path, grid: Grid) -> None:
+    """Write a YAML file, and a PGM beside it, from which map_server makes the same grid."""
+    cells, image = grid.cells[::-1], path.with_suffix(".pgm")
+    is_trinary = np.isin(cells, (UNKNOWN, FREE, OCCUPIED)).all()
+    shades = np.full(256, 205, np.uint8) if is_trinary else np.arange(256, dtype=np.uint8)
+    if is_trinary:
+        shades[[FREE, OCCUPIED]] = 254, 0
+    with atomic_write(image, "wb") as file:
+        file.write(b"P5\n%d %d\n255\n" % cells.shape[::-1] + shades[cells.view(np.uint8)].tobytes())
+    origin = ", ".join(np.format_float_positional(part, trim="0") for part in grid.origin)
+    with atomic_write(path) as file:
+        file.write(
+            f"image: {image.name}\nmode: {'trinary' if is_trinary else 'raw'}\n"
+            f"resolution: {grid.resolution}\norigin: [{origin}]\n"
+            "negate: 0\noccupied_thresh: 0.65\nfree_thresh: 0.196\n"
+        )
 
 
 def _cell_values(

@@ -1,7 +1,7 @@
 """The localizer: it puts records in time order, and hands them to the estimator."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -70,6 +70,8 @@ class Localizer:
         self.health = health
         self.listeners: list[Listener] = []
         self.gives_twist = True  # Whoever reads none saves time by turning it off.
+        # Returns what the estimator is to get of a measurement. A survey keeps back new beacons.
+        self.sieve: Callable[[Measurement], Measurement | None] = lambda measurement: measurement
         self.recoveries = 0
         self.segment = 0
         self._driver: type[Driver] = Odometry if settings.motion.has_odometry else Measurement
@@ -272,7 +274,8 @@ class Localizer:
             # A search counts its rings one by one, but tracking takes a round of beacons at once.
             due = joined(due) if len(due) > 1 and self.state == "tracking" else due
             for measurement in self._backlog.affordable(due):
-                self._weigh(measurement)
+                if (sieved := self.sieve(measurement)) is not None:
+                    self._weigh(sieved)
         self.estimator.advance()
         if (start := self.georeference.review(self.estimator, self._starter)) is not None:
             self.estimator.forget()
@@ -324,7 +327,7 @@ class Localizer:
         try:
             if self._repeats.is_old((name, fingerprint), measurement.stamp):
                 return
-            measurement = self._leaning(measurement)
+            measurement = self.leaning(measurement)
             if not self.georeference.admits(measurement, self.estimator, self._starter):
                 raise NOT_PLACED.with_traceback(None)
             if (outcome := self.estimator.update(measurement)) is None:
@@ -343,7 +346,7 @@ class Localizer:
         if outliers:
             self.health.drop(name, _OUTLIER, outliers)
 
-    def _leaning(self, measurement: Measurement) -> Measurement:
+    def leaning(self, measurement: Measurement) -> Measurement:
         """Return the measurement on its mount as that leans now."""
         stamp, name, _, mount = measurement
         model = self._models.sensors[name]

@@ -54,6 +54,7 @@ class Plan:
     passed_over: dict[str, str] = field(default_factory=dict)  # the reason by topic
     offered: dict[str, str] = field(default_factory=dict)  # the sensor type by unpicked topic
     warnings: list[str] = field(default_factory=list)
+    surveying: bool = False
 
     @property
     def topics(self) -> list[str]:
@@ -71,7 +72,7 @@ class Plan:
 
     def settings(self) -> Settings:
         """Return the checked settings."""
-        return settings_from(self.values, self.origins)
+        return settings_from(self.values, self.origins, self.surveying)
 
     def with_values(self, changes: Mapping[str, Any]) -> Plan:
         """Return the plan with other noise settings, or any that leave the inputs as they are."""
@@ -80,12 +81,13 @@ class Plan:
 
 def make_plan(preview: Preview, request: Request, needs_input: bool = True) -> Plan:
     """Pick what the request leaves open. Raises InputError if the bag cannot serve it."""
-    given = settings_from(request.values, request.origins)
+    given = settings_from(request.values, request.origins, request.surveying)
     named = [sensor.topic for sensor in given.sensors.values()]
     if "motion.topic" in request.values and given.motion.has_odometry:
         named.append(given.motion.topic)
     namespace = resolve(request.namespace or find_namespace(preview, named) or "", "/")
     plan = Plan(str(preview.bag.path), namespace, dict(request.values), request.origins, None)
+    plan.surveying = request.surveying
     if request.truth is not None:
         plan.truth = find_truth(
             preview, request.truth, namespace, given.truth_fields, plan.warnings.append

@@ -82,7 +82,7 @@ def localize(
             recorder.add(pipeline.feed(name, message, round(arrival * SECOND)))
     runs = recorder.finish()
     if not runs:
-        raise InputError(_why_no_pose(plan, pipeline, warnings))
+        raise InputError(why_no_pose(plan, pipeline, warnings))
     for number, (segment, run) in enumerate(runs.items(), start=1):
         run.bag, run.number, run.warnings = plan.bag, number, warnings
         run.health, run.recoveries = pipeline.health.inputs, pipeline.localizer.recoveries
@@ -119,7 +119,8 @@ def _score(run: Run, truth: Truth) -> None:
         )
 
 
-def _why_no_pose(plan: Plan, pipeline: Pipeline, warnings: list[str]) -> str:
+def why_no_pose(plan: Plan, pipeline: Pipeline, warnings: list[str]) -> str:
+    """Word what became of each input of a run that gave no pose."""
     counts = [
         f"{name}: {tally.used} used of {tally.received} messages"
         + "".join(f", {count} dropped ({cause})" for cause, count in tally.dropped.items())

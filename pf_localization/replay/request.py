@@ -21,6 +21,7 @@ class Request:
     origins: Mapping[str, str] = field(default_factory=dict)
     truth: str | None = None  # a topic or a file
     namespace: str | None = None  # None: found from the bag
+    surveying: bool = False  # whether the beacons may lack places
 
     def with_values(self, changes: Mapping[str, Any]) -> Request:
         """Return the request with some parameters overridden."""
@@ -28,15 +29,18 @@ class Request:
 
 
 def read_request(
-    params: Iterable[str | Path], truth: str | None = None, namespace: str | None = None
+    params: Iterable[str | Path],
+    truth: str | None = None,
+    namespace: str | None = None,
+    surveying: bool = False,
 ) -> Request:
     """Read and check parameter files. Paths become absolute, since a worker may be elsewhere."""
     parameters = read_parameter_files(params, namespace=namespace)
     values = parameters.values
-    settings = settings_from(values, parameters.origins)
+    settings = settings_from(values, parameters.origins, surveying)
     if settings.beacons_file:
         read_beacons(settings.beacons_file)
     values |= {key: os.path.abspath(path) for key in SITE_FILES if (path := getattr(settings, key))}
     if truth and os.path.isfile(truth):
         truth = os.path.abspath(truth)
-    return Request(values, parameters.origins, truth, parameters.namespace)
+    return Request(values, parameters.origins, truth, parameters.namespace, surveying)

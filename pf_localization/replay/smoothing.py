@@ -27,9 +27,13 @@ _ROW_NUMBERS = 8  # its node, and its pose as seen from that node
 
 
 class Smoother(Listener):
-    """Listens to a whole replay, and keeps a `Drive` for each of its segments."""
+    """Listens to a whole replay, and keeps a `Drive` for each of its segments.
 
-    def __init__(self, localizer: Localizer) -> None:
+    Unless it `keeps_scans`, it keeps only the pose that each was matched to, which is far smaller.
+    """
+
+    def __init__(self, localizer: Localizer, keeps_scans: bool = False) -> None:
+        self._keeps_scans = keeps_scans
         self.drives: dict[int, Drive] = defaultdict(Drive)
         self._rows: dict[int, array[float]] = defaultdict(lambda: array("d"))
         self._localizer = localizer
@@ -45,6 +49,8 @@ class Smoother(Listener):
 
     def updated(self, leader: Filter, seen: Sighted) -> None:
         """Tell the drive."""
+        if seen.model.matcher is not None and not self._keeps_scans:
+            seen = seen._replace(measurement=seen.measurement._replace(reading=None))
         self.drives[self._localizer.segment].updated(leader, seen)
 
     def mended(self, leader: Filter, found: Correction) -> None:

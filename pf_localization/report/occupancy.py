@@ -22,7 +22,7 @@ def picture(grid: Grid) -> dict[str, Any]:
     rows, columns = (np.flatnonzero(known.any(axis=axis)) for axis in (1, 0))
     cells = grid.cells[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
     factor = math.ceil(math.sqrt(cells.size / MOST_PIXELS))
-    while len(png := _png(_pooled(cells, factor))) > MOST_BYTES:
+    while len(png := _png(pooled(cells, factor))) > MOST_BYTES:
         factor += max(factor // 2, 1)
     return {
         "png": "data:image/png;base64," + base64.b64encode(png).decode(),
@@ -32,7 +32,7 @@ def picture(grid: Grid) -> dict[str, Any]:
     }
 
 
-def _pooled(cells: np.ndarray, factor: int) -> np.ndarray:
+def pooled(cells: np.ndarray, factor: int) -> np.ndarray:
     """Keep the highest value of each square, so that no thin wall is lost."""
     for axis in (1, 0) if factor > 1 else ():
         cells = np.maximum.reduceat(cells, np.arange(0, cells.shape[axis], factor), axis)

@@ -1,7 +1,7 @@
 """What the sensors of beacons share: their settings, and the reading of vendors' messages."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -29,6 +29,8 @@ MOST_AT_ONCE = 24  # beacons in one measurement, and with a slow error of their 
 
 LONGEST_RANGE = 1e6  # metres
 _LISTED = 20
+_SURVEY = "`pf-localization survey` places beacons from a recorded drive."
+NEEDS_BEACONS = f"needs positions in 'beacons' or 'beacons_file'. {_SURVEY}"
 
 
 class Sighting(NamedTuple):
@@ -98,8 +100,10 @@ class BeaconSensorSettings(SensorSettings):
 
     def site_conflict(self, settings: Settings) -> tuple[str, str] | None:
         """Ask for the beacons."""
+        if settings.surveying:
+            return None
         if not (settings.beacons_file or settings.beacons):
-            return "type", "needs positions in 'beacons' or 'beacons_file'."
+            return "type", NEEDS_BEACONS
         if self.beacon and not settings.beacons_file and self.beacon not in settings.beacons:
             near = suggest(self.beacon, settings.beacons)
             return "beacon", f"names a beacon that is not in 'beacons'.{near}"
@@ -187,16 +191,16 @@ class BeaconConversion(Conversion):
             self.context.health.drop(self.name, fault)
 
     def _known(self, name: str) -> str:
-        return known_beacon(name, self.context.settings.beacons)
+        return known_beacon(name, self.context.settings)
 
 
-def known_beacon(name: str, beacons: Mapping[str, Vector]) -> str:
-    """Return the name of a beacon that the site has, or raise Unusable."""
-    if name not in beacons:
+def known_beacon(name: str, settings: Settings) -> str:
+    """Return the name of a beacon that the site has or a survey wants, or raise Unusable."""
+    if name not in (beacons := settings.beacons) and not (name and settings.surveying):
         listed = ", ".join(name for name, _ in zip(beacons, range(_LISTED), strict=False))
         more = f" and {len(beacons) - _LISTED} more" if len(beacons) > _LISTED else ""
         advice = f"beacon '{name:.100}' is not in the map. Known are {listed}{more}."
-        raise Unusable("unknown beacon", advice)
+        raise Unusable("unknown beacon", f"{advice} If it is new: {_SURVEY}")
     return name
 
 

@@ -24,6 +24,7 @@ from pf_localization.messages.reading import frame_of
 from pf_localization.sensors.beacons import (
     LONGEST_RANGE,
     MOST_AT_ONCE,
+    NEEDS_BEACONS,
     known_beacon,
     max_rate_setting,
 )
@@ -79,8 +80,8 @@ class TdoaSettings(SensorSettings):
 
     def site_conflict(self, settings: Settings) -> tuple[str, str] | None:
         """Ask for the beacons."""
-        if not (settings.beacons_file or settings.beacons):
-            return "type", "needs positions in 'beacons' or 'beacons_file'."
+        if not (settings.beacons_file or settings.beacons or settings.surveying):
+            return "type", NEEDS_BEACONS
         return None
 
 
@@ -139,7 +140,7 @@ class TdoaConversion(Conversion):
 
     def _checked(self, given: Difference) -> Difference:
         for name in given[:2]:
-            known_beacon(name, self.context.settings.beacons)
+            known_beacon(name, self.context.settings)
         if given.beacon == given.reference:
             raise Unusable("no pair", f"a difference is from '{given.beacon:.100}' to itself.")
         if not abs(given.metres) < LONGEST_RANGE:
@@ -171,7 +172,9 @@ class TdoaModel(SensorModel):
     ) -> Residuals:
         """Return how much larger each difference is than each particle expects."""
         places = np.array([[self.site.beacons[name] for name in each[:2]] for each in reading])
-        x, y, z = subtract(tuple(places.T[..., None]), poses.to_parent(mount.position))
+        places = places.reshape(len(reading), 2, 3, -1)  # a survey tries N places for each
+        x, y, z = places.transpose(2, 1, 0, 3)
+        x, y, z = subtract((x, y, z), poses.to_parent(mount.position))
         to_beacon, to_reference = np.sqrt(x * x + y * y + z * z)
         measured = np.array([[each.metres] for each in reading])
         return Judged(

@@ -85,9 +85,8 @@ def test_two_poses_are_those_of_exact_least_squares():
     best = least_squares(whitened, [*START, *START], xtol=1e-12)
     covariance = np.linalg.inv(best.jac.T @ best.jac)
     assert np.abs(best.x[:3] - START).max() > 0.1
-    # Only the exact solution turns the noise of the step along with the first heading.
-    assert_allclose(batch.states.ravel(), best.x, atol=2e-3)
-    assert_allclose(batch.covariances, [covariance[:3, :3], covariance[3:, 3:]], atol=6e-4)
+    assert_allclose(batch.states.ravel(), best.x, atol=1e-4)
+    assert_allclose(batch.covariances, [covariance[:3, :3], covariance[3:, 3:]], atol=1e-4)
 
 
 def simulated(scenario, values=None):

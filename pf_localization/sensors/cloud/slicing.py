@@ -22,9 +22,16 @@ def overlay_of(
     cloud: Cloud, field: DistanceField, mount: Transform, base: Transform, twist: Twist
 ) -> Overlay:
     """Return the beams as seen from above, from where the base was at the stamp."""
+    return Overlay.of(field, *slice_of(cloud, mount, base, twist))
+
+
+def slice_of(
+    cloud: Cloud, mount: Transform, base: Transform, twist: Twist
+) -> tuple[Floats, complex, Floats]:
+    """Return the ends and the origin of that overlay, and no sectors that are known to be clear."""
     ends, delays, origin = beams(cloud, levelled(mount, base))
     ends = ends * np.exp(1j * twist.angular[2] * delays) + complex(*twist.linear[:2]) * delays
-    return Overlay.of(field, ends, origin, np.zeros(0, complex))
+    return ends, origin, np.zeros(0, complex)
 
 
 def levelled(mount: Transform, base: Transform) -> Transform:

@@ -118,7 +118,8 @@ class LandmarkConversion(BeaconConversion):
             frame, name = frame_of(stamped.header), str(stamped.child_frame_id).lstrip("/")
             surveyed = frame in (settings.map_frame, settings.odom_frame)
             foreign = self.settings.frame and frame != self.settings.frame.lstrip("/")
-            if is_shared and (surveyed or foreign or name not in settings.beacons):
+            is_tag = name in settings.beacons or (settings.surveying and self.settings.frame)
+            if is_shared and (surveyed or foreign or not is_tag):
                 continue
             if is_shared and not self.settings.frame and not self._cameras.is_ours(frame):
                 continue

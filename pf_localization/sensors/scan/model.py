@@ -113,9 +113,15 @@ def _from_above(points: Floats, mount: Transform, base: Transform) -> Floats:
     return level
 
 
-def _levelled(scan: Scan, mount: Transform, base: Transform, twist: Twist) -> Overlay:
-    """Return the beams as seen from above, from where the base was at the stamp."""
+def beams_of(
+    scan: Scan, mount: Transform, base: Transform, twist: Twist
+) -> tuple[Floats, complex, Floats]:
+    """Return the ends, their origin and `clear`: from above, and from the base at the stamp."""
     ends = _from_above(scan.points, mount, base) * np.exp(1j * twist.angular[2] * scan.delays)
     ends += complex(*twist.linear[:2]) * scan.delays
     origin = complex(_from_above(np.zeros((1, 2)), mount, base)[0])
-    return Overlay.of(scan.field, ends, origin, _from_above(scan.clear, mount, base))
+    return ends, origin, _from_above(scan.clear, mount, base)
+
+
+def _levelled(scan: Scan, mount: Transform, base: Transform, twist: Twist) -> Overlay:
+    return Overlay.of(scan.field, *beams_of(scan, mount, base, twist))
