@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pf_localization.motion.excitation import Excitation
+from pf_localization.motion.records import Twist
+
+STEP = 10**8
+
+
+def fed(speeds, turns):
+    excitation = Excitation()
+    for i, (speed, turn) in enumerate(zip(speeds, turns, strict=True)):
+        excitation.observe(i * STEP, Twist((speed, 0.0, 0.0), (0.0, 0.0, turn)))
+    return excitation
+
+
+@given(st.integers(0, 1000), st.floats(0.0, 40.0), st.floats(0.01, 0.5))
+def test_noise_hardly_moves_the_steady_velocity(seed, speed, sigma):
+    noise = np.random.default_rng(seed).normal(0, sigma, (2, 200))
+    excitation = fed(speed + noise[0], noise[1])
+    steady = [excitation.steady(i * STEP).linear[0] for i in range(50, 200)]
+    assert np.mean(np.diff(steady) != 0) < 0.1
+    assert np.abs(np.array(steady) - speed).max() < 2 * sigma
+
+
+def test_a_real_change_comes_through_and_a_gentle_bend_is_real():
+    noise = np.random.default_rng(0).normal(0, 0.02, (2, 100))
+    excitation = fed(np.repeat([1.0, 2.0], 50) + noise[0], 0.03 + noise[1])
+    before, after = (excitation.steady(i * STEP).linear[0] for i in (40, 60))
+    assert after - before == pytest.approx(1.0, abs=0.08)
+    assert excitation.is_real(0.003, 0.1)
+
+
+def test_on_a_straight_only_a_turn_beyond_the_noise_is_real():
+    excitation = fed(np.ones(100), np.random.default_rng(0).normal(0, 0.02, 100))
+    assert not excitation.is_real(0.002, 0.1) and excitation.is_real(0.03, 0.1)
