@@ -240,6 +240,7 @@ class Estimator:
 
     def _settle(self, before: Hypothesis | None, sensor: str) -> None:
         """Let the bank choose its leader, and note what a change of that means."""
+        trusted = [each for each in self.bank.hypotheses if each.is_trusted]
         self.bank.settle(self._open_weight())
         leader = self.bank.hypotheses[0]
         self._mistakes = leader.filter.state.model.mistakes
@@ -253,7 +254,7 @@ class Estimator:
                 self._publisher.glide_from(before, leader)
             elif (
                 before.is_trusted
-                and not (leader.refines or leader.is_given or leader.is_earned)
+                and not (leader.refines or leader in trusted)
                 and leader.mistakes == before.mistakes
             ):
                 self.recoveries.append(sensor)

@@ -87,6 +87,11 @@ class Track:
         return len(self._points) > 1 and self.end.gyro_seconds > self._points[-2].gyro_seconds
 
     @property
+    def is_parked(self) -> bool:
+        """Whether the robot stood still in the newest step."""
+        return len(self._points) > 1 and self.end.moving_seconds == self._points[-2].moving_seconds
+
+    @property
     def gyro_fault(self) -> str | None:
         """Why the gyros are passed over, if they are."""
         return self._gyro_check.fault

@@ -59,9 +59,9 @@ class NoiseLevels:
         """Return the standard deviation of the logarithm of each of `factors`."""
         return np.append(0.0, np.sqrt(np.linalg.inv(self._information).diagonal()))
 
-    def limit_to(self, other: "NoiseLevels") -> None:
-        """Expect no more noise of any kind than another filter does."""
-        self._logs = np.minimum(self._logs, other._logs)
+    def limit_to(self, other: "NoiseLevels", slack: float = 0.0) -> None:
+        """Expect no more noise of any kind than another filter does, but for a logarithm."""
+        self._logs = np.minimum(self._logs, other._logs + slack)
         self.factors[1:] = np.exp(self._logs)
 
     def assume(self, logs: Mapping[int, float]) -> None:

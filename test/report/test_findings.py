@@ -88,7 +88,7 @@ def test_the_advised_heading_offset_undoes_a_wrong_one():
 def test_the_advised_time_offset_undoes_a_wrong_one():
     values = {"sensors.fix.time_offset": 0.2, "sensors.fix.latency_sigma": 0.2}
     run = simulated(sim.PositionFix("fix", sigma=0.02), values=values, duration=30)
-    finding, _ = found(run, "Its stamps run .* ahead")
+    finding, _ = found(run, "its stamps run .* ahead")
     assert advised(finding) == {"sensors.fix.time_offset": pytest.approx(0, abs=0.06)}
 
 

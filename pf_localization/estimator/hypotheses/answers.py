@@ -66,10 +66,10 @@ class Answers:
         priors = search.doubt + np.array(
             [log_jump_prior(math.dist(p[:2], search.centre[:2])) for p in poses]
         )
-        if fit.is_wide:
-            priors = np.logaddexp(
-                priors, log_share_of_wide(poses, search.centre, search.covariance)
-            )
+        if fit.is_wide:  # A place elsewhere is no likelier than one within it, but for the doubt.
+            centre, covariance = search.centre, search.covariance
+            peak, *shares = log_share_of_wide(np.vstack([centre, poses]), centre, covariance)
+            priors = np.logaddexp(priors + peak, shares)
         rises = found.poses.position[2] - parent.filter.estimate().pose.position[2]
         priors += _OTHER_STOREY * (np.abs(rises) > STOREY)
         log_weights = parent.log_weight + priors + scores - own

@@ -27,6 +27,7 @@ NEGLIGIBLE = -6.0  # a log weight that changes no probability by a quarter of a 
 
 REFUTED = 12.0  # nats that a hypothesis may lose before it goes: 160,000 to 1
 _LEAD = 0.5  # nats by which a rival must be ahead, so that the pose does not flicker
+_PEERS_NOISE = 0.7  # of a log variance: always taking the lesser of two estimates would sink both
 _SETTLING = 3  # updates for which a new, wide cloud is not blamed for predicting vaguely
 _FORMED = 8  # updates, before which the peaks of a cloud come and go
 _LONGEST_TRIAL = 30.0  # seconds, after which a rival of no weight that gains none is given up
@@ -73,9 +74,11 @@ class Bank:
         if rivals and (view.news or held.fit is None):
             innovations = [held]
             for rival in rivals:
-                rival.filter.state.cloud.levels.limit_to(leader.filter.state.cloud.levels)
+                is_peer = rival.mistakes == leader.mistakes and not rival.is_challenger
+                noise = leader.filter.state.cloud.levels
+                rival.filter.state.cloud.levels.limit_to(noise, _PEERS_NOISE * is_peer)
                 innovations.append(rival.update(measurement, track, view))
-            self._score(innovations, view.news)
+            self._score(innovations, view.news, track.is_parked)
         return held
 
     def settle(self, open_weight: float) -> None:
@@ -99,10 +102,10 @@ class Bank:
             w / total * each.soundness for w, each in zip(weights, self.hypotheses, strict=False)
         ]
 
-    def _score(self, innovations: Sequence[Innovation], news: float) -> None:
+    def _score(self, innovations: Sequence[Innovation], news: float, is_parked: bool) -> None:
         (leader, *rivals), held, places = self.hypotheses, innovations[0], self.places
         seconds = min(leader.doubts[held.outcome.measurement.source].seconds, _LONGEST_GAP)
-        logs = evidence.log_likelihoods(list(innovations), news)
+        logs = evidence.log_likelihoods(list(innovations), news, is_parked)
         share = seconds / _FAULT_LIFE / len(leader.doubts)
         logs = [
             log - share * len(h.filter.state.faults)

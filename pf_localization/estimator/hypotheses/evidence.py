@@ -17,6 +17,7 @@ from pf_localization.estimator.records import Innovation
 VIEW_SLACK = 1.5  # nats in a view: a patch or two at the edge of a wall
 
 _POINT_SLACK = 0.1  # nats: the Monte Carlo error of a likelihood
+_PARKED_SLACK = 1.0  # the same reading again and again must not add up to a verdict
 _MOST_AT_ONCE = 10.0  # nats from one reading of points, which may be wild
 _MOST_OF_A_MOVE = 3.0  # nats from the step between two views, in which a wheel may have slipped
 _USUAL_SURPRISE = 8.0  # squared sigmas, by which a matched pose may differ from the odometry's
@@ -27,14 +28,14 @@ _WRONG_BEACON = 4.0  # nats that one beacon can cost it: one in fifty is misplac
 _ENOUGH_BEACONS = 3  # that are not all wrong in the same way
 
 
-def log_likelihoods(innovations: list[Innovation], news: float) -> list[float]:
+def log_likelihoods(innovations: list[Innovation], news: float, is_parked: bool) -> list[float]:
     """Return how well each of some hypotheses predicted one measurement, with the best at 0."""
     if innovations[0].fit is None:
         if all(innovation.outcome.outliers.all() for innovation in innovations):
             return [0.0] * len(innovations)
         logs = [innovation.outcome.log_evidence for innovation in innovations]
-        best = max(logs)
-        return [max(min(log - best + _POINT_SLACK, 0.0), -_MOST_AT_ONCE) for log in logs]
+        best, slack = max(logs), _PARKED_SLACK if is_parked else _POINT_SLACK
+        return [max(min(log - best + slack, 0.0), -_MOST_AT_ONCE) for log in logs]
     scores = [innovation.fit.score if innovation.fit else 0.0 for innovation in innovations]
     best = max(scores)
     return [

@@ -14,7 +14,7 @@ from pf_localization.support import SECOND
 
 # One robot in a hundred has a given mistake, or -4.6 nats. But a wrong accusation is far worse than
 # a late one, and any flaw of the model adds up over a trial. So it starts much lower.
-LOG_PRIOR = -25.0
+LOG_PRIOR = -20.0
 
 _WRONG_HEADING = -4.0  # log odds, once the IMU seems noisier than `_NOISY` times its variance
 _NOISY = 10.0
@@ -116,7 +116,7 @@ def _is_noisy(leader: Hypothesis) -> bool:
 
 
 def _is_in_trouble(leader: Hypothesis) -> bool:
-    is_doubted = any(d.log_odds > SUSPECT and d.count > 3 for d in leader.doubts.values())
+    is_doubted = any(d.log_odds > 0 and d.count > 3 for d in leader.doubts.values())
     return (
         is_doubted
         or _is_noisy(leader)

@@ -110,9 +110,9 @@ class LandmarkModel(BeaconModel):
         east, north, up = subtract(poses.to_child(places), mount.position)
         ahead, right = east * cos + north * sin, east * sin - north * cos
         # From above, a code on the floor is right under its camera, where a bearing means nothing.
-        # So angles are taken from as far back as the camera is away.
+        # So beyond 45° of elevation, angles are taken from further back.
         pairs = list(zip(reading, ranges, strict=True))
-        back = np.array([[max(0.0, seen.range - level)] for seen, level in pairs])
+        back = np.array([[max(0.0, _height(seen, level) - level)] for seen, level in pairs])
         ahead, below = ahead + back, None
         if self.site.is_3d:
             up = up * np.array([[seen.has_elevation] for seen in reading])
@@ -170,8 +170,7 @@ class LandmarkModel(BeaconModel):
         distance, angle = self._range_sigma(seen), self.settings.angle_sigma
         if survey := self.site.sigmas.get(seen.beacon):
             angle = math.hypot(angle, survey / (seen.range if self._has_range else _USUAL_REACH))
-        if self._has_range and level < seen.range:  # then the elevation's error is part of it
-            height = math.sqrt(seen.range**2 - level**2)
+        if self._has_range and (height := _height(seen, level)):  # the elevation's error joins in
             distance = math.hypot(distance * level / seen.range, angle * height)
         return distance, angle, angle if seen.has_elevation else math.inf
 
@@ -186,6 +185,11 @@ class LandmarkModel(BeaconModel):
             return distance, (x, y, z)
         level = math.hypot(x, y) or 1e-9
         return distance * level, (x / level, y / level, 0.0)
+
+
+def _height(seen: Sighting, level: float) -> float:
+    """Return how far above or below the sensor a sighting is, whose range from above is `level`."""
+    return math.sqrt(seen.range**2 - level**2) if level < seen.range else 0.0
 
 
 def _off_axis_cosine(seen: Sighting, mount: Transform) -> float:
