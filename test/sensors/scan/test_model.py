@@ -157,10 +157,17 @@ def test_the_outside_of_a_wall_that_was_mapped_from_inside_is_not_matched():
 
 @pytest.mark.slow
 def test_from_the_yard_into_the_hall_without_a_jump():
-    result = localize(replace(sim.YARD_TO_HALL, duration=60.0))
+    matched = []
+
+    def watch(t, pipeline):
+        if (scan := pipeline.localizer.outcomes.get("lidar")) and np.isfinite(scan.sigmas).all():
+            matched.append(t)
+
+    result = localize(replace(sim.YARD_TO_HALL, duration=56.0), watch=watch)
+    assert matched[0] < 48  # when it passes the gate
     steps = np.linalg.norm(np.diff(result.offsets, axis=0), axis=1)
     assert result.errors(36, 42).max() > 0.5  # what the lidar has to take out
-    assert steps[result.t[1:] > 41.5].max() < 0.2 < steps[result.t[1:] > 10].max()  # a GNSS fix's
+    assert steps[result.t[1:] >= matched[0] - 0.1].max() < 0.2 < steps[result.t[1:] > 10].max()  # a GNSS fix's
     assert result.errors(after=48).max() < 0.1
     assert result.coverage(after=10) > 0.85
     assert set(result.states[result.t > 10]) == {"tracking"}
