@@ -33,6 +33,7 @@ from pf_localization.node.interfaces import LATCHED, message_class
 from scripts.optional_interfaces import provide
 
 NODES = ("idle", "pf_localization", "pf_localization, with the bond")
+ROBOTS = ("", ", with a 200 Hz IMU", ", driven by a 200 Hz IMU")
 PARTICLES = 2000
 BEATS = 210.0  # a second, on Nav2's topic `bond`
 CACHE = Path(__file__).parents[1] / ".pytest_cache" / "d" / "interfaces"
@@ -58,7 +59,7 @@ class Driver:
         self.node = rclpy.create_node("driver")
         self.sent: dict[tuple[int, int], float] = {}
         self.received: dict[tuple[int, int], float] = {}
-        self.clouds = 0
+        self.clouds, self.driver = 0, "odom" if scenario.odometry else "imu"
         self.publishers: dict[str, Any] = {}
         self.queue = []
         for stamp, topic, typename, message in sim.simulate(scenario):
@@ -105,9 +106,9 @@ class Driver:
     def play(self, node: psutil.Process) -> Figures:
         """Play the scenario to a running node."""
         deadline = time.monotonic() + 30
-        while not self.publishers["odom"].get_subscription_count():
+        while not self.publishers[self.driver].get_subscription_count():
             if time.monotonic() > deadline:
-                raise RuntimeError("the node did not subscribe to odometry")
+                raise RuntimeError("the node did not subscribe")
             time.sleep(0.1)
         start, before = time.perf_counter(), None
         for due, topic, data in self.queue:
@@ -115,7 +116,7 @@ class Driver:
                 before = _usage(node)
                 self.sent, self.clouds = {}, 0
             time.sleep(max(0.0, start + due - time.perf_counter()))
-            if topic == "odom":
+            if topic == self.driver:
                 self.sent[struct.unpack_from("<iI", data, 4)] = time.perf_counter()
             self.publishers[topic].publish(data)
         elapsed, total, main_thread = _usage(node) - before
@@ -137,17 +138,23 @@ def _usage(process: psutil.Process) -> np.ndarray:
     return np.array([time.perf_counter(), sum(process.cpu_times()[:2]), used[process.pid]])
 
 
-def measure(node: str, with_imu: bool, seconds: float, particles: int = PARTICLES) -> Figures:
-    """Start one of `NODES` and drive it."""
+def measure(node: str, robot: str, seconds: float, particles: int = PARTICLES) -> Figures:
+    """Start one of `NODES` and drive it as one of `ROBOTS`."""
+    is_inertial, with_imu = robot == ROBOTS[2], robot == ROBOTS[1]
     with_bond = node == NODES[2]
     environment = {**os.environ, **(provide("bond", CACHE) if with_bond else {})}
     scenario = sim.Scenario(
         duration=WARM_UP + seconds,
-        odometry=sim.Odometry(rate=50.0),
-        sensors=(sim.PositionFix("fix", rate=10.0), *[sim.Imu("imu", rate=200.0)] * with_imu),
+        odometry=None if is_inertial else sim.Odometry(rate=50.0),
+        sensors=(
+            sim.PositionFix("fix", rate=10.0),
+            *[sim.Imu("imu", rate=200.0)] * with_imu,
+            *[sim.InertialUnit("imu", rate=200.0)] * is_inertial,
+        ),
+        route=sim.Route("flying", 2.0, 5.0) if is_inertial else sim.Route(),
         epoch=float(int(time.time())),
     )
-    command = ["bench.live_idle", *["--imu"] * with_imu]
+    command = ["bench.live_idle", *["--imu"] * with_imu, *["--inertial"] * is_inertial]
     if node != "idle":
         command = ["pf_localization", "node", "--ros-args", "--log-level", "error"]
         values = {**sim.parameters(scenario), "particles": particles, "autostart": not with_bond}
@@ -202,15 +209,15 @@ def main() -> None:
         "| Delay, median ms | Delay, 99% ms | Odometry answered, % | Clouds a second |"
     )
     print("|---|" + "--:|" * 8)
-    for with_imu in (False, True):
+    for robot in ROBOTS:
         rounds = [
-            [measure(name, with_imu, options.seconds, options.particles) for name in NODES]
+            [measure(name, robot, options.seconds, options.particles) for name in NODES]
             for _ in range(options.rounds)
         ]
         idle, *others = (Figures(*means) for means in np.mean(rounds, axis=0))
         for name, row in zip(NODES, [idle, *others], strict=True):
             print(
-                f"| {name}{', with a 200 Hz IMU' * with_imu} | {row.cpu:.1f} "
+                f"| {name}{robot} | {row.cpu:.1f} "
                 f"| {row.cpu / idle.cpu:.2f} | {row.other_threads:.1f} | {row.memory:.0f} "
                 f"| {row.median:.2f} | {row.tail:.2f} | {row.answered:.1f} "
                 f"| {row.clouds / options.seconds:.1f} |",

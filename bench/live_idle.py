@@ -13,8 +13,8 @@ from sensor_msgs.msg import Imu
 from tf2_msgs.msg import TFMessage
 
 
-def main(with_imu: bool) -> None:
-    """Answer each odometry message with a pose, an odometry and a TF message, built once."""
+def main(with_imu: bool, is_inertial: bool) -> None:
+    """Answer each odometry or else IMU message with a pose, odometry and TF, built once."""
     rclpy.init()
     node = rclpy.create_node("pf_localization")
     latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -30,11 +30,12 @@ def main(with_imu: bool) -> None:
         for publisher, message in outputs:
             publisher.publish(message)
 
-    node.create_subscription(Odometry, "odom", answer, qos_profile_sensor_data)
+    driver = (Imu, "imu") if is_inertial else (Odometry, "odom")
+    node.create_subscription(*driver, answer, qos_profile_sensor_data)
     for kind, topic in [(PoseWithCovarianceStamped, "fix"), *[(Imu, "imu")] * with_imu]:
         node.create_subscription(kind, topic, lambda _: None, qos_profile_sensor_data)
     rclpy.spin(node)
 
 
 if __name__ == "__main__":
-    main(with_imu="--imu" in sys.argv)
+    main(with_imu="--imu" in sys.argv, is_inertial="--inertial" in sys.argv)

@@ -22,6 +22,7 @@ DURATION, SETTLED = 30.0, 10.0  # seconds; errors count from the second on
 HALL_ROUTE = sim.Route(radius=1.8, centre=(-14.7, -0.5), speed=0.5)
 
 _FASTEST_AMONG_BEACONS = 3.0  # m/s
+_ON_ODOMETRY = ("planar", "spatial")
 _STRAIGHT = 1e5  # metres of radius
 
 
@@ -86,10 +87,11 @@ def random_robot(seed: int) -> Robot:
     """Return a robot of any model, speed and mix of sensors."""
     lots = Random(seed)
     speed = math.exp(lots.uniform(math.log(0.1), math.log(40.0)))
-    model = lots.choices(["planar", "spatial", "tag"], [6, 2, 2])[0]
+    model = lots.choices(["planar", "spatial", "tag", "inertial"], [6, 2, 2, 3])[0]
+    is_flying = model == "spatial" or (model == "inertial" and lots.random() < 0.5)
     path = lots.choices(["weaving", "straight", "parked"], [3, 2, 1])[0]
     route = sim.Route(
-        "flying" if model == "spatial" else lots.choice(["differential"] * 3 + ["omnidirectional"]),
+        "flying" if is_flying else lots.choice(["differential"] * 3 + ["omnidirectional"]),
         speed,
         _STRAIGHT if path == "straight" else max(3.0, 4 * speed, speed**2 / 1.5),
         start=lots.uniform(0, math.tau),
@@ -107,13 +109,16 @@ def random_robot(seed: int) -> Robot:
     sensors = [finders.pop(0)]
     rest_of_them = [*finders, *others]
     lots.shuffle(rest_of_them)
+    if model == "inertial":  # which has its gyro already
+        rest_of_them = [each for each in rest_of_them if each.name != "gyro"]
+        sensors.append(sim.InertialUnit("imu", rate=50.0, offset=(lots.choice([0.0, 0.2]), 0, 0)))
     sensors += [rest_of_them.pop() for _ in range(lots.choice([0, 0, 1, 1, 2]))]
     scenario = sim.Scenario(
         route=route,
         duration=DURATION,
         beacons=_beacons_about(route, lots),
         building=building,
-        odometry=None if model == "tag" else sim.Odometry(dropouts=((0.0, 4.0),) * is_late),
+        odometry=sim.Odometry(dropouts=((0.0, 4.0),) * is_late) if model in _ON_ODOMETRY else None,
         sensors=tuple(sensors),
         truth_rate=1e-6,
         seed=seed,

@@ -350,7 +350,10 @@ class Settings:
     def driver(self) -> str | None:
         """The input that drives the clock and the motion; None if every sensor does."""
         if self.motion.is_inertial:
-            return next((name for name, one in self.sensors.items() if one.type == "imu"), None)
+            # Of several IMUs, one that is no compass is the likeliest to give raw samples.
+            imus = {name: one for name, one in self.sensors.items() if one.type == "imu"}
+            doubts = {n: (not s.gyro(), getattr(s, "use_heading", False)) for n, s in imus.items()}
+            return min(doubts, key=doubts.__getitem__, default=None)
         return ODOMETRY if self.motion.has_odometry else None
 
     @property

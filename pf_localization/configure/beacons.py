@@ -15,6 +15,8 @@ from pf_localization.messages.frames import StaticFrames
 from pf_localization.messages.reading import frame_of
 from pf_localization.replay.picking.names import sensor_name
 
+BEACON_SENSORS = ("range", "tdoa", "landmark")
+
 _MARKER = re.compile("tag|marker|aruco|beacon|landmark|fiducial", re.IGNORECASE)
 _UNEVEN = 0.2  # metres by which beacons must stand out of one plane to reveal a height
 
@@ -51,7 +53,7 @@ def add_beacons(
     namespace: str,
 ) -> None:
     """Add the sensors with a vendor's message, and blanks for the beacons of all sensors."""
-    topics = [one.topic for one in draft.sensors.values() if one.kind in ("range", "landmark")]
+    topics = [one.topic for one in draft.sensors.values() if one.kind in BEACON_SENSORS]
     seen = {name for topic in topics for name in sightings.of(topic, facts[topic])}
     seen |= {
         one.settings["beacon"].value for one in draft.sensors.values() if "beacon" in one.settings

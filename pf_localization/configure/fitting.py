@@ -5,7 +5,7 @@ from pf_localization.bags.topics import find_namespace, problem_with, resolve
 from pf_localization.config.declaration import declarations
 from pf_localization.config.sensor_types import sensor_type
 from pf_localization.config.settings import ODOMETRY, Settings
-from pf_localization.configure.beacons import Sightings, add_beacons
+from pf_localization.configure.beacons import BEACON_SENSORS, Sightings, add_beacons
 from pf_localization.configure.conventions import fit_heading, has_metres_for_variances
 from pf_localization.configure.draft import LIDARS, Draft, Entry, Sensor
 from pf_localization.configure.inspection import inspect, troubles
@@ -15,7 +15,7 @@ from pf_localization.configure.vendors import receiver_guesses, vendor_guesses
 from pf_localization.motion.source import MESSAGE_TYPES
 from pf_localization.replay.picking import names
 from pf_localization.replay.picking.motion import is_over_ground
-from pf_localization.replay.picking.sensors import POSE_TYPE
+from pf_localization.replay.picking.sensors import POSE_TYPE, has_accelerations
 from pf_localization.replay.plan import make_plan
 from pf_localization.replay.request import Request
 from pf_localization.support.errors import InputError
@@ -35,6 +35,7 @@ _ADVICE = {
     "heading": "Fill in its rotation first, and check that it reads 0 to the east and 90 degrees "
     "to the north.",
     "range": _WITH_BEACONS,
+    "tdoa": _WITH_BEACONS,
     "landmark": _WITH_BEACONS,
 }
 
@@ -92,13 +93,20 @@ class _Fitting:
                 draft.notes.append(f"Left out {topic}, which {reason}.")
 
     def _make_plan(self, namespace: str | None) -> None:
-        request = Request(self.draft.values(), namespace=namespace)
+        values = self.draft.values()
+        if values.get("motion.model") == "inertial":  # Which IMU drives it is settled later.
+            values["motion.model"] = "constant_velocity"
+        request = Request(values, namespace=namespace)
         self.plan = plan = make_plan(self.preview, request, needs_input=False)
         self.settings = plan.settings()
         self.odometry = next((t for t, inputs in plan.routes.items() if ODOMETRY in inputs), None)
         self._kinds = dict(plan.offered)
         for one in self.settings.sensors.values():
             self._kinds.setdefault(one.topic, one.type)  # A GPSFix is first of all a fix.
+
+    @property
+    def _is_inertial(self) -> bool:
+        return self.draft.values().get("motion.model") == "inertial"
 
     def _drop_unknown_base(self) -> bool:
         """Leave the base frame to the odometry, if the bag knows nothing of the draft's."""
@@ -146,7 +154,7 @@ class _Fitting:
         is_fix = sensor.kind in ("position", "pose")
         if sensor.topic == self.odometry:
             sensor.advice = "Switched off, as it is the odometry."
-        elif sensor.kind == "imu" and not self._is_mounted(sensor.topic):
+        elif sensor.kind == "imu" and not (self._is_mounted(sensor.topic) or self._is_inertial):
             sensor.advice = _ADVICE["imu"]
         elif is_fix and self._kinds.get(sensor.topic) == "odometry":
             sensor.kind = "odometry"  # Its frame drifts.
@@ -162,9 +170,7 @@ class _Fitting:
                 if has_lidar and one.type in ("position", "pose"):
                     sensor.advice = _OTHER_MAP
         for topic, kind in plan.offered.items():
-            if topic not in taken and (
-                kind not in ("range", "landmark") or self.sightings.has(topic)
-            ):
+            if topic not in taken and (kind not in BEACON_SENSORS or self.sightings.has(topic)):
                 advice = "" if self._is_ready(topic, kind) else self._advice(topic, kind)
                 sensor = draft.add(Sensor(kind, topic, advice=advice), plan.namespace)
                 if kind == "velocity" and is_over_ground(self.preview, topic, ""):
@@ -202,7 +208,8 @@ class _Fitting:
         draft = self.draft
         mounted = self._is_mounted(topic)
         if kind == "imu":  # A second IMU is most often a filtered copy of the first.
-            return mounted and bool(self.odometry) and not draft.in_use("imu")
+            is_wanted = mounted if self.odometry else has_accelerations(self.preview, topic)
+            return is_wanted and not draft.in_use("imu")
         faces_east = not draft.in_use(*LIDARS, "position", "pose")
         is_named = bool(names.words(topic) & (names.HEADING | names.SATELLITES))
         return kind == "heading" and mounted and is_named and faces_east
@@ -227,7 +234,20 @@ class _Fitting:
 
     def _motion(self) -> None:
         settings, topic = self.draft.settings, self.odometry
+        imus = self.draft.in_use("imu")
+        if topic is None and imus and has_accelerations(self.preview, imus[0].topic):
+            remark = "There is no odometry, so the IMU drives the motion."
+            settings["motion.model"] = Entry("inertial", remark)
+            imus[0].settings.pop("use_yaw_rate", None)
+            for key in ("motion.dimensions", "motion.use"):
+                settings.pop(key, None)
+            return
         if topic is None:
+            if self._is_inertial:
+                self.draft.warnings.append(
+                    "the bag has no IMU with accelerations that can be used."
+                )
+                del settings["motion.model"]
             settings.setdefault("motion.model", Entry("constant_velocity", "There is no odometry."))
             if self.settings.motion.is_3d:
                 settings.setdefault("motion.dimensions", Entry(3, "The map is a point cloud."))
@@ -273,12 +293,12 @@ class _Fitting:
     def _describe(self, name: str, sensor: Sensor) -> None:
         preview, topic = self.preview, sensor.topic
         sensor.about = self._about(topic)
-        if sensor.kind in ("position", "pose", "gnss", "range", "landmark"):
+        if sensor.kind in ("position", "pose", "gnss", *BEACON_SENSORS):
             remark = "Its error in metres, where a message gives none."
             sensor.settings["sigma"] = Entry(sensor_type(sensor.kind).settings.sigma, remark)
         if sensor.kind == "gnss" and not sensor.advice and has_metres_for_variances(preview, topic):
             sensor.settings["covariance_in_metres"] = Entry(True, "As gpsd_client fills it in.")
-        if preview.topics[topic].typename == TF_TYPE or sensor.kind == "range":
+        if preview.topics[topic].typename == TF_TYPE or sensor.kind in ("range", "tdoa"):
             frame = next(iter(self.sightings.of(topic, self.facts[topic]).values()), "")
         elif sensor.kind in ("position", "pose", "odometry") or preview.child(topic):
             frame = preview.child(topic)

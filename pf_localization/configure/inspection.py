@@ -158,5 +158,5 @@ def _sightings(message: Any) -> dict[str, str]:
     if hasattr(message, "transforms"):
         return {child_frame_of(stamped): frame_of(stamped.header) for stamped in message.transforms}
     if hasattr(message, "min_range"):
-        return {frame_of(message.header): ""}
+        return dict.fromkeys(map(str.strip, frame_of(message.header).split(",")), "")
     return {name: frame_of(message.header) for name in tag_ids(message)}

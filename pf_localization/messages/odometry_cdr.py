@@ -1,6 +1,6 @@
 """Unpack a nav_msgs/Odometry from CDR, several times as fast as rclpy or rosbags.
 
-No other message comes so often. Its layout is the same in every distro.
+Its layout is the same in every distro.
 """
 
 import struct

@@ -25,7 +25,7 @@ from pf_localization.pipeline.pipeline import Pipeline
 from pf_localization.replay.picking.candidates import Candidates
 from pf_localization.replay.picking.motion import Source, describe, pick_motion, robots
 from pf_localization.replay.picking.names import sensor_name
-from pf_localization.replay.picking.sensors import Known, SensorPicker
+from pf_localization.replay.picking.sensors import Known, SensorPicker, has_accelerations
 from pf_localization.replay.request import Request
 from pf_localization.replay.scoring import Truth
 from pf_localization.replay.truth import find_truth, is_on_earth
@@ -217,6 +217,11 @@ class _Planner:
         )
         picker = SensorPicker(self.candidates, known)
         kinds, plan.offered = picker.picked, picker.offered
+        if settings.motion.is_inertial:
+            imu = next((topic for topic in plan.offered if has_accelerations(preview, topic)), None)
+            if imu is None:
+                raise self._error("motion.model", "found no IMU with accelerations in the bag.")
+            kinds[imu] = plan.offered.pop(imu)
         if has_points and odometry is None and "cloud" in kinds.values():
             plan.values.setdefault("motion.dimensions", 3)
         local = [topic for topic, kind in kinds.items() if kind in ("position", "pose")]

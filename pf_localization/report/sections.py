@@ -14,6 +14,7 @@ from pf_localization.diagnosis.finding import Finding
 from pf_localization.diagnosis.residuals import Component, scatter
 from pf_localization.diagnosis.scan_fit import POOR_FIT
 from pf_localization.diagnosis.wording import figure, share
+from pf_localization.geometry.transforms import to_euler
 from pf_localization.replay.run import Run
 from pf_localization.report.accuracy import (
     Errors,
@@ -76,6 +77,14 @@ def _accuracy(run: Run, stops: Floats) -> Json:
             true = np.interp(run.score.t, run.truth.t, run.truth.positions[:, 2])
             height.append(_of_truth(run, stops, "truth", "truth", run.score.t, true, digits=5))
         charts.append(_chart("Height", "m", height, through=None))
+        qx, qy, qz, qw = (rows[f"q{part}"][kept] for part in "xyzw")
+        tilts = np.degrees(to_euler((qx, qy, qz, qw))[:2])
+        if tilts.any():
+            lines = [
+                _series(name, sensor_colour(number), "line", t[kept] - start, tilts[number])
+                for number, name in enumerate(("roll", "pitch"))
+            ]
+            charts.append(_chart("Roll and pitch", "°", lines))
     return _section("Error and uncertainty" if run.score else "Uncertainty", text, charts)
 
 

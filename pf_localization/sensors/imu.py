@@ -68,7 +68,7 @@ class ImuSettings(HeadingSettings):
     def site_conflict(self, settings: Settings) -> tuple[str, str] | None:
         """Inertial navigation cannot do without the gyro."""
         if settings.sensors.get(settings.driver or "") is self and not self.use_yaw_rate:
-            return "use_yaw_rate", "must be true for the first imu, as motion.model is inertial."
+            return "use_yaw_rate", "must be true for one imu, as motion.model is inertial."
         return None
 
     def gyro(self) -> GyroNoise | None:

@@ -16,7 +16,8 @@ REASONS = {
         "measurements count at their stamps, up to max_delay late"
     ),
     r".*control.*|(ac|de)celeration_(limits|gains)": "commands are not needed beside odometry",
-    r".*gravitational_acceleration|publish_acceleration": "acceleration is not estimated",
+    r".*gravitational_acceleration": "gravity is taken out where accelerations are used",
+    r"publish_acceleration": "acceleration is not published",
     r"debug.*|print_diagnostics": "/diagnostics is always published",
     r"transform_time_offset": "see transform_tolerance",
 }
@@ -25,6 +26,7 @@ _STATE = (
     *("x", "y", "z", "roll", "pitch", "yaw"),
     *("vx", "vy", "vz", "vroll", "vpitch", "vyaw", "ax", "ay", "az"),
 )
+_ACCELERATIONS = {"ax", "ay", "az"}
 _INPUT = re.compile(r"(odom|pose|twist|imu)\d+")
 _FRAMES = {"map_frame": "map", "odom_frame": "odom", "base_link_frame": "base_link"}
 
@@ -79,7 +81,7 @@ def carry_over(draft: Draft, filters: Sequence[Section], has_navsat: bool, has_a
     faces_east = not has_amcl and (has_navsat or bool(draft.in_use("gnss")))
     for one in inputs:
         if one.kind == "imu":
-            _imu(draft, one, faces_east)
+            _imu(draft, one, faces_east, drives=one is motion)
         elif one is not motion:
             _sensor(draft, one)
     draft.notes.append("Each sensor is used in all its axes, and weighed by its covariance.")
@@ -152,6 +154,15 @@ def _motion(draft: Draft, inputs: Sequence[_Input], flat: bool) -> _Input | None
         return bool(names.words(one.topic) & (names.SEEING | names.SPEEDOMETER)), one.kind != "odom"
 
     motion = min(moving, key=doubts, default=None)
+    imu = next((one for one in inputs if one.kind == "imu" and one.fused & _ACCELERATIONS), None)
+    if motion is None and imu is not None:
+        settings["motion.model"] = Entry("inertial", f"{imu.topic} gave accelerations.")
+        return imu
+    if imu is not None:
+        draft.notes.append(
+            f"The odometry takes the place of the accelerations of {imu.topic}. To use those, set "
+            "motion.model to inertial, and add the odometry as a sensor of type velocity."
+        )
     if motion is None:
         settings["motion.model"] = Entry("constant_velocity", "No odometry was fused.")
         if not flat and any("z" in one.absolute for one in inputs):
@@ -188,7 +199,9 @@ def _sensor(draft: Draft, one: _Input) -> None:
         sensor.advice = "A second odometry needs a first, in motion.topic."
 
 
-def _imu(draft: Draft, one: _Input, faces_east: bool) -> None:
+def _imu(draft: Draft, one: _Input, faces_east: bool, drives: bool) -> None:
+    if drives:
+        one.fused.add("vyaw")
     if not one.fused & {"yaw", "vyaw"}:
         one.leave(f"gave only {_listed(one.fused)}, and no yaw")
         return

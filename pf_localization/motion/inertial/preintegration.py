@@ -16,6 +16,7 @@ the second. That can be solved for T₁₂, so running totals give the increment
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -94,12 +95,16 @@ class Increment(NamedTuple):
         )
 
 
-class Total(NamedTuple):
+NO_INCREMENT = Increment()
+
+
+@dataclass(eq=False, slots=True)
+class Total:
     """The increment since the start of an epoch. Epochs end, lest the sums outgrow a float."""
 
-    since: Increment = Increment()
+    since: Increment = NO_INCREMENT
     epoch: int = 0
-    last_epoch: Increment = Increment()  # all of it
+    last_epoch: Increment = NO_INCREMENT  # all of it
     rate: Vector = ORIGIN  # the means over the last sample's time
     force: Vector = ORIGIN
 
@@ -108,7 +113,7 @@ class Total(NamedTuple):
         if end.epoch > self.epoch:
             return self.since.until(end.last_epoch).then(end.since)
         if end.epoch < self.epoch:
-            return self.since.until(Increment()).then(self.last_epoch.until(end.since))
+            return self.since.until(NO_INCREMENT).then(self.last_epoch.until(end.since))
         return self.since.until(end.since)
 
 

@@ -9,6 +9,7 @@ whatever its heading, and a sensor that is fixed in the map corrects them all wi
 
 import math
 from collections.abc import Sequence, Set
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,14 @@ from pf_localization.geometry.transforms import (
     subtract,
 )
 from pf_localization.motion.base import Chart, MotionModel
-from pf_localization.motion.inertial.preintegration import GRAVITY, Increment, matrix, skew, upright
+from pf_localization.motion.inertial.preintegration import (
+    GRAVITY,
+    Increment,
+    Total,
+    matrix,
+    skew,
+    upright,
+)
 from pf_localization.motion.integration import cross
 from pf_localization.motion.mistakes import Mistake
 from pf_localization.motion.records import Twist
@@ -111,7 +119,7 @@ class InertialMotion(MotionModel):
 
     def increment(self, start: TrackPoint, end: TrackPoint) -> Increment:
         """Return the preintegrated samples between two points."""
-        increment: Increment = start.inertial.increment_to(end.inertial)
+        increment = _between(start.inertial, end.inertial)
         return increment.negated() if self._is_negated else increment
 
     def place(self, poses: Poses) -> tuple[Floats, Floats, Chart]:
@@ -252,6 +260,11 @@ class InertialMotion(MotionModel):
     def _lever(self, states: Floats, step: Increment) -> Vector:
         """Return where the IMU is on the base, by (N, d) states or by one."""
         return add(step.lever, (self._mount[0].of(states), self._mount[1].of(states), 0.0))
+
+
+@lru_cache(maxsize=1)  # The pose and the twist of an estimate both ask.
+def _between(start: Total, end: Total) -> Increment:
+    return start.increment_to(end)
 
 
 def _chart_at(attitude: Quaternion) -> Chart:

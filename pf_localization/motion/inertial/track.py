@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left
+from dataclasses import replace
 
 import numpy as np
 
@@ -47,7 +48,8 @@ class InertialTrack(Track):
         self._interval = self.period = usual + 0.05 * (min(seconds, 2 * _MISSED * usual) - usual)
         seconds = min(seconds, LONGEST_GAP)
         rate, force = _mean(last.rate, sample.rate), _mean(last.force, sample.force)
-        since, epoch, last_epoch, _, _ = self.end.inertial
+        total = self.end.inertial
+        since, epoch, last_epoch = total.since, total.epoch, total.last_epoch
         if since.seconds > _EPOCH:
             since, epoch, last_epoch = Increment(), epoch + 1, since
         if since.lever != sample.lever:
@@ -71,7 +73,7 @@ class InertialTrack(Track):
             share * (total.since.seconds - start.seconds),
             share * (total.since.variances - start.variances),
         )
-        return _after(before, stamp, total._replace(since=since))
+        return _after(before, stamp, replace(total, since=since))
 
     def twist(self, stamp: int) -> Twist:
         """Return the gyro's rate just before a stamp. An IMU alone knows no velocity."""

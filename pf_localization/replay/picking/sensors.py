@@ -17,6 +17,7 @@ from pf_localization.bags.preview import (
     SCAN_TYPE,
     TF_TYPE,
     TWIST_TYPES,
+    Preview,
 )
 from pf_localization.messages.point_cloud import CLOUD_TYPE
 from pf_localization.messages.reading import frame_of
@@ -24,6 +25,8 @@ from pf_localization.replay.picking import names
 from pf_localization.replay.picking.candidates import Candidates
 from pf_localization.replay.picking.motion import is_over_ground
 from pf_localization.sensors.course import WRONG_TRACK, TrackCheck
+from pf_localization.sensors.heading import ABSENT
+from pf_localization.sensors.imu_checks import NO_GRAVITY, GravityCheck
 from pf_localization.sensors.landmark.conversion import TAG_LISTS, tag_ids
 from pf_localization.support.errors import Unusable
 
@@ -44,6 +47,20 @@ class Known(NamedTuple):
     has_map: bool
     has_points: bool  # whether that map is a point cloud
     beacons: Collection[str]
+
+
+def has_accelerations(preview: Preview, topic: str) -> bool:
+    """Tell whether a topic is an IMU's with a gyro, and an accelerometer that feels gravity."""
+    if topic not in preview.of_type(IMU_TYPE):
+        return False
+    check, faults = GravityCheck(), []
+    for one in preview.first(topic):
+        force, claims = one.linear_acceleration, one.linear_acceleration_covariance
+        if ABSENT in (claims[0], one.angular_velocity_covariance[0]):
+            return False
+        if math.isfinite(force.x + force.y + force.z):
+            faults.append(check.observe(0, (force.x, force.y, force.z)))
+    return bool(faults) and faults[-1] != NO_GRAVITY
 
 
 class SensorPicker:
@@ -238,7 +255,9 @@ class SensorPicker:
                 self._passed_over[topic] = f"repeats {detectors[preview.frame(topic)]} without ids"
                 continue
             elif typename == RANGE_TYPE:
-                kind, seen = "range", {frame_of(one.header) for one in preview.first(topic)}
+                ends = [frame_of(one.header).split(",") for one in preview.first(topic)]
+                kind = "tdoa" if any(len(pair) == 2 for pair in ends) else "range"
+                seen = {name.strip() for pair in ends for name in pair}
             elif typename == TF_TYPE and names.leaf(topic) != "tf_static":
                 seen = {child for _, child in preview.links(topic)}
             elif typename == DETECTIONS_TYPE and self._is_on_robot(preview.frame(topic)):
