@@ -10,11 +10,33 @@ import numpy as np
 from pf_localization.estimator import seeding
 from pf_localization.estimator.state import State
 from pf_localization.geometry.transforms import Quaternion, about_z, multiply, yaw_of
-from pf_localization.motion.inertial.strapdown import ATTITUDE, FORCE_BIAS, GYRO_BIAS, YAW
-from pf_localization.smc.modes import cells
+from pf_localization.motion.inertial.strapdown import (
+    ATTITUDE,
+    FORCE_BIAS,
+    GYRO_BIAS,
+    POSITION,
+    TILT,
+    VELOCITY,
+    YAW,
+)
+from pf_localization.smc.arrays import Floats, Indices
+from pf_localization.smc.estimates import wrap
+from pf_localization.smc.marginalised import Transition
+from pf_localization.smc.modes import cells, modes
 
 _BOTH_SIDES = 36.0  # squared sigmas
 _COMPACT = 4.0  # times the Kalman variance of the position
+
+
+def peaks(state: State) -> list[Indices]:
+    """Return the members of each place. One cloud has room for every heading.
+
+    While it is aligning, its spread in the plane only follows from those.
+    """
+    cloud = state.cloud
+    if state.aligning and not is_mirrored(state):
+        return [np.arange(len(cloud.weights))]
+    return modes(cloud.particles[:, 2 * state.aligning : 3], cloud.weights)
 
 
 def is_placed(state: State) -> bool:
@@ -39,11 +61,15 @@ def begin(state: State, attitude: Quaternion) -> None:
         seeding.any_heading(count, 0.0, level, state.rng)
     )
     columns[:, ATTITUDE] = model.motion.recharted(columns, chart, state.chart)[:, ATTITUDE]
-    fresh = np.r_[ATTITUDE, GYRO_BIAS, FORCE_BIAS]
+    fresh, clones = np.r_[ATTITUDE, GYRO_BIAS, FORCE_BIAS], model.angles[1:]
     particles = np.tile(mean[:, None], count).T
     particles[:, fresh] = columns[:, fresh]
+    particles[:, clones], covariance[clones], covariance[:, clones] = particles[:, [YAW]], 0.0, 0.0
     covariance[fresh] = covariance[:, fresh] = 0.0
     covariance[fresh, fresh] = variances[fresh]
+    state.last = {
+        name: last for name, last in state.last.items() if not model.sensors[name].is_relative
+    }
     cloud.restart(particles, covariance)
     state.lacks_heading, state.searching, state.aligning = False, True, True
     pool(state)
@@ -65,13 +91,30 @@ def is_mirrored(state: State) -> bool:
     )
 
 
+def keep_unseen(state: State, before: Floats) -> None:
+    """Keep the heading unknown to a sensor of the robot's own motion, after an update.
+
+    A turn δψ of the whole world changes each level vector x of the state by (z × x) δψ, and no such
+    sensor sees that. The update has moved the mean from `before`, so the covariance must follow, as
+    it does in an invariant Kalman filter (Barrau and Bonnabel, 2017). Else it would soon seem to.
+    """
+    cloud, model = state.cloud, state.model
+    change, jacobian = cloud.weights @ cloud.particles - before, np.eye(model.modelled)
+    for x in (
+        part.start for part in (POSITION, TILT, VELOCITY, GYRO_BIAS, FORCE_BIAS, *model.clones)
+    ):
+        jacobian[x : x + 2, YAW] = -change[x + 1], change[x]
+    cloud.move(Transition(jacobian))
+
+
 def pool(state: State) -> None:
     """Move into the Kalman covariance whatever spread the heading does not explain.
 
     In the map's axes, all that the IMU has sensed is linear in the heading's cosine and sine.
     """
     cloud = state.cloud
-    columns, weights = cloud.particles.T, cloud.weights
+    columns, weights, clones = cloud.particles.T, cloud.weights, state.model.angles[1:]
+    columns[clones] = wrap(columns[clones] - columns[YAW])
     basis = np.array([np.ones(len(weights)), np.cos(columns[YAW]), np.sin(columns[YAW])])
     if is_mirrored(state):
         basis = np.vstack([basis, columns[2] - weights @ columns[2]])
@@ -81,3 +124,4 @@ def pool(state: State) -> None:
     rest[YAW] = 0.0
     cloud.kalman_covariance += (rest * weights) @ rest.T
     columns -= rest
+    columns[clones] = wrap(columns[clones] + columns[YAW])

@@ -24,6 +24,7 @@ from pf_localization.support import SECOND
 
 _RESTING_SPEED, _RESTING_RATE = 0.01, 0.002  # m/s and rad/s, of standard deviation
 _CRAWL, _CREEP = 0.3, 0.06  # m/s
+_FLOOR = 0.5  # metres by which a robot with a 2-D lidar leaves its height
 _GATE = 14.0  # squared sigmas, of three components
 _SLIP = 0.05, 0.015  # m/s, and a share of the speed: tyres and springs give a little
 _FREE_SLIP = 0.3  # the share of its speed at which a drone, a boat or a walker goes sideways
@@ -75,6 +76,10 @@ class Constraints:
                 self.is_resting = steps[0] is not None
             if self.is_resting or (fastest < _CRAWL and not steps):
                 steps.append(_hold_still(filter_, stretch.rate))
+        if state.model.is_on_one_floor:
+            start = state.model.settings.initial_pose
+            height = start.z if start else 0.0
+            steps.append(filter_.constrain(lambda x: height - x.T[2:3], _FLOOR, math.inf)[0])
         if speed > _LEAST_SPEED and not state.searching:
             steps.append(self._hold_course(filter_, stretch, speed))
         return [step for step in steps if step is not None]

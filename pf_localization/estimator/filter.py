@@ -96,7 +96,11 @@ class Filter:
         forecast = Forecast(seen, reference.copy(), state.anchor, last)
         weighing = correction.Weighing.of(state, seen, reference)
         evidence = state.cloud.update(weighing.log_likelihood, seen, min_ess=self._tempering)
+        is_unseen = state.model.clones and seen.motion.is_inertial and not state.searching
+        before = state.cloud.weights @ state.cloud.particles if is_unseen else None
         innovation = correction.correct(state, seen, weighing, evidence)
+        if before is not None:
+            alignment.keep_unseen(state, before)
         self._finish(seen, innovation.sigma < np.inf)
         for listener in self.listeners:
             listener.updated(self, seen)
@@ -126,10 +130,10 @@ class Filter:
     def review(self) -> None:
         """Look at the cloud's shape, and begin or end a search."""
         state, cloud, motion = self.state, self.state.cloud, self.state.model.motion
-        # An inertial cloud has room for every heading, so only its places are told apart.
-        shape = 3 if state.model.aligns_linearly else motion.shape
-        angles = [angle for angle in motion.angles if angle < shape]
-        found = modes(cloud.particles[:, :shape], cloud.weights, angles)
+        if motion.is_inertial:
+            found = alignment.peaks(state)
+        else:
+            found = modes(cloud.particles[:, : motion.shape], cloud.weights, motion.shape_angles)
         if state.lacks_heading and len(found) == 1 and alignment.is_placed(state):
             alignment.begin(state, motion.pose_of(cloud.best(), state.chart).orientation)
         self.peaks, self._changes, heaviest = found if len(found) > 1 else [], 0, cloud.weights
@@ -143,9 +147,7 @@ class Filter:
             bool(self.peaks or is_lost or state.lacks_heading),
         )
         state.aligning = (
-            state.searching
-            and state.model.aligns_linearly
-            and not (self.peaks or state.lacks_heading)
+            state.searching and motion.is_inertial and not (self.peaks or state.lacks_heading)
         )
         if was_searching and not state.searching:
             cloud.levels.restart(cloud.covariance())
@@ -234,7 +236,8 @@ class Filter:
 
     def _reference(self) -> Floats:
         """Return the (d,) state about which to linearise."""
-        if self.state.draws_pose:
+        # The mean of a heading and that of its clone need not belong together.
+        if self.state.draws_pose or (self.state.aligning and self.state.model.clones):
             return self.state.cloud.best()
         return self.state.cloud.mean() if self._summary is None else self._summary.state
 

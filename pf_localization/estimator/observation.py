@@ -120,6 +120,8 @@ def observe(state: State, seen: Sighted, reference: Floats) -> Observation:
     if state.draws_pose:  # no one slope holds over the whole cloud for these
         jacobian[:, : model.motion.size] = jacobian[:, model.calibrated : model.modelled] = 0.0
         jacobian[:, seen.mounting.columns + model.placing.columns] = 0.0
+    elif state.aligning and seen.model.is_relative:  # its scale acts along each particle's heading
+        jacobian[:, model.motion.size : model.calibrated] = 0.0
     return Observation(residuals, values[:, :count] * scales, jacobian)
 
 

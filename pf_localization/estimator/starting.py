@@ -65,7 +65,7 @@ class Starter:
         else:
             poses = seeding.around(guess, count, settings.motion.is_3d, attitude, self.rng)
         state = State.at(poses, point, model, self._own_rng(), known, spread)
-        state.lacks_heading = model.aligns_linearly and yaw > np.pi
+        state.lacks_heading = model.motion.is_inertial and yaw > np.pi
         calibration.restore(state, known)
         return _reviewed(state)
 
@@ -89,7 +89,9 @@ class Starter:
             columns.append(np.broadcast_arrays(*moved.position, *moved.orientation))
         x, y, z, *turns = np.hstack(columns)[:, :count]
         state = State.at(Transform((x, y, z), tuple(turns)), point, model, rng)
-        state.most_particles, state.lacks_heading = count, model.aligns_linearly
+        sees_heading = model.sensors[measurements[-1].source].sees_heading
+        state.most_particles = count
+        state.lacks_heading = model.motion.is_inertial and not sees_heading
         return Filter(state)
 
     def _in_map(self, seeds: Transform) -> Transform:

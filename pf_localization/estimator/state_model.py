@@ -106,11 +106,8 @@ class StateModel:
         self.motion = self._motion_model(layout)
         self.sensors = sensor_models(layout)
         self.finds_position = any(model.finds_position for model in self.sensors.values())
-        # A sensor that reads in the robot's own axes has another Jacobian at each heading.
-        self.aligns_linearly = self.motion.is_inertial and not any(
-            model.is_relative or (model.sees_heading and model.finds_position)
-            for model in self.sensors.values()
-        )
+        # A map in the plane says nothing of the height, which an IMU alone would soon lose.
+        self.is_on_one_floor = bool(finders) and all(m.settings.type == "scan" for m in finders)
         has_rings = self.motion.is_inertial and any(model.draws_rings for model in finders)
         self.beacon_plane = _plane_of(settings.beacons) if has_rings else None
         self.mountings = {name: self._mounting(name) for name in self.sensors}
@@ -125,9 +122,11 @@ class StateModel:
         self.angles = list(self.motion.angles)
         for model in self.sensors.values():
             if model.is_relative:
+                model.is_aligned_later = self.motion.is_inertial
                 model.clone = slice(layout.columns(4), layout.size)
                 self.angles.append(layout.size - 1)
                 model.has_heading = self.motion.heading is not None
+        self.clones = [model.clone for model in self.sensors.values() if model.clone]
         self.modelled = layout.size
         self.biases = {name: BiasModel(model, layout) for name, model in self.sensors.items()}
         if layout.size * settings.search_particles > MOST_NUMBERS:

@@ -169,6 +169,7 @@ class SensorModel(ABC):
         measures_rate: Whether such a reading is a velocity, which a steady speed leaves the same.
         on_earth: Whether it reads in the axes of the Earth, not the map's. Its poses are then those
             in the east-north-up plane.
+        is_aligned_later: Set for a relative sensor, if one gain must serve every heading.
         sees_beacons: Whether its sources are the site's beacons, each of which may be displaced.
         matcher: What searches a map for its readings, in place of `seed`.
         mistakes: The gross errors that it may have.
@@ -183,6 +184,7 @@ class SensorModel(ABC):
     draws_rings = False
     leans = True
     is_relative = False
+    is_aligned_later = False
     clone: slice | None = None
     measures_rate = False
     has_heading = True  # False where the yaw is only the direction of travel

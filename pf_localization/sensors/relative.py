@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pf_localization.geometry.poses import Poses
-from pf_localization.geometry.transforms import Transform, Vector
+from pf_localization.geometry.transforms import Transform, Vector, turned
 from pf_localization.sensors.model import Prior, Residuals, SensorModel
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.estimates import wrap
@@ -34,6 +34,7 @@ class Span(NamedTuple):
     sensed: Any = None
     course_variance: float = 0.0  # of the direction of travel, as the filter expects it
     on_earth: bool = False  # whether its axes are east and north
+    in_map_axes: bool = False  # whether its residuals are to be turned into those
 
 
 class Move(NamedTuple):
@@ -70,6 +71,8 @@ class RelativeModel(SensorModel):
         """Blank a reading that does not start where the particles were cloned."""
         if reading.start != prior.last_stamp:
             return Span(reading.end, reading.end)
+        if self.is_aligned_later and prior.searching and self._is_in_own_axes(reading):
+            return reading._replace(in_map_axes=True)
         if self.has_heading:
             return reading
         return reading._replace(course_variance=prior.covariance.item(5, 5))
@@ -89,7 +92,15 @@ class RelativeModel(SensorModel):
         values, sigmas = self._compare(
             reading, mount, poses, Move((x, y, z), wrap(poses.yaw - yaw), particles)
         )
+        if (
+            reading.in_map_axes
+        ):  # in which the Jacobian is the same at every heading, but for a climb's
+            values = [*turned((values[0], values[1], 0.0), poses.yaw)[:2], *values[2:]]
+            sigmas = [*[max(sigmas[:2])] * 2, *[math.inf] * (size - 3), sigmas[-1]]
         return Residuals(np.array(np.broadcast_arrays(*values))[None], np.array([sigmas]))
+
+    def _is_in_own_axes(self, reading: Span) -> bool:
+        return True
 
     @abstractmethod
     def _compare(

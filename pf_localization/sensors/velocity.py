@@ -148,6 +148,9 @@ class VelocityModel(RelativeModel):
         """Return the velocity, without the rounding errors of its averaging."""
         return reading.sensed and tuple(reading.sensed.mean.round(9).tolist())
 
+    def _is_in_own_axes(self, reading: Span) -> bool:
+        return reading.sensed is not None and not reading.sensed.in_world
+
     def _compare(
         self, reading: Span, mount: Transform, poses: Poses, move: Move
     ) -> tuple[Sequence[Any], Sequence[float]]:

@@ -194,3 +194,22 @@ def test_any_name_and_number_comes_back_as_it_went_in(name, comment, number):
     text.add(0, name + "_", [number])
     values = yaml.safe_load(str(text))["/**"]["ros__parameters"]
     assert values == {name: name, name + "_": [number]}
+
+
+def test_a_drones_bag_gets_inertial_navigation_and_tdoa(tmp_path, capsys, load):
+    bag = record(tmp_path / "bag", replace(sim.DRONE, duration=2.0))
+    settings = load(switched_on(run(capsys, "init", bag).out))
+    assert settings.motion.model == "inertial"
+    assert {one.topic: one.type for one in settings.sensors.values()} == {
+        "/imu": "imu",
+        "/uwb": "tdoa",
+    }
+    assert settings.beacons.keys() == sim.DRONE.beacons.keys()
+
+
+def test_a_gyro_alone_is_not_enough_for_inertial_navigation(tmp_path, capsys, load):
+    tag = replace(SHORT, duration=2.0, odometry=None, sensors=(*SHORT.sensors, sim.Imu("imu")))
+    assert (
+        load(run(capsys, "init", record(tmp_path / "bag", tag)).out).motion.model
+        == "constant_velocity"
+    )

@@ -59,6 +59,20 @@ def convert(capsys, tmp_path):
     return convert
 
 
+def test_accelerations_without_odometry_become_inertial_navigation(write, convert):
+    drone = {"world_frame": "odom"} | fuse("imu0", "imu", "roll pitch ax ay az")
+    placed = drone | {"world_frame": "map"} | fuse("pose0", "mocap", "x y z")
+    settings, _ = convert(write({"ekf_local": drone, "ekf_global": placed}))
+    assert (settings.motion.model, settings.publish_odom_tf) == ("inertial", True)
+    assert sensors_of(settings) == {"imu": "imu", "mocap": "position"}
+    assert settings.sensors[settings.driver].use_yaw_rate
+
+
+def test_accelerations_beside_wheels_leave_the_wheels_in_charge(write, convert):
+    settings, text = convert(write({"ekf": LOCAL | fuse("imu0", "imu", "vyaw ax")}))
+    assert settings.motion.model == "planar" and "set motion.model to inertial" in text
+
+
 def sensors_of(settings):
     return {sensor.topic: sensor.type for sensor in settings.sensors.values()}
 

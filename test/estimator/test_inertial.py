@@ -3,10 +3,12 @@
 import math
 from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+from helpers import commands
 from helpers.simulation import localize
 from pf_localization import sim
 from pf_localization.config.loading import settings_from
@@ -217,3 +219,41 @@ def test_wheels_and_raw_accelerations_give_the_tilt_of_a_mast():
     t = track.end.stamp / 1e9 - scenario.epoch
     true_up = (slope @ route.pose(t)).inverse().rotate((0, 0, 1))
     assert track.tilt(track.end.stamp).to_child((0, 0, 1)) == pytest.approx(true_up, abs=0.015)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["odometry", "velocity"])
+def test_wheels_as_a_sensor_help_to_find_the_heading_and_carry_it_through_an_outage(kind):
+    gps = sim.Gnss("gps", sigma=0.3, dropouts=((18, 30),))
+    scenario = sim.Scenario(route=sim.Route(speed=1.5), duration=28.0, sensors=(IMU, gps))
+    wheels = {
+        "motion.model": "inertial",
+        "sensors.wheels.type": kind,
+        "sensors.wheels.topic": "odom",
+    }
+    result = localize(scenario, FEW | wheels)
+    assert result.errors(after=18).max() < 1.5 and result.coverage(after=10) > 0.8
+
+
+@pytest.mark.slow
+def test_a_lidar_in_a_flat_map_keeps_the_robot_on_its_floor():
+    route, lidar = (
+        sim.Route(radius=1.8, centre=(-14.7, -0.5), speed=0.8),
+        sim.Lidar("lidar", rate=4.0),
+    )
+    scenario = sim.Scenario(
+        route=route, duration=12.0, building=sim.HALL, odometry=None, sensors=(IMU, lidar)
+    )
+    assert localize(scenario).rmse(after=5) < 0.15
+
+
+@pytest.mark.slow
+def test_the_example_file_flies_the_simulated_drone_and_the_report_shows_its_tilt(tmp_path, capsys):
+    bag = commands.record(tmp_path / "bag", replace(sim.DRONE, duration=14.0))
+    example = Path(__file__).parents[2] / "config" / "inertial.yaml"
+    words = "replay", bag, "--params", example, "--out", tmp_path / "out"
+    rows = commands.run(capsys, *words).rows()
+    assert len(rows) > 1350
+    last = sim.true_pose(sim.DRONE, rows["t"][-1] - sim.DRONE.epoch).position
+    assert [rows[axis][-1] for axis in "xyz"] == pytest.approx(last, abs=0.4)
+    assert "Roll and pitch" in (tmp_path / "out" / "report.html").read_text()

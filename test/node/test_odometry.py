@@ -43,7 +43,8 @@ def assert_tf_composes_to(last, tf):
     stamp = round(seconds(last), 3)
     wait_for(lambda: stamp + 1 in links(tf, "odom") and stamp in links(tf, "base_link"), "TF")
     composed = links(tf, "odom")[stamp + 1] @ links(tf, "base_link")[stamp]
-    x, y, yaw = planar(last.pose.pose)
+    (x, y, _), turn = planar(last.pose.pose), last.pose.pose.orientation
+    yaw = sim.Pose(orientation=(turn.x, turn.y, turn.z, turn.w)).yaw
     assert composed.position[:2] == pytest.approx((x, y), abs=1e-6)
     assert math.remainder(composed.yaw - yaw, math.tau) == pytest.approx(0, abs=1e-6)
 
@@ -150,3 +151,21 @@ def test_a_fixed_rate_predicts_to_the_present_but_not_for_ever(ros):
     )
     assert np.all(np.diff([one.pose.covariance[0] for one in predictions]) > 0)
     assert heard[-1].twist.covariance[0] > 0
+
+
+def test_an_imu_drives_the_pose_through_an_outage_and_gives_a_smooth_odom_frame(ros):
+    sensors = (
+        sim.InertialUnit("imu", rate=50.0),
+        sim.PositionFix("fix", sigma=0.05, dropouts=((4.5, 9),)),
+    )
+    scenario = dataclasses.replace(
+        SCENARIO, route=sim.Route("flying"), odometry=None, sensors=sensors
+    )
+    ros.start(sim.parameters(scenario, known_start=True) | {"publish_odom_tf": True})
+    tf = ros.listen("/tf", TFMessage)
+    poses = ros.drive(scenario)
+    assert sum(seconds(pose) > scenario.epoch + 5 for pose in poses) > 40
+    assert error_of(poses[-1], scenario) < 0.5
+    assert_tf_composes_to(poses[-1], tf)
+    path = links(tf, "base_link").values()
+    assert max(math.dist(a.position, b.position) for a, b in itertools.pairwise(path)) < 0.1

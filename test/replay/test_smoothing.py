@@ -53,6 +53,19 @@ def test_smoothing_beats_filtering_from_an_unknown_start(route, odometry):
     assert np.median(turns.magnitude()) < (0.06 if odometry else 0.2)
 
 
+@pytest.mark.slow
+def test_smoothing_beats_inertial_filtering_from_an_unknown_start():
+    sensors, route = (*FIXES, sim.InertialUnit("imu", rate=25)), sim.Route("flying", 2.0, 5.0)
+    estimates, rows, truths = run(
+        sim.Scenario(route=route, odometry=None, sensors=sensors, duration=25)
+    )
+    filtered = errors([estimate.pose.position for estimate in estimates], truths)
+    assert np.linalg.norm(errors(positions_of(rows), truths)) < 0.7 * np.linalg.norm(filtered)
+    turns = Rotation.from_quat(rows[["qx", "qy", "qz", "qw"]].tolist())
+    turns = turns * Rotation.from_quat([truth.orientation for truth in truths]).inv()
+    assert np.median(turns.magnitude()) < 0.06
+
+
 def test_a_robot_that_was_carried_is_not_smeared_between_the_two_places():
     route = sim.Route(carried=(sim.Carry(20, 24, 18, 2.0),))
     estimates, rows, truths = run(

@@ -7,6 +7,7 @@ from pf_localization.estimator.hypotheses.hypothesis import Hypothesis
 from pf_localization.estimator.hypotheses.pacing import Backoff
 from pf_localization.estimator.monitors import is_strained
 from pf_localization.geometry.transforms import NO_ROTATION
+from pf_localization.motion.inertial.strapdown import NEGATED
 from pf_localization.motion.mistakes import MIRRORED, Mistake
 from pf_localization.motion.track import Track, TrackPoint
 from pf_localization.smc.estimates import wrap
@@ -67,7 +68,7 @@ class Trials:
         """Let a copy of an inertial leader seek its heading again, if it fits badly."""
         leader, stamp = bank.hypotheses[0], track.end.stamp
         state = leader.filter.state
-        if not state.model.aligns_linearly or state.searching:
+        if state.searching or any(each.sees_heading for each in state.model.sensors.values()):
             return
         levels = state.model.motion.levels.values()
         is_due = self._twin not in bank.hypotheses[1:] and self._twin_backoff.is_due(stamp)
@@ -98,9 +99,11 @@ class Trials:
 def alternatives(leader: Hypothesis) -> list[frozenset[Mistake]]:
     """Return the sets with one mistake more or less than the leader's, or with one other alone."""
     assumed, found = leader.mistakes, []
+    is_upright = leader.filter.estimate().pose.rotate((0.0, 0.0, 1.0))[2] > 0
     for each in leader.filter.state.model.possible_mistakes():
         others = frozenset(m for m in assumed if (m.source, m.cause) != (each.source, each.cause))
-        if not each.is_voted_on:
+        # With the other sign, an upright robot would be upside down, and often fit as well.
+        if not (each.is_voted_on or (each.cause == NEGATED and is_upright)):
             found += [others] if each in assumed else [others | {each}, frozenset([each])]
     return [mistakes | _voted(leader) for mistakes in dict.fromkeys(found) if mistakes != assumed]
 

@@ -50,6 +50,7 @@ from pf_localization.smc.noise_levels import FIXED, Level, Numbers
 POSITION, YAW, TILT, ATTITUDE = slice(0, 3), 3, slice(4, 6), slice(3, 6)
 VELOCITY, GYRO_BIAS, FORCE_BIAS = slice(6, 9), slice(9, 12), slice(12, 15)
 _COLUMNS = 15
+NEGATED = "force negated"
 
 # Of the velocity, in m/s: outdoors it may be a car, but among beacons or walls things are slower.
 _START_SPEEDS = (10.0, 10.0, 2.0), (1.5, 1.5, 0.5)
@@ -93,7 +94,7 @@ class InertialMotion(MotionModel):
         super().__init__(settings := whole.motion, layout, (), _COLUMNS)
         name = whole.driver or ""
         imu, self._speeds = whole.sensors.get(name), _START_SPEEDS[is_indoors]
-        self._negated = Mistake(name, "force negated")
+        self._negated = Mistake(name, NEGATED)
         self._is_negated = self._negated in mistakes
         gyros = [gyro] if imu and (gyro := imu.gyro()) else []
         sigma = imu.mount_sigma if imu else 0.0
