@@ -261,5 +261,4 @@ def test_a_lifecycle_cycle_keeps_no_map(ros):
         wait_for(is_using_scans, "a scan to be matched")
         assert ros.transition("deactivate") and ros.transition("cleanup")
         sizes.append(psutil.Process(node.popen.pid).memory_info().rss / 1e6)
-    print(sizes)
-    assert max(sizes[2:]) - sizes[1] < 12
+    assert max(sizes[2:]) - sizes[1] < 12, sizes
