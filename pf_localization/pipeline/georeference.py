@@ -75,7 +75,6 @@ class Georeference:
         is_given = settings.map_yaw is not None and settings.datum is not None
         self.is_open = models.joins_earth and settings.self_calibration and not is_given
         self.withholds = self.is_open and settings.datum is None
-        self._pairs: list[Pair] = []
         self._driven = 0.0
         self.restart()
 
@@ -88,6 +87,7 @@ class Georeference:
         """Forget all that rests on the track, or on the pose."""
         self._scout: tuple[Estimator, Starter] | None = None
         self._backoff = Backoff(*_SEARCH_PAUSE)
+        self._pairs: list[Pair] = []
         self._latest: deque[_Sighting] = deque(maxlen=3)
         self._unpaired: deque[_Sighting] = deque(maxlen=_MOST_PAIRS)
         self._spaced: TrackPoint | None = None
@@ -227,7 +227,7 @@ class Georeference:
     def _sure_leader(self, witness: Estimator, track: Track) -> Hypothesis | None:
         """Return the leader, if the map's own sensors have put it where it is."""
         leader = witness.bank.leader
-        if witness.state == "lost" and not self.withholds:
+        if witness.state == "lost":
             self._lose(witness)
         # Parked among beacons it has a position but no heading, and fixes can contradict that.
         if leader is None or not leader.is_earned or witness.state == "lost":
@@ -247,9 +247,10 @@ class Georeference:
             if not self._models.sensors[name].on_earth
         )
 
-    def _lose(self, scout: Estimator) -> None:
-        scout.forget()
+    def _lose(self, witness: Estimator) -> None:
         self._pairs.clear()
+        if not self.withholds:  # It is the scout, which has only to search again.
+            witness.forget()
 
     def _follow(self, estimator: Estimator) -> None:
         """Keep up with the filter, once that has let go of the angle."""
