@@ -173,12 +173,9 @@ class Estimator:
 
     def rivals(self) -> list[Rival]:
         """Return the other hypotheses that have any weight."""
-        end, pairs = (
-            self._track.end,
-            zip(self.bank.hypotheses, self.bank.probabilities(), strict=True),
-        )
+        pairs = zip(self.bank.hypotheses, self.bank.probabilities(), strict=True)
         return [
-            Rival(pose_at(each, end), each.filter.estimate().covariance, probability)
+            Rival(pose_at(each, self._track.end), each.filter.estimate().covariance, probability)
             for each, probability in list(pairs)[1:]
             if each.log_weight + each.withheld > NEGLIGIBLE
         ]

@@ -138,3 +138,10 @@ def test_the_simulator_feeds_the_demo_and_completes_the_tf_tree(ros, checkout):
 
     wait_for(lambda: len(links()) > 1, "transforms from both processes")
     assert links() == {("map", "odom"), ("odom", "base_link")}
+
+
+def test_rviz_may_be_there_before_any_odometry(ros, checkout):
+    ros.start(checkout / "config" / "demo.yaml")
+    heard = ros.listen(f"{NODE}/markers", MarkerArray)
+    wait_for(lambda: len(heard) > 1, "markers")
+    assert {"waiting", "mast"} <= {marker.text for marker in heard[-1].markers}
