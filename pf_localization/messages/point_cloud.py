@@ -30,7 +30,7 @@ class PointCloud:
         self._strides = int(message.row_step) if is_padded else width * step, step
         self._order = ">" if message.is_bigendian else "<"
         self._fields = {str(field.name).lower(): field for field in reversed(message.fields)}
-        if self.count * step > len(self._data):
+        if self.count * max(step, 1) > len(self._data):
             raise Unusable(
                 "bad cloud",
                 f"a cloud of {width} x {height} points of {step} bytes holds only "
