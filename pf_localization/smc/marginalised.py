@@ -111,7 +111,11 @@ class MarginalisedFilter(ParticleFilter):
         K = P Hᵀ S⁻¹,  xᵢ ← xᵢ + K νᵢ,  P ← P − K H P
         """
         cross = jacobian.dot(self.kalman_covariance)
-        gain = inverse(covariance).dot(cross).T
+        # An inverse loses too many digits where S is long and thin, and P would turn indefinite.
+        is_small = len(covariance) <= 2
+        gain = (
+            inverse(covariance).dot(cross) if is_small else np.linalg.solve(covariance, cross)
+        ).T
         self.particles += gain.dot(innovations).T
         shared = self.kalman_covariance - gain.dot(cross)
         self.kalman_covariance = 0.5 * (shared + shared.T)
