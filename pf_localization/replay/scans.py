@@ -51,7 +51,7 @@ class ScanLog:
         return np.array(self.numbers).reshape(-1, 2)
 
     def add(
-        self, measurement: Measurement, estimate: Estimate, track: Track, prepared: Any
+        self, measurement: Measurement, estimate: Estimate, track: Track, prepared: Any = None
     ) -> None:
         """Take a scan or a cloud with the first estimate that has seen it, and with its match."""
         stamp, _, reading, mount = measurement

@@ -11,12 +11,13 @@ import numpy as np
 
 from pf_localization.sim import messages
 from pf_localization.sim.geometry import Pose, Vector
-from pf_localization.sim.sensors import Readings, Sensor
+from pf_localization.sim.lidar import BeamSensor
+from pf_localization.sim.sensors import Readings
 from pf_localization.sim.world import World
 
 
 @dataclass(frozen=True, kw_only=True)
-class _CloudSensor(Sensor):
+class _CloudSensor(BeamSensor):
     """An organised cloud of the world's building, with NaN for no return. Outliers read short."""
 
     type = "cloud"
@@ -26,19 +27,14 @@ class _CloudSensor(Sensor):
     reach: float  # m
     sweep: float = 0.0  # s from the first column to the last, in which the robot moves on
 
-    def settings(self) -> dict[str, Any]:
-        """It needs no tuning."""
-        return {"type": self.type, "topic": self.name}
-
     def _read(self, world: World, poses: Iterator[tuple[float, Pose]], rng: Random) -> Readings:
-        if world.building is None:
-            raise ValueError(f"the sensor {self.name} needs a building to see")
+        building = self._building(world)
         draws, beams = np.random.default_rng(rng.getrandbits(64)), self._beams().reshape(-1, 3)
         shares = np.tile(np.linspace(0, 1, self.columns), self.rows)[:, None]
         for t, first in poses:
             last = world.route.pose(t + self.sweep) @ self.mount if self.sweep else first
             rays = (1 - shares) * _rays(first, beams) + shares * _rays(last, beams)
-            ranges = world.building.ranges_in_space(t, rays[:, :3], rays[:, 3:])
+            ranges = building.ranges_in_space(t, rays[:, :3], rays[:, 3:])
             ranges[ranges > self.reach] = np.nan
             ranges += self._sigmas(ranges) * draws.standard_normal(len(ranges))
             wild = draws.random(len(ranges)) < self.outliers

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pf_localization.sim import messages
+from pf_localization.sim.building import Building
 from pf_localization.sim.geometry import Pose
 from pf_localization.sim.messages import Message
 from pf_localization.sim.sensors import Readings, Sensor
@@ -18,7 +19,21 @@ _NEAREST = 0.1  # m
 
 
 @dataclass(frozen=True, kw_only=True)
-class Lidar(Sensor):
+class BeamSensor(Sensor):
+    """A device whose beams end on the world's building."""
+
+    def settings(self) -> dict[str, Any]:
+        """It needs no tuning."""
+        return {"type": self.type, "topic": self.name}
+
+    def _building(self, world: World) -> Building:
+        if world.building is None:
+            raise ValueError(f"the lidar {self.name} needs a building to see")
+        return world.building
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lidar(BeamSensor):
     """Beams in its mount's x-y plane, which end on the world's building. Outliers read short."""
 
     type = "scan"
@@ -29,20 +44,15 @@ class Lidar(Sensor):
     reach: float = 12.0  # m
     sweep: float = 0.0  # s from the first beam to the last, in which the robot moves on
 
-    def settings(self) -> dict[str, Any]:
-        """A lidar needs no tuning."""
-        return {"type": self.type, "topic": self.name}
-
     def _read(self, world: World, poses: Iterator[tuple[float, Pose]], rng: Random) -> Readings:
-        if world.building is None:
-            raise ValueError(f"the lidar {self.name} needs a building to see")
+        building = self._building(world)
         draws = np.random.default_rng(rng.getrandbits(64))
         step, shares = self.field_of_view / self.beams, np.linspace(0, 1, self.beams)[:, None]
         angles = step * np.arange(self.beams) - self.field_of_view / 2
         for t, first in poses:
             last = world.route.pose(t + self.sweep) @ self.mount if self.sweep else first
             rays = (1 - shares) * _rays(first, angles) + shares * _rays(last, angles)
-            ranges = world.building.ranges(t, rays[:, :2], rays[:, 2:])
+            ranges = building.ranges(t, rays[:, :2], rays[:, 2:])
             ranges += draws.normal(0.0, self.sigma, self.beams)
             wild = draws.random(self.beams) < self.outliers
             ranges[wild] = np.minimum(ranges[wild], self.reach) * draws.uniform(0.1, 1, wild.sum())
