@@ -183,6 +183,8 @@ class Estimator:
     def cloud(self, count: int) -> Cloud:
         """Return `count` poses in all, shared among the hypotheses by their weights."""
         hypotheses = self.bank.hypotheses
+        if len(hypotheses) == 1:
+            return shown(hypotheses[0].filter.state, self._track.end, count)
         shares = np.exp(
             [each.log_weight - max(h.log_weight for h in hypotheses) for each in hypotheses]
         )

@@ -54,6 +54,7 @@ class OdometryMotion(MotionModel):
     """Variances grow with distance and turn, not their squares, so the odometry rate is moot."""
 
     heading: int
+    _carried: tuple[Any, Any] = None, None  # a cache: one state, and its corrections
 
     def __init__(
         self,
@@ -119,7 +120,9 @@ class OdometryMotion(MotionModel):
 
     def carry_on(self, pose: Transform, state: Floats, step: Step) -> Transform:
         """Return `pose` after `step`, as one (d,) state's calibration has it."""
-        corrections = self._corrections(state)
+        if self._carried[0] is not state:  # An estimate is carried on many times.
+            self._carried = state, self._corrections(state)
+        corrections = self._carried[1]
         return pose.then(self._bent(step, corrections, self._extra_turn(corrections, step)))
 
     def twist(

@@ -167,7 +167,9 @@ def test_from_the_yard_into_the_hall_without_a_jump():
     assert matched[0] < 48  # when it passes the gate
     steps = np.linalg.norm(np.diff(result.offsets, axis=0), axis=1)
     assert result.errors(36, 42).max() > 0.5  # what the lidar has to take out
-    assert steps[result.t[1:] >= matched[0] - 0.1].max() < 0.2 < steps[result.t[1:] > 10].max()  # a GNSS fix's
+    assert (
+        steps[result.t[1:] >= matched[0] - 0.1].max() < 0.2 < steps[result.t[1:] > 10].max()
+    )  # a GNSS fix's
     assert result.errors(after=48).max() < 0.1
     assert result.coverage(after=10) > 0.85
     assert set(result.states[result.t > 10]) == {"tracking"}
