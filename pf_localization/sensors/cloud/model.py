@@ -32,6 +32,7 @@ from pf_localization.smc.layout import Layout
 from pf_localization.support import SECOND
 
 _TILTED_ONLY = ("rolled left", "rolled right", "down", "up")  # as no one mounts such a sensor
+_OFF_THE_FLOOR = 0.2  # metres of sigma, as on a ramp
 _STEADY = 0.5  # seconds for which a velocity is taken to last
 
 
@@ -65,7 +66,9 @@ class CloudModel(SensorModel):
         if isinstance(reading.map, PointMap):
             return self._in_space(reading, reading.map, mount, prior)
         overlay = overlay_of(reading, reading.map, mount, prior.pose, prior.twist or Twist())
-        return Matched(fix_of(overlay, prior, self.settings.sigma, reading.is_alone))
+        fix = fix_of(overlay, prior, self.settings.sigma, reading.is_alone)
+        needs_height = self.site.is_3d and reading.is_alone
+        return Matched(_on_floor(fix, reading.floor) if needs_height else fix)
 
     def residuals(self, reading: Matched, mount: Transform, poses: Poses, _: Any) -> Residuals:
         """Compare what `prepare` made with each pose."""
@@ -118,6 +121,16 @@ class CloudMatcher:
         if isinstance(on, PointMap):
             return search(View.of(reading, on, mount, twist), base, is_alone, within)
         return places_of(overlay_of(reading, on, mount, base, twist), base, is_alone, within)
+
+
+def _on_floor(fix: Fix, height: float) -> Fix:
+    """A 2-D map is of one floor. Without that, an IMU would soon lose the height."""
+    if fix.pose is None:
+        return fix
+    rows = np.eye(4)
+    rows[:3, :3] = fix.rows
+    sigmas, lasting = np.r_[fix.sigmas, _OFF_THE_FLOOR], np.r_[fix.lasting, 1.0]
+    return Fix(fix.fit, np.r_[fix.pose, height], rows, sigmas, lasting)
 
 
 def _turned(turn: Quaternion, cloud: Cloud) -> Cloud:

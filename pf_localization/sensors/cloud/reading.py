@@ -59,6 +59,7 @@ class Cloud:
     heights: tuple[float, float]  # between which a 2-D map shows what there is
     map: DistanceField | PointMap
     is_alone: bool  # as for a scan
+    floor: float = 0.0  # the base's z in a 2-D map
 
     def on_base(self, mount: Transform, numbers: Indices | slice = slice(None)) -> Floats:
         """Return some of the points from the base, for a sensor that sits at `mount`."""
@@ -118,8 +119,9 @@ class CloudConversion(LidarConversion):
         if is_alone and len(points) < LEAST_POINTS:
             self._note_no_returns()
         self._last_stamp = stamp
+        floor = start.z if (start := self.context.settings.initial_pose) else 0.0
         reading = Cloud(
-            measurement.stamp, points, delays, measurement.mount, heights, current, is_alone
+            measurement.stamp, points, delays, measurement.mount, heights, current, is_alone, floor
         )
         return [measurement._replace(reading=reading)]
 

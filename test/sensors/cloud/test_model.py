@@ -57,6 +57,13 @@ def test_it_finds_itself_in_a_3d_map_and_climbs_a_ramp(model):
     assert model == "planar" or np.degrees(result.angle_rmse(1)) < 1.0  # of a slope of 7
 
 
+@pytest.mark.parametrize("building", [halls.ROOM, ROOM], ids=["2-D", "3-D"])
+def test_with_an_imu_for_odometry_it_keeps_its_height(building):
+    imu = sim.InertialUnit("imu", rate=40.0)
+    result = localize(indoors(building, LIDAR, imu, duration=4.0, odometry=None))
+    assert result.rmse(2) < 0.2 and result.estimates[-1].covariance[2, 2] < 0.3**2
+
+
 def test_undoing_the_sweep_helps_without_odometry_too():
     lidar = replace(LIDAR, rate=10.0, sweep=0.1)
     drive = indoors(
