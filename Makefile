@@ -1,8 +1,8 @@
 # Each target first creates or refreshes .venv. Choose the interpreter with PYTHON=python3.12.
 PYTHON ?= python3
 BIN := .venv/bin
-BENCHES := accuracy situations healthy faults ablation unlabelled lidar cloud step replay live \
-	live_stalls particles tune
+BENCHES := accuracy situations healthy faults ablation unlabelled lidar cloud inertial step replay \
+	live live_stalls particles tune
 
 .PHONY: demo test test-slow lint docs bench $(BENCHES:%=bench-%) venv-demo venv-lint venv-test
 .NOTPARALLEL:

@@ -14,7 +14,7 @@ from pf_localization.smc.arrays import Floats
 from pf_localization.smc.layout import Layout
 
 _USUAL_RANGE = 3.0  # metres
-_FOR_GOOD = 1e5  # times `bias_time`
+FOR_GOOD = 1e5  # times `bias_time`
 
 
 class Placed(list[Sighting]):
@@ -54,7 +54,7 @@ class BeaconModel(SensorModel):
         survey = median(self.site.sigmas.values()) ** 2
         own = math.hypot(self.settings.sigma, self.settings.sigma_per_metre * _USUAL_RANGE) ** 2
         share = survey / (survey + own)
-        return (1 - share, 1.0), (share / max(self.settings.bias_share, 0.1), _FOR_GOOD)
+        return (1 - share, 1.0), (share / max(self.settings.bias_share, 0.1), FOR_GOOD)
 
     def _positions(self, sightings: Sequence[Sighting]) -> Vector:
         """Return x, y and z of the G beacons as (G, 1) arrays, or (G, N) for N places each."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from statistics import median
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from pf_localization.geometry.transforms import Transform, subtract
 from pf_localization.messages.context import Context
 from pf_localization.messages.fields import field, identifier, items, number
 from pf_localization.messages.reading import frame_of
+from pf_localization.sensors.beacon_model import FOR_GOOD
 from pf_localization.sensors.beacons import (
     LONGEST_RANGE,
     MOST_AT_ONCE,
@@ -179,7 +181,7 @@ class TdoaModel(SensorModel):
         measured = np.array([[each.metres] for each in reading])
         return Judged(
             (measured - (to_beacon - to_reference))[:, None],
-            np.full((len(reading), 1), self.settings.sigma),
+            np.array([[self._sigma(each)] for each in reading]),
             [f"{each.beacon},{each.reference}" for each in reading],
             links=[{each.beacon: _SIGN, each.reference: -_SIGN} for each in reading],
         )
@@ -205,8 +207,16 @@ class TdoaModel(SensorModel):
         return _TAILS
 
     def slow_parts(self) -> tuple[tuple[float, float], ...]:
-        """Return the parts of an anchor's error."""
-        return _PARTS
+        """Return the parts of an anchor's error. That of its survey never averages out."""
+        if not self.site.sigmas:
+            return _PARTS
+        survey = 2 * median(self.site.sigmas.values()) ** 2
+        share = survey / (survey + self.settings.sigma**2)
+        lasting = share / max(self.settings.bias_share, 0.1), FOR_GOOD
+        return *((part * (1 - share), life) for part, life in _PARTS), lasting
+
+    def _sigma(self, given: Difference) -> float:
+        return math.hypot(self.settings.sigma, *(self.site.sigmas.get(n, 0.0) for n in given[:2]))
 
 
 TDOA = SensorType(TdoaSettings, TdoaConversion, TdoaModel)

@@ -108,3 +108,16 @@ def test_it_finds_a_robot_of_any_motion_model_with_no_start_pose(model):
     result = localize(scenario, {"max_particles": 4000})
     assert result.rmse(after=7) < 0.25
     assert result.coverage(after=7) > 0.8
+
+
+def test_a_rough_survey_leaves_a_wider_ellipse():
+    variances = []
+    for survey in (0.0, 0.5):
+        pipeline = Pipeline(
+            settings_from(VALUES | {"beacons_sigma": survey, "max_particles": 2000})
+        )
+        for step in range(160):
+            a, b = ("12", "23", "34", "41")[step % 4]
+            pipeline.feed("uwb", difference(1 + step / 20, f"{a},{b}", true(a, b)))
+        variances.append(pipeline.localizer.estimate.covariance[0, 0])
+    assert variances[1] > 4 * variances[0]
