@@ -81,7 +81,7 @@ def grid_from_message(message: Any) -> Grid:
     if math.hypot(q.x, q.y) > 0.05 * math.hypot(q.z, q.w):
         raise Unusable("bad map", "the map's origin is tilted. It may only be turned about z.")
     cells = np.asarray(message.data).astype(np.int8).reshape(height, width)
-    cells[(cells < FREE) | (cells > OCCUPIED)] = UNKNOWN
+    cells[cells.view(np.uint8) > OCCUPIED] = UNKNOWN  # negative ones too
     if cells.max() < WALL:
         raise Unusable("bad map", "the map has no occupied cell, so no scan can be matched to it.")
     # The message holds a float32, whose error would add up over thousands of cells.

@@ -5,8 +5,10 @@ only that wakes the node, and the sensors' queues are emptied then. The filter l
 what is shed here is what there is no time even to decode.
 """
 
+import math
 import time
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from pf_localization.config.settings import INITIAL_POSE, STATIC_FRAMES
@@ -19,6 +21,7 @@ from pf_localization.pipeline.pipeline import Pipeline
 from pf_localization.support.errors import Unusable
 
 _BUDGET = 0.25  # s of work on one batch of waiting messages
+_TURN, _PAUSE = 0.05, 0.001  # s of that work, after which requests and timers get their turn
 _NEVER_SHED = 20  # messages of a topic: so many queue up behind one slow step of a search
 _DISCOVERY_PERIOD = 0.2  # s, while some topic's type is unknown
 
@@ -48,54 +51,79 @@ class Inbox:
                 source,
                 entities,
                 pipeline.health,
-                self.drain if driver is None or source.name in (driver, INITIAL_POSE) else None,
+                self._take_turn
+                if driver is None or source.name in (driver, INITIAL_POSE)
+                else None,
                 has_own_topic=topics.count(source.topic.lstrip("/")) == 1,
             )
             for source in pipeline.inputs
         ]
         self._offsets = {name: one.time_offset for name, one in pipeline.settings.sensors.items()}
         self._costs = dict.fromkeys(self.subscribers, 2e-4)  # s for one message
+        self._waiting: deque[tuple[int, Subscriber, bytes]] = deque()  # with their arrivals
+        self._next_turn = entities.timer(_PAUSE, self._take_turn)
+        self._next_turn.cancel()
         self._discovery = entities.timer(_DISCOVERY_PERIOD, self._discover)
 
     def review(self) -> None:
         """Take what waits even if odometry is silent, and check on each topic."""
-        self.drain()
+        self._take_turn()
         for subscriber in self.subscribers:
             subscriber.review()
 
-    def drain(self, woken: Subscriber | None = None, first: bytes | None = None) -> None:
-        """Feed all waiting messages. The executor has already taken the `first` of `woken`."""
-        taken_from = time.time_ns()
-        queues = {one: one.take(first if one is woken else None) for one in self.subscribers}
-        share = _BUDGET / max(1, sum(len(queue) > _NEVER_SHED for queue in queues.values()))
-        waiting = {
-            one: Queue(
-                self._affordable(one, queue, share), one.kind, self._offsets.get(one.name, 0)
-            )
-            for one, queue in queues.items()
-            if queue
+    def drain(self) -> None:
+        """Feed all waiting messages, as a request must before it is answered."""
+        self._take_turn(seconds=math.inf)
+
+    def _take_turn(
+        self, woken: Subscriber | None = None, first: bytes | None = None, seconds: float = _TURN
+    ) -> None:
+        """Feed waiting messages for a while. The executor has taken the `first` of `woken`."""
+        had_rest, taken_from = bool(self._waiting), time.time_ns()
+        queues = {
+            one: Queue(messages, one.kind, self._offsets.get(one.name, 0))
+            for one in self.subscribers
+            if (messages := one.take(first if one is woken else None))
         }
-        batch = merged(waiting, taken_from)
+        self._waiting.extend(merged(queues, taken_from))
+        if len(self._waiting) > _NEVER_SHED:
+            self._shed(queues)
         now, wall = self._clock.now().nanoseconds, time.time_ns()
-        for arrival, subscriber, data in batch:
-            start = time.perf_counter()
+        begun = ended = time.perf_counter()
+        while self._waiting and ended - begun < seconds:
+            arrival, subscriber, data = self._waiting.popleft()
             self._feed(subscriber, data, max(0, now - (wall - arrival)))
-            self._costs[subscriber] += 0.05 * (
-                time.perf_counter() - start - self._costs[subscriber]
-            )
+            started, ended = ended, time.perf_counter()
+            self._costs[subscriber] += 0.05 * (ended - started - self._costs[subscriber])
+        if self._waiting:
+            self._next_turn.reset()
+        elif had_rest:
+            self._next_turn.cancel()
 
     def feed(self, name: str, message: Any, arrival: int = 0) -> None:
         """Feed one message."""
         self._deliver(self._pipeline.feed(name, message, arrival))
 
+    def _shed(self, taken: Mapping[Subscriber, Queue]) -> None:
+        """Leave of each topic's waiting messages what fits in its share of the budget."""
+        places: dict[Subscriber, list[int]] = {}
+        for place, (_, subscriber, _) in enumerate(self._waiting):
+            places.setdefault(subscriber, []).append(place)
+        share = _BUDGET / max(1, sum(len(each) > _NEVER_SHED for each in places.values()))
+        kept: set[int] = set()
+        for one, each in places.items():
+            is_full = one in taken and len(taken[one].messages) >= DEPTH
+            kept.update(self._affordable(one, each, share, is_full))
+        self._waiting = deque(item for place, item in enumerate(self._waiting) if place in kept)
+
     def _affordable(
-        self, subscriber: Subscriber, queue: list[tuple[int, bytes]], seconds: float
-    ) -> list[tuple[int, bytes]]:
+        self, subscriber: Subscriber, queue: list[int], seconds: float, is_full: bool
+    ) -> list[int]:
         name, health = subscriber.name, self._pipeline.health
         if len(queue) <= _NEVER_SHED or name == STATIC_FRAMES:
             return queue
         fault = _THINNED if name == self._driver else _FLOOD
-        if len(queue) >= DEPTH:  # the middleware has dropped older ones, and does not say how many
+        if is_full:  # the middleware has dropped older ones, and does not say how many
             health.note(name, fault.cause, fault.advice)
         count = max(_NEVER_SHED, int(seconds / self._costs[subscriber]))
         if (surplus := len(queue) - count) <= 0:

@@ -48,6 +48,18 @@ def test_occupancy_grid(frame):
     assert read.origin == pytest.approx(grid.origin)
 
 
+def test_a_map_is_decoded_without_copying_its_cells(frame):
+    grid = Grid(np.array([[0, -1, 100], [100, 0, 70], [0, 0, 5]], np.int8), 0.05, (1.0, -2.0, 0.3))
+    message = deserialize_message(cdr.occupancy_grid(STAMP, frame, grid), OccupancyGrid)
+    data = serialize_message(message)
+    found = decoded(data, OccupancyGrid)
+    assert (found.header, found.info) == (message.header, message.info)
+    assert found.data.tolist() == list(message.data) and not found.data.flags.owndata
+    for length in (3, 20, len(data) - 12, len(data) - 6):
+        with pytest.raises(Unusable, match="could not be decoded"):
+            decoded(data[:length], OccupancyGrid)
+
+
 def test_odometry(frame):
     data = cdr.odometry(STAMP, "map", frame, POSE, COVARIANCE, range(6), -COVARIANCE)
     message = deserialize_message(data, Odometry)

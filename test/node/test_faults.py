@@ -172,6 +172,21 @@ def test_a_flood_of_odometry_is_thinned_and_all_its_motion_counts(ros):
     wait_for(lambda: "rejected: overload" in status("odometry")[1], "the report")
 
 
+def test_a_request_is_answered_in_the_middle_of_a_slow_batch(ros):
+    scenario = sim.Scenario(duration=20.0, odometry=sim.Odometry(rate=1.0))
+    ros.start(sim.parameters(scenario, known_start=True) | {"particles": 500_000})
+    poses = ros.listen(f"{NODE}/pose", PoseWithCovarianceStamped)
+    first, *batch = (event for event in sim.simulate(scenario) if event.topic == "odom")
+    ros.play([first])
+    wait_for(lambda: poses, "the first pose")
+    publisher = ros.publisher("/odom", Odometry)
+    for event in batch:
+        publisher.publish(sim.convert(event.message, message_class))
+    wait_for(lambda: len(poses) > 2, "the batch to begin")
+    assert ros.get("particles") == 500_000 and len(poses) < len(batch)
+    wait_for(lambda: seconds(poses[-1]) == batch[-1].stamp, "the rest of it")
+
+
 def test_memory_is_flat_over_a_simulated_day(ros):
     sensors = (sim.PositionFix("fix", rate=0.05),)
     day = sim.Scenario(sim.Route(speed=0.05), 86_400.0, sensors=sensors, truth_rate=1e-4)
