@@ -62,6 +62,8 @@ def _against_fixes(robot: Robot, track: Track) -> Check | None:
     t = t[(t >= track.t[0]) & (t <= track.t[-1])]
     squares = _by_block(t, track.squares[np.searchsorted(track.t, t - 1e-4)])
     theirs = 2 * (best.sigma**2 + getattr(best, "bias", 0.0) ** 2)
+    if robot.path == "parked" and not robot.knows_start:  # the base may be on any side of it
+        theirs += (2 * best.offset[0]) ** 2
     return _no_worse(squares, np.full(len(squares), theirs), 1.0)
 
 

@@ -2,8 +2,11 @@
 
 A latency shows only when the velocity changes, and a turn scale only in a turn. The filter takes
 those slopes from the odometry, whose noise is also in the innovation. So on a straight and steady
-drive, noise alone would seem to reveal them (the errors-in-variables bias). The cure is adaptive
-control's dead zone: a change counts only beyond three sigmas of the noise that is measured.
+drive, noise alone would seem to reveal them (the errors-in-variables bias). There are two cures:
+
+- A turn counts only beyond three sigmas of the noise that is measured: a dead zone.
+- The velocity is a slow mean of samples that are too old to share noise with the innovation: an
+  instrumental variable. Only a change that is far beyond the noise comes through at once.
 """
 
 import math
@@ -19,6 +22,8 @@ from pf_localization.support import SECOND
 SAMPLE = SECOND // 11  # between two velocities, at least
 
 _WINDOW = 4  # samples in a mean
+_SLOW_WINDOW = 15  # and in the slow one
+_SUDDEN = 2.5  # dead zones, beyond which the velocity does not lag
 _LONG_WINDOW = 20  # and in the one that finds a gentle bend
 _MEMORY, _MEASURE_EVERY = 43, 20  # samples from which the noise is taken, and how often
 # A second difference of white noise has √6 of its sigma, and 0.675 of that is its median size.
@@ -33,6 +38,7 @@ class Excitation:
     def __init__(self) -> None:
         self._samples: deque[tuple[float, ...]] = deque(maxlen=_MEMORY)
         self._zones = [0.0] * 6  # of one sample, on each axis
+        self._slow = [0.0] * 6
         self._count = 0
         self._stamps: list[int] = []
         self._steady: list[list[float]] = []
@@ -50,12 +56,17 @@ class Excitation:
             self._zones = (_DEAD_ZONE * sizes[len(sizes) // 2]).tolist()
         count = min(len(stamps) - bisect_right(stamps, stamp - _LONGEST_WINDOW), _WINDOW)
         sums, root = list(map(sum, zip(*islice(reversed(samples), count), strict=True))), count**0.5
-        steady = list(self._steady[-1] if self._steady else now)
+        if count < len(samples):
+            share = max(1 / _SLOW_WINDOW, 1 / (self._count - count))
+            self._slow = [
+                a + share * (b - a) for a, b in zip(self._slow, samples[-count - 1], strict=True)
+            ]
+        else:
+            self._slow = [each / count for each in sums]
+        steady, width = list(self._slow), _SUDDEN / root
         for axis, zone in enumerate(self._zones):
-            if (beyond := sums[axis] / count - steady[axis]) > zone / root:
-                steady[axis] += beyond - zone / root
-            elif beyond < -zone / root:
-                steady[axis] += beyond + zone / root
+            mean = sums[axis] / count
+            steady[axis] = min(max(steady[axis], mean - width * zone), mean + width * zone)
         self._steady.append(steady)
         if len(stamps) > 2 * _KEPT:
             del stamps[:_KEPT], self._steady[:_KEPT]
@@ -64,7 +75,7 @@ class Excitation:
         self._is_turning = is_bending or abs(sums[5]) >= root * self._zones[5]
 
     def steady(self, stamp: int) -> Twist:
-        """Return the velocity about a stamp. It stays the same while only noise changes it."""
+        """Return the velocity about a stamp. The odometry's latest noise is not in it."""
         if not self._steady:
             return Twist()
         index = bisect_right(self._stamps, stamp + _WINDOW * SAMPLE // 2)

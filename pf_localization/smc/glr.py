@@ -161,9 +161,11 @@ class ConstantTests(Signatures):
         """Keep only a share of the evidence."""
         self._sums *= kept
 
-    def observe(self, step: KalmanStep) -> None:
+    def observe(self, step: KalmanStep, is_evidence: bool = True) -> None:
         """Follow an update."""
         signatures = self._update(step)
+        if not is_evidence:
+            return
         both = np.concatenate([signatures, step.innovation[None]])
         self._sums += signatures.dot(step.inverse).dot(both.T)
 

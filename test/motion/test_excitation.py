@@ -17,19 +17,19 @@ def fed(speeds, turns):
 
 
 @given(st.integers(0, 1000), st.floats(0.0, 40.0), st.floats(0.01, 0.5))
-def test_noise_hardly_moves_the_steady_velocity(seed, speed, sigma):
-    noise = np.random.default_rng(seed).normal(0, sigma, (2, 200))
-    excitation = fed(speed + noise[0], noise[1])
-    steady = [excitation.steady(i * STEP).linear[0] for i in range(50, 200)]
-    assert np.mean(np.diff(steady) != 0) < 0.1
-    assert np.abs(np.array(steady) - speed).max() < 2 * sigma
+def test_the_latest_noise_is_not_in_the_steady_velocity(seed, speed, sigma):
+    noise = np.random.default_rng(seed).normal(0, sigma, (2, 390))
+    excitation = fed(speed + 0.01 * sigma * np.arange(390) + noise[0], noise[1])
+    steady = [excitation.steady((i - 1) * STEP).linear[0] for i in range(49, 390)]
+    assert abs(np.corrcoef(np.diff(steady), noise[0, 50:])[0, 1]) < 0.25
+    assert np.std(np.diff(steady)) < 0.1 * sigma
 
 
 def test_a_real_change_comes_through_and_a_gentle_bend_is_real():
     noise = np.random.default_rng(0).normal(0, 0.02, (2, 100))
     excitation = fed(np.repeat([1.0, 2.0], 50) + noise[0], 0.03 + noise[1])
-    before, after = (excitation.steady(i * STEP).linear[0] for i in (40, 60))
-    assert after - before == pytest.approx(1.0, abs=0.08)
+    before, after = (excitation.steady(i * STEP).linear[0] for i in (40, 53))
+    assert after - before == pytest.approx(1.0, abs=0.12)
     assert excitation.is_real(0.003, 0.1)
 
 

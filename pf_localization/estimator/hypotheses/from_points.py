@@ -16,6 +16,7 @@ from pf_localization.support import SECOND
 
 _RINGS = 4  # any one ring may be wild and yet cross the others, so a few of them seed together
 _WILD_FIX, _WILD_RING = -3.2, -1.0  # the log odds that a cloud from one reading misses the robot
+_FINER = 5.0  # times in sigma
 _PAUSE = 1.0, 8.0  # seconds between challengers
 _RIVAL_SHARE = 4  # of `max_particles`, since a rival that fails is tried again
 
@@ -43,6 +44,21 @@ class Seeder:
         self._recent.append(measurement)
         leader, settings = bank.hypotheses[0], self._starter.settings
         doubt = leader.doubts[name]
+        finest = min(
+            (d.sigma for d in leader.doubts.recent().values() if d is not doubt), default=0.0
+        )
+        is_finer = doubt.count == 1 and _FINER * doubt.sigma < finest < math.inf
+        if (
+            is_finer
+            and leader.filter.state.searching
+            and not (leader.is_trusted or is_wild or self._draws_rings)
+        ):
+            # Few particles of a cloud from a rough fix are where a fine one is. So start from that.
+            bank.hypotheses.clear()
+            bank.spawn(
+                self._explaining(leader.filter.state.model.mistakes, settings.search_particles), 0.0
+            )
+            return
         # A first cloud from one ring is itself unproven, until a few more have come.
         is_unproven = not leader.is_trusted and doubt.count == _RINGS and self._draws_rings
         is_explained = any(

@@ -1,16 +1,17 @@
 """When to put gross mistakes on trial, and which."""
 
+import math
+
 from pf_localization.estimator import alignment
 from pf_localization.estimator.hypotheses.bank import REFUTED, Bank
 from pf_localization.estimator.hypotheses.doubt import SUSPECT
 from pf_localization.estimator.hypotheses.hypothesis import Hypothesis
 from pf_localization.estimator.hypotheses.pacing import Backoff
 from pf_localization.estimator.monitors import is_strained
-from pf_localization.geometry.transforms import NO_ROTATION
+from pf_localization.geometry.transforms import NO_ROTATION, Transform
 from pf_localization.motion.inertial.strapdown import NEGATED
 from pf_localization.motion.mistakes import MIRRORED, Mistake
 from pf_localization.motion.track import Track, TrackPoint
-from pf_localization.smc.estimates import wrap
 from pf_localization.support import SECOND
 
 # One robot in a hundred has a given mistake, or -4.6 nats. But a wrong accusation is far worse than
@@ -34,7 +35,7 @@ class Trials:
     def __init__(self) -> None:
         self._backoff = Backoff(*_PAUSE)
         self._looked = 0
-        self._yaw: float | None = None  # of the track, when it last turned
+        self._turned: Transform | None = None  # on the track, where it last turned
         self._twin: Hypothesis | None = None
         self._twin_backoff = Backoff(*_PAUSE)
 
@@ -43,25 +44,18 @@ class Trials:
         leader, twin = bank.hypotheses[0], self._twin
         if twin is not None and (twin is leader or twin.log_weight < LOG_PRIOR - REFUTED):
             return  # the sign is settled
-        yaw = point.pose.yaw
-        if self._yaw is None or abs(wrap(yaw - self._yaw)) > _FIRST_TURN:
-            is_first, self._yaw = self._yaw is None, yaw
-            model = leader.filter.state.model
-            is_due = (
-                not is_first
-                and twin not in bank.hypotheses
-                and self._twin_backoff.is_due(point.stamp)
-            )
+        model, self._turned = leader.filter.state.model, self._turned or point.pose
+        distance, turn = self._turned.extent_to(point.pose)
+        veering = model.settings.motion.rotation_noise_from_translation * math.sqrt(distance)
+        if turn > _FIRST_TURN + 2 * veering:
+            self._turned = point.pose
+            is_due = twin not in bank.hypotheses and self._twin_backoff.is_due(point.stamp)
             if is_due and model.finds_position and MIRRORED in model.possible_mistakes():
                 self._twin_backoff.note_try(point.stamp)
                 self._twin = twin = leader.fork()
                 twin.filter.state.model.toggle(MIRRORED)
-                twin.born, twin.seconds, twin.is_earned, twin.is_given = (
-                    point.stamp,
-                    0.0,
-                    False,
-                    False,
-                )
+                twin.born, twin.seconds = point.stamp, 0.0
+                twin.is_earned = twin.is_given = False
                 bank.spawn(twin, LOG_PRIOR)
 
     def realign(self, bank: Bank, track: Track) -> None:

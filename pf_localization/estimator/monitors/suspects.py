@@ -55,6 +55,7 @@ class Suspects:
         self.tests = ConstantTests(self._columns, state.model.layout.size)
         self._chances = {suspect.name: suspect.chance for suspect in suspects}
         self._usual_pivot = self._chances.get(PIVOT, _NEVER)
+        self._is_parked = False
         self._leasts: dict[str, float] = {}
         self._found: dict[str, Event] = {}
         self._count, self._faded = 0, state.anchor.moving_seconds
@@ -73,6 +74,7 @@ class Suspects:
         have no set pivot; and a lidar that gives its scans in the base frame says what that is.
         """
         (_, name, _, mount), chances = outcome.measurement, self._chances
+        self._is_parked = track.is_parked
         if outcome.model.matcher is not None:
             # Nor can its stamps be told from the odometry's, within one period of that.
             self._leasts[f"{name}.latency"] = track.period
@@ -87,7 +89,8 @@ class Suspects:
         """Take an update."""
         if not state.held:
             return []
-        self.tests.observe(step)
+        # A parked robot reveals none of these, but noise in a slope could seem to.
+        self.tests.observe(step, not self._is_parked)
         self._count += 1
         if self._count <= _SETTLING or state.faults:  # another fault would be taken for these
             self.tests.fade(0.0 if self._count <= _SETTLING else 0.9)
