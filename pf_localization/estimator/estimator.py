@@ -253,7 +253,7 @@ class Estimator:
                 self._publisher.glide_from(before, leader)
             elif (
                 before.is_trusted
-                and not (leader.refines or leader in trusted)
+                and not (leader.refines or leader in trusted or leader.born == before.born)
                 and leader.mistakes == before.mistakes
             ):
                 self.recoveries.append(sensor)
