@@ -56,9 +56,11 @@ def surveyed(network: Network, recording: Recording) -> Survey:
         if name in given.beacons
     }
     off = {i for i, one in anchors.items() if abs(points[i] - one.place) > LEAST_DISPLACEMENT}
-    found, stretch = Framed(points, covariance, 1, 0, off), 0.0
+    found, path = Framed(points, covariance, 1, 0, off), batch.states[:, :2].dot([1, 1j])
+    size, stretch = (1.0, 0.0) if recording.is_located else _odometrys_size(batch)
     if names and not recording.is_located:
-        found = framed(points, covariance, anchors, stretch := _stretch(batch))
+        points, path = (path[0] + size * (each - path[0]) for each in (points, path))
+        found = framed(points, size**2 * covariance, anchors, stretch)
     has_start = given.initial_pose is not None and given.initial_pose.yaw is not None
     is_joined = recording.is_located or has_start or len(anchors) >= min(len(given.beacons), 2)
 
@@ -83,6 +85,8 @@ def surveyed(network: Network, recording: Recording) -> Survey:
             sigma = max(sigma, math.sqrt(network.covariance.diagonal()[places.columns(name)][2]))
         if is_joined and sigma <= ROUGHEST_SURVEY:
             (z, height), count = _height(name, network), len(network.views[name])
+            level = places.levels.get(name, z)  # from which a height grows with the site
+            z = level + size * abs(found.factor) * (z - level)
             beacons.append(
                 Beacon(name, (point.real, point.imag, z + rise), sigma, count, False, height)
             )
@@ -91,20 +95,24 @@ def surveyed(network: Network, recording: Recording) -> Survey:
     return Survey(
         sorted(beacons),
         {name: doubt for name, doubt in unplaced.items() if name not in given.beacons},
-        found.factor * batch.states[:, :2].dot([1, 1j]) + found.shift,
+        found.factor * path + found.shift,
         () if recording.is_located else [names[index] for index in anchors],
         stretch if len(anchors) < 2 else 0.0,
     )
 
 
-def _stretch(batch: Batch) -> float:
-    """Return the error of the ruler, by the priors of all scales and the ratios that were seen."""
-    wheels, ranges = scales_of(batch.model)
-    if wheels is None or wheels.column not in batch.fixed:
-        return 0.0
+def _odometrys_size(batch: Batch) -> tuple[float, float]:
+    """Return the factor that gives lengths as the odometry has them, and their error as a share.
+
+    That error follows from the priors of all scales and the ratios that were seen.
+    """
+    (wheels, ranges), state = scales_of(batch.model), batch.states[-1]
+    if wheels is None or not any(item.column in batch.fixed for item in (wheels, *ranges)):
+        return 1.0, 0.0  # one of them is exact, and the others have been fitted to that
     precision = sum(item.sigma**-2 for item in (wheels, *ranges))
-    pull = sum((item.of(batch.states[-1]) - 1) * item.sigma**-2 for item in ranges)
-    return math.hypot(pull / precision, precision**-0.5)
+    pull = sum((item.of(state) / wheels.of(state) - 1) * item.sigma**-2 for item in ranges)
+    variance = (pull / precision) ** 2 + 1 / precision + wheels.of(batch.covariances[-1].diagonal())
+    return wheels.of(state), math.sqrt(variance)
 
 
 def _lasting_variance(name: str, views: Sequence[View], batch: Batch) -> float:

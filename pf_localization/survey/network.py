@@ -245,8 +245,12 @@ def scales_of(model: StateModel) -> tuple[Calibration | None, list[Calibration]]
 
 
 def _ruler(model: StateModel) -> dict[int, float]:
-    """Take lengths from the odometry, unless a sensor's are exact. A drive shows only ratios."""
-    wheels, ranges = scales_of(model)
+    """Hold the scale of one sensor's ranges, unless one is exact, since a drive shows only ratios.
+
+    Were the odometry's held instead, the site would shrink, as that makes its errors look small.
+    """
     sensors = [each.settings for each in model.sensors.values() if each.finds_position]
     lengths = sum(getattr(each, "measures", "") != "bearing" for each in sensors)
-    return {} if wheels is None or len(ranges) < lengths else {wheels.column or 0: wheels.nominal}
+    wheels, ranges = scales_of(model)
+    held = [] if wheels is None or len(ranges) < lengths else [*ranges, wheels][:1]
+    return {item.column or 0: item.nominal for item in held}
