@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 BENCHES := accuracy situations healthy faults ablation unlabelled lidar cloud inertial step replay \
-	live live_stalls particles tune
+	batch live live_stalls particles tune
 
 .PHONY: demo test test-slow lint docs bench $(BENCHES:%=bench-%) venv-demo venv-lint venv-test
 .NOTPARALLEL:

@@ -74,10 +74,7 @@ class Smoother(Listener):
         A row stays as it is unless the same filter was sure of its place, then or later.
         """
         drive = self.drives[segment]
-        state = drive.state
-        batch = Batch(drive.nodes, state.model, state.cloud.levels.factors, held_by(state))
-        batch.trust_the_filter()
-        batch.settle()
+        batch = _solved(drive)
         notes = np.frombuffer(self._rows[segment]).reshape(-1, _ROW_NUMBERS)[: len(filtered)]
         numbers, t = notes[:, 0].astype(int), filtered["t"]
         stints = np.cumsum([node.start is not None for node in drive.nodes])[numbers]
@@ -88,6 +85,23 @@ class Smoother(Listener):
         for name, column in zip(ROW_FIELDS[1:], columns, strict=True):
             rows[name][is_smoothed] = column[is_smoothed]
         return rows
+
+
+def _solved(drive: Drive) -> Batch:
+    """Return the estimate of a drive, with the noise that the filter has learned.
+
+    But the filter learned it from single steps, which say little of errors that last over many.
+    So those of the odometry and the sensors' biases are taken to be no smaller than stated.
+    """
+    model, factors = drive.state.model, drive.state.cloud.levels.factors.copy()
+    lasting = [level for biases in model.biases.values() for level in biases.levels()[1]]
+    if model.motion.senses_motion:
+        lasting += model.motion.levels.values()
+    factors[lasting] = np.maximum(factors[lasting], 1.0)
+    batch = Batch(drive.nodes, model, factors, held_by(drive.state))
+    batch.trust_the_filter()
+    batch.settle(5)
+    return batch
 
 
 def _between_nodes(batch: Batch, numbers: Any, steps: Transform, t: Floats) -> Floats:
