@@ -58,6 +58,13 @@ class Errors(NamedTuple):
     step_precision: Floats | None  # (s, s): the first block of N
     fading_precisions: Floats | None  # (d,): its diagonal
 
+    def of_first(self, count: int) -> "Errors":
+        """Return the same for only the first rows."""
+        precisions = None if self.row_precisions is None else self.row_precisions[:count]
+        return Errors(
+            self.of_rows[:count], self.of_step, self.variances[:count], precisions, *self[4:]
+        )
+
 
 class Solution(NamedTuple):
     """The best estimate of the first s columns at each of K links, and of all at the last."""

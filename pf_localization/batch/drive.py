@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +28,15 @@ _LONGEST_REST = SECOND // 2  # of the measurements of one node, whose biases age
 _SAME_PLACE = 16.0  # squared sigmas, within which a new leader only refines the old one
 
 
+class Constraint(NamedTuple):
+    """A pseudo-measurement, such as a standstill, of the state at some point and in some chart."""
+
+    residuals: Callable[[Floats], Floats]
+    sigma: float
+    point: TrackPoint
+    chart: Chart
+
+
 @dataclass
 class Node:
     """A state of the drive, of the s columns that models read, and the measurements about it."""
@@ -40,6 +51,7 @@ class Node:
     slack: Floats | None = None  # (s, s): a jump that the filter made on the way here
     ended: tuple[int, ...] = ()  # the columns of faults that have ended on the way here
     seen: list[Sighted] = field(default_factory=list)
+    constraints: list[Constraint] = field(default_factory=list)
     sources: int = 0
 
 
@@ -80,6 +92,18 @@ class Drive(Listener):
             own[:] = node.motion.recharted(own, state.chart, node.chart)
         mean[state.model.calibrated :] = node.state[state.model.calibrated :]  # the clones
         node.state, node.is_settled = mean, not state.searching
+
+    def constrained(
+        self, leader: Filter, residuals: Callable[[Floats], Floats], sigma: float
+    ) -> None:
+        """Note a pseudo-measurement."""
+        self._follow(leader)
+        if (node := self.nodes[-1]).sources >= _MOST_SOURCES:
+            node = self._add(node.point, node.chart, node.state)
+        node.constraints.append(
+            Constraint(residuals, sigma, leader.state.anchor, leader.state.chart)
+        )
+        node.sources += 1
 
     def mended(self, leader: Filter, found: Correction) -> None:
         """Let the next step jump as the filter has. A calibration was that way all along."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,6 +35,7 @@ class _Linear:
     readings: Sequence[terms.Reading]
     places: Floats  # of the beacons then
     columns: Floats  # which of those its readings depend on
+    constraints: tuple[Floats, Floats] | None = None  # H and y, which are never outliers
     errors: Floats | None = None  # (m,): ê; None for rows that no solution has checked
     inflation: float = 1.0  # of the step's noise
 
@@ -117,9 +118,12 @@ class Batch:
         self.places.values[:] = found.last.mean[self.places.first :].reshape(-1, 3)
         if found.covariances is not None:
             self.covariances = found.covariances
+        of_readings = [
+            one.of_first(len(some.values)) for one, some in zip(found.errors, rows, strict=True)
+        ]
         if learns:
-            self._learn(linear, rows, found.errors)
-        for each, errors, of_step in zip(linear, found.errors, noises, strict=True):
+            self._learn(linear, rows, of_readings)
+        for each, errors, of_step in zip(linear, of_readings, noises, strict=True):
             each.errors, pull = errors.of_rows * errors.variances, errors.of_step[: len(of_step)]
             each.inflation = noise.step_inflation(of_step, pull, each.inflation)
 
@@ -193,6 +197,8 @@ class Batch:
         is_read = [one.rows[:, self.places.first :].any(axis=0) for one in readings]
         columns = np.flatnonzero(np.any(is_read, axis=0))
         new = _Linear(about.copy(), self._move_to(index), readings, values[columns], columns)
+        if self.nodes[index].constraints:
+            new.constraints = terms.constraints_at(self.nodes[index], about[-1], self.places.end)
         if old is not None and old.errors is not None:
             is_same = len(old.errors) == sum(len(one.values) for one in readings)
             new.inflation, new.errors = old.inflation, old.errors if is_same else _misfits(readings)
@@ -230,8 +236,12 @@ class Batch:
             total = np.diag(given) if given.ndim == 1 else given.copy()
             total[:size, :size] += each.inflation * of_step
             own, at = variances[at : at + len(some.values)], at + len(some.values)
-            measured = some.rows, some.values, own, each.errors is None
-            links.append(Link(jacobian, offset, total, some.kept, some.added, *measured))
+            measured: Any = some.rows, some.values, own
+            if each.constraints is not None:
+                more = *each.constraints, np.ones(len(each.constraints[1]))
+                measured = tuple(map(np.concatenate, zip(measured, more, strict=True)))
+            step = jacobian, offset, total, some.kept, some.added
+            links.append(Link(*step, *measured, is_doubted=each.errors is None))
         return links
 
     def _learn(

@@ -115,6 +115,21 @@ def readings_at(node: Node, state: Floats, places: Places) -> Sequence[Reading]:
     return [_reading(seen, probes, places) for seen in usable]
 
 
+def constraints_at(node: Node, state: Floats, size: int) -> tuple[Floats, Floats]:
+    """Return H and y of a node's pseudo-measurements in their sigmas, for a state of `size`."""
+    motion, rows, values = node.motion, [np.zeros((0, size))], [np.zeros(0)]
+    for residuals, sigma, point, chart in node.constraints:
+        step, own = motion.increment(node.point, point), state[: motion.size]
+        states = motion.move(_probes(own), node.chart, step)
+        if chart != node.chart:
+            states = motion.recharted(states, node.chart, chart)
+        found = residuals(states)
+        slopes = differences(found, 0) / -sigma
+        rows.append(np.pad(slopes, ((0, 0), (0, size - len(own)))))
+        values.append(found[:, 0] / sigma + slopes.dot(own))
+    return np.vstack(rows), np.concatenate(values)
+
+
 def _reading(seen: Sighted, probes: Floats, places: Places) -> Reading:
     probed, probes, columns, about = places.probed(seen, probes)
     judged = probed.residuals(probes)

@@ -98,10 +98,10 @@ class Constraints:
         """Anything can go straight for a while. So only a bend is evidence for wheels."""
         state, motion = filter_.state, filter_.state.model.motion
         assert isinstance(motion, InertialMotion)
-        step = motion.increment(state.anchor, stretch.end)
+        step, chart = motion.increment(state.anchor, stretch.end), state.chart
         sigma = math.hypot(_SLIP[0], _SLIP[1] * speed)
         taken, slip, covariance = filter_.constrain(
-            lambda states: -motion.slip(states, state.chart, step, stretch.rate),
+            lambda states: -motion.slip(states, chart, step, stretch.rate),
             sigma,
             _GATE if self.evidence > _SHOWN else -1.0,
         )
@@ -122,10 +122,10 @@ class Constraints:
 def _hold_still(filter_: Filter, rate: Vector) -> KalmanStep | None:
     """The gyro reads its bias. That is compared in the map's axes, as the bias is held in them."""
     state = filter_.state
-    step = state.model.motion.increment(state.anchor, state.anchor)
+    step, chart = state.model.motion.increment(state.anchor, state.anchor), state.chart
 
     def residuals(states: Floats) -> Floats:
-        attitudes = state.model.motion.poses(states, state.chart, step).orientation
+        attitudes = state.model.motion.poses(states, chart, step).orientation
         in_map: Floats = np.einsum("ijn,j->in", matrix(attitudes), rate)
         return in_map - states.T[GYRO_BIAS]
 

@@ -186,6 +186,8 @@ class Filter:
         if not mean.dot(np.linalg.solve(total, mean)) < gate:
             return None, mean, total
         cloud.weigh_and_correct(jacobian, expected, values)
+        for listener in self.listeners:
+            listener.constrained(self, residuals, sigma)
         given = total - np.diag(white) if self.state.searching else None
         fixed, unit = (FIXED,) * len(white), np.ones_like(total)
         step = cloud.levels.observe(jacobian, mean, white, fixed, unit, given)

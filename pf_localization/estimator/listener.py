@@ -1,5 +1,6 @@
 """Watch the estimator at work, as the report, the smoother and `tune` do."""
 
+from collections.abc import Callable
 from typing import Any
 
 from pf_localization.estimator.observation import Sighted
@@ -23,6 +24,9 @@ class Listener:
 
     def updated(self, leader: Any, seen: Sighted) -> None:
         """Hear that the filter has learned from a measurement, as its model prepared it."""
+
+    def constrained(self, leader: Any, residuals: Callable[[Floats], Floats], sigma: float) -> None:
+        """Hear of a pseudo-measurement: a pure function of states where the filter now rests."""
 
     def mended(self, leader: Any, found: Correction) -> None:
         """Hear that a fault has been taken out of the filter."""

@@ -2,6 +2,7 @@
 
 from array import array
 from collections import defaultdict
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,12 @@ class Smoother(Listener):
         if seen.model.matcher is not None and not self._keeps_scans:
             seen = seen._replace(measurement=seen.measurement._replace(reading=None))
         self.drives[self._localizer.segment].updated(leader, seen)
+
+    def constrained(
+        self, leader: Filter, residuals: Callable[[Floats], Floats], sigma: float
+    ) -> None:
+        """Tell the drive."""
+        self.drives[self._localizer.segment].constrained(leader, residuals, sigma)
 
     def mended(self, leader: Filter, found: Correction) -> None:
         """Tell the drive."""
