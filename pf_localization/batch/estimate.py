@@ -125,7 +125,8 @@ class Batch:
             self._learn(linear, rows, of_readings)
         for each, errors, of_step in zip(linear, of_readings, noises, strict=True):
             each.errors, pull = errors.of_rows * errors.variances, errors.of_step[: len(of_step)]
-            each.inflation = noise.step_inflation(of_step, pull, each.inflation)
+            if self.model.motion.senses_motion:  # Wheels slip, but no body jumps.
+                each.inflation = noise.step_inflation(of_step, pull, each.inflation)
 
     def trust_the_filter(self) -> None:
         """Take for outliers at first what does not fit the filter's estimates."""

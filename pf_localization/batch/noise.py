@@ -1,7 +1,7 @@
 """The errors of a drive: the sensors' biases, heavy tails, and the learning of noise scales.
 
 Heavy tails are met by iteratively reweighted least squares. Each source gets the `trust` that the
-filter's likelihood gives to its error ê, and each step of the motion gets a Student-t's.
+filter's likelihood gives to its error ê, and each step of an odometry gets a Student-t's.
 """
 
 import copy
