@@ -145,15 +145,17 @@ def _between_nodes(batch: Batch, numbers: Any, steps: Transform, t: Floats) -> F
 
 def _on_the_robots_clock(batch: Batch, columns: Floats, t: Floats, stints: Any) -> Floats:
     """Allow for an odometry that runs ahead of the robot, as the published pose does."""
-    lead, sigma = calibration.lead(batch.model, batch.states[-1])
-    if not lead:
+    at_nodes = np.array([calibration.lead(batch.model, state) for state in batch.states])
+    if not at_nodes.any():
         return columns
+    stamps = np.maximum.accumulate([node.point.stamp / SECOND for node in batch.nodes])
     for rows in np.split(np.arange(len(t)), np.flatnonzero(np.diff(stints)) + 1):
         own, part = t[rows], columns[:, rows]
+        lead, sigma = (np.interp(own, stamps, each) for each in at_nodes.T)  # clocks may drift
         dots = (part[3:7, 1:] * part[3:7, :-1]).sum(axis=0)
         part[3:7, 1:] *= np.cumprod(np.where(dots < 0, -1.0, 1.0))  # q and -q are the same turn
 
-        def at(seconds: float, own: Floats = own, part: Floats = part) -> Floats:
+        def at(seconds: Floats, own: Floats = own, part: Floats = part) -> Floats:
             return np.array([np.interp(own - seconds, own, column) for column in part])
 
         shifted = at(lead)
