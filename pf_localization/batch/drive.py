@@ -129,8 +129,6 @@ class Drive(Listener):
             or (seen.model.is_relative and any(one.model is seen.model for one in node.seen))
         ):
             node = self._add(node.point, node.chart, node.state)
-        if seen.model.matcher is not None:  # Its match is all that counts, and a cloud is large.
-            seen = seen._replace(measurement=seen.measurement._replace(reading=None))
         step = motion.increment(node.point, seen.point)
         node.seen.append(seen._replace(chart=node.chart, step=step))
         node.sources += len(seen.prepared) if isinstance(seen.prepared, list) else 1

@@ -242,7 +242,7 @@ class Batch:
                 more = *each.constraints, np.ones(len(each.constraints[1]))
                 measured = tuple(map(np.concatenate, zip(measured, more, strict=True)))
             step = jacobian, offset, total, some.kept, some.added
-            links.append(Link(*step, *measured, is_doubted=each.errors is None))
+            links.append(Link(*step, *measured)._replace(is_doubted=each.errors is None))
         return links
 
     def _learn(
