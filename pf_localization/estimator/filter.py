@@ -136,6 +136,8 @@ class Filter:
             found = modes(cloud.particles[:, : motion.shape], cloud.weights, motion.shape_angles)
         if state.lacks_heading and len(found) == 1 and alignment.is_placed(state):
             alignment.begin(state, motion.pose_of(cloud.best(), state.chart).orientation)
+        if len(found) > 1 and not state.searching and cloud.do_overlap(found):
+            found = found[:1]
         self.peaks, self._changes, heaviest = found if len(found) > 1 else [], 0, cloud.weights
         if self.peaks:
             heaviest = np.zeros_like(heaviest)

@@ -6,7 +6,7 @@ it: the proposal has seen the measurement. The other columns are never drawn, so
 thin a constant to one value.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +24,7 @@ from pf_localization.smc.weights import Weights
 
 PROBE = 1e-5  # the step of a finite difference, in any column's unit
 
+_APART = 4.0  # sigmas between two Gaussians, from which there is a real gap
 _NO_NOISE = np.zeros((0, 1, 1))
 
 
@@ -136,6 +137,19 @@ class MarginalisedFilter(ParticleFilter):
         """Take other particles, of equal weight, and their shared covariance."""
         self.particles, self.kalman_covariance = particles, covariance
         self._weights = Weights.uniform(len(particles))
+
+    def do_overlap(self, peaks: Sequence[Indices]) -> bool:
+        """Tell whether peaks of the means are one, once each mean has its Gaussian about it."""
+        shape, angles = self._shape, [a for a in self._angles if a < (self._shape or 0)]
+        first, *others = (
+            estimates.mean(
+                self.particles[each, :shape], self.weights[each] / self.weights[each].sum(), angles
+            )
+            for each in peaks
+        )
+        apart = estimates.deviations(np.array(others), first, angles)
+        spread = self.kalman_covariance[:shape, :shape] + 1e-12 * np.eye(len(first))
+        return bool((apart * np.linalg.solve(spread, apart)).sum(axis=0).max() < _APART**2)
 
     def keep(self, members: Indices) -> None:
         """Drop all particles but some."""

@@ -28,7 +28,10 @@ from pf_localization.smc.small import outer
 _EARNED = 3.0  # log odds: 20 to 1, since real errors are never quite as independent as modelled
 _AS_GOOD = 0.8  # of the best cause's evidence, from which another one explains as much
 _SKIDDING = 1.2  # the wheels' turn over the true one
-_LIKELY, _NEVER = 0.1, 1e-300
+_AS_A_RULE, _LIKELY, _NEVER = 0.99, 0.1, 1e-300
+# Metres of sigma. Such a receiver is stamped on arrival, and a wrong latency is small beside that.
+_CONSUMER_FIX = 3.0
+_SURE = 3.0  # sigmas, from which a size is worth naming
 _SETTLING = 12  # updates in which a new filter takes in what was there from the start
 _TEST_EVERY = 10  # updates
 _MEMORY = 600.0  # seconds in motion: a mount can be knocked, and a clock can drift
@@ -75,6 +78,8 @@ class Suspects:
         """
         (_, name, _, mount), chances = outcome.measurement, self._chances
         self._is_parked = track.is_parked
+        if outcome.model.on_earth and outcome.sigmas.min() > _CONSUMER_FIX:
+            chances[f"{name}.latency"] = _AS_A_RULE
         if outcome.model.matcher is not None:
             # Nor can its stamps be told from the odometry's, within one period of that.
             self._leasts[f"{name}.latency"] = track.period
@@ -117,12 +122,15 @@ class Suspects:
 
     def events(self, state: State) -> Iterator[Event]:
         """Yield those that have turned out to be off, as far as they are now known."""
-        mean = state.cloud.mean()
+        if not self._found:
+            return
+        mean, variances = state.cloud.mean(), state.cloud.covariance().diagonal()
         for suspect in state.model.layout.suspects:
-            if (event := self._found.get(suspect.name)) is not None:
-                yield event._replace(
-                    size=tuple(part.of(mean) - part.nominal for part in suspect.parts)
-                )
+            sizes = tuple(part.of(mean) - part.nominal for part in suspect.parts)
+            variance = sum(part.of(variances) for part in suspect.parts)
+            is_sure = math.hypot(*sizes) ** 2 > _SURE**2 * variance
+            if is_sure and (event := self._found.get(suspect.name)) is not None:
+                yield event._replace(size=sizes)
 
     def _tested(self, state: State) -> dict[Suspect, _Verdict]:
         verdicts = {}
@@ -184,18 +192,22 @@ class Suspects:
             source or ODOMETRY, cause, stamp, (), chance, rivals=rivals
         )
         state.held -= {part.name for part in suspect.parts}
-        # An IMU that was noisy may well be so still, and would soon lose the robot.
-        levels, motion = state.cloud.levels, state.model.motion
-        kept = {
-            n: math.log(levels.factors[n]) for n in motion.levels.values() if motion.is_inertial
-        }
-        levels.relearn()
-        levels.assume({level: log for level, log in kept.items() if log > 0})
         errors = self.tests.errors[self._rows[suspect.name]].copy()
         self.tests.fade(0.0)
         self.doubt, self._verdicts = None, self._tested(state)
-        doubt = _WIDENING * covariance + outer(sizes / 3)
+        doubt = covariance
+        if evidence > _EARNED:  # The filter has been in the wrong, and has taken that for noise.
+            _relearn_noise(state)
+            doubt = _WIDENING * covariance + outer(sizes / 3)
         return Correction(sizes.dot(errors), errors.T.dot(doubt).dot(errors))
+
+
+def _relearn_noise(state: State) -> None:
+    """An IMU that was noisy may well be so still, and would soon lose the robot. So that stays."""
+    levels, motion = state.cloud.levels, state.model.motion
+    kept = {n: math.log(levels.factors[n]) for n in motion.levels.values() if motion.is_inertial}
+    levels.relearn()
+    levels.assume({level: log for level, log in kept.items() if log > 0})
 
 
 def _least_turn_scale(state: State) -> float:

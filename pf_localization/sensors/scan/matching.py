@@ -104,7 +104,7 @@ def match(
         if likeness.max() > _CONVINCING:
             break
     buried = (few.short_of_ends(poses, _BURIED) >= WALL).mean(axis=1)
-    scores = nats * likeness - NATS * buried / 2 - surprise(poses)
+    scores = nats * (likeness - buried / 2) - surprise(poses)
     index = int(scores.argmax())
     best = refine(overlay, poses[[index]], FINE_WIDTHS) if index else near
     return Match(best[0], spread_about_best(poses, scores), float(surprise(best)[0]))
