@@ -44,14 +44,14 @@ class Answers:
 
     def __init__(self, starter: Starter) -> None:
         self._starter = starter
+        sensors = starter.model().sensors.values()
+        self.is_alone = all(each.matcher or not each.finds_position for each in sensors)
 
     def begin(self, bank: Bank, search: Search, found: Places) -> None:
         """Start a bank. Beside another sensor it takes a clear fit: the robot may be outdoors."""
-        model = self._starter.model()
-        is_alone = all(each.matcher or not each.finds_position for each in model.sensors.values())
         best = found.scores.max(initial=-math.inf)
         clear = max(GOOD * found.perfect / 2, 2 * CEILING)
-        if best > (_HOPELESS * found.perfect if is_alone else clear):
+        if best > (_HOPELESS * found.perfect if self.is_alone else clear):
             behind = found.scores - best
             log_weights = np.minimum(behind + VIEW_SLACK, 0.0) + _TIE_BREAK * behind
             self._spawn(bank, search, clustered(found, log_weights))

@@ -143,7 +143,7 @@ class Searcher:
             return True
         best = found.scores.max(initial=-math.inf)
         if bank.leader is None:
-            self.refusal = None if best > 0 else FITS_NOWHERE
+            self.refusal = FITS_NOWHERE if best <= 0 and self._answers.is_alone else None
             self._answers.begin(bank, search, found)
         elif (
             search.assumed - bank.leader.filter.state.model.mistakes
