@@ -10,7 +10,7 @@ import numpy as np
 from pf_localization.estimator import seeding
 from pf_localization.estimator.state import State
 from pf_localization.geometry.transforms import Quaternion, about_z, multiply, yaw_of
-from pf_localization.motion.inertial.strapdown import (
+from pf_localization.motion.inertial.kinematics import (
     ATTITUDE,
     FORCE_BIAS,
     GYRO_BIAS,

@@ -14,9 +14,10 @@ from pf_localization.estimator.filter import Filter
 from pf_localization.estimator.records import Event
 from pf_localization.estimator.state import State
 from pf_localization.geometry.transforms import Vector
+from pf_localization.motion.inertial.kinematics import GYRO_BIAS, VELOCITY
 from pf_localization.motion.inertial.preintegration import matrix
 from pf_localization.motion.inertial.rest import Stretch
-from pf_localization.motion.inertial.strapdown import GYRO_BIAS, VELOCITY, InertialMotion
+from pf_localization.motion.inertial.strapdown import InertialMotion
 from pf_localization.motion.records import Twist
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.glr import KalmanStep
@@ -31,6 +32,7 @@ _FREE_SLIP = 0.3  # the share of its speed at which a drone, a boat or a walker 
 _LEAST_SPEED = 1.0  # m/s
 _TELLING_TURN = 0.15  # radians, after which the way of travel is news again
 _ONE_WAY = 0.97  # the length of the mean of some directions that differ by 14°
+_RARELY = 4  # stretches between two tests of a robot that has been seen to slide
 _SHOWN, _MOST_EVIDENCE = 8.0, 16.0  # nats
 
 
@@ -39,7 +41,7 @@ class Constraints:
 
     def __init__(self) -> None:
         self.evidence = 0.0
-        self.is_resting = False
+        self.is_resting, self._count = False, 0
         self._has_shaken = False  # whether the IMU showed the last motion that was certain
         self._is_refuted = False
         self._quiet_from: tuple[Vector, float, float] | None = None  # where, how sure, and when
@@ -57,6 +59,11 @@ class Constraints:
 
     def apply(self, filter_: Filter, stretch: Stretch) -> list[KalmanStep]:
         """Take the IMU's latest stretch, and update the filter with whatever holds."""
+        self._count += 1
+        is_idle = not (stretch.is_quiet or filter_.state.model.is_on_one_floor or self.is_resting)
+        if is_idle and self.evidence < -_SHOWN / 2 and self._count % _RARELY:
+            self._quiet_from, self._is_refuted = None, False
+            return []
         filter_.predict(stretch.end, to_measure=True)
         state, mean = filter_.state, filter_.estimate().state
         spread = state.cloud.covariance()[VELOCITY, VELOCITY]
@@ -110,7 +117,8 @@ class Constraints:
         twist = motion.twist(
             filter_.estimate().state, Twist(angular=stretch.rate), state.chart, step
         )
-        turn, (x, y, _) = abs(twist.angular[2]) * stretch.seconds, twist.linear
+        seconds = stretch.seconds * (_RARELY if self.evidence < -_SHOWN / 2 else 1)
+        turn, (x, y, _) = abs(twist.angular[2]) * seconds, twist.linear
         self._way = self._way[0] + turn * x / speed, self._way[1] + turn * y / speed
         self._bends += turn
         news = min(turn / _TELLING_TURN, 1.0)

@@ -15,6 +15,7 @@ from pf_localization.pipeline.localizer import Localizer
 from pf_localization.pipeline.pipeline import Pipeline
 from pf_localization.support import SECOND
 
+_REPEAT = SECOND // 55  # an IMU's poses come faster than the same reliability is worth saying
 _SETTLED = 0.9  # the reliability from which no rival is likely to take over
 
 
@@ -46,6 +47,7 @@ class Outputs:
         self._unlatched = b""  # the latest pose, if amcl_pose has not had it
         self._may_confirm = not pipeline.settings.replaces_amcl
         self._reliability = advertise(Float32, "~/reliability", LATCHED)
+        self._said = 0.0, 0  # the last reliability, and its stamp
         self._odometry = advertise(Odometry, "~/odometry", 10)
         self._fix = advertise(NavSatFix, "~/fix", 10)
 
@@ -54,7 +56,9 @@ class Outputs:
         settings, stamp, pose = self._pipeline.settings, estimate.stamp, cdr.flat(estimate.pose)
         world, base, covariance = settings.map_frame, settings.base_frame, estimate.covariance
         data = cdr.pose_with_covariance(stamp, world, pose, covariance)
-        self._reliability.publish(cdr.float32(estimate.reliability))
+        if estimate.reliability != self._said[0] or not 0 <= stamp - self._said[1] < _REPEAT:
+            self._said = estimate.reliability, stamp
+            self._reliability.publish(cdr.float32(estimate.reliability))
         self._pose.publish(data)
         if self._may_confirm or self._confirms_start(estimate):
             self._unlatched = data
@@ -75,6 +79,7 @@ class Outputs:
 
     def disown(self) -> None:
         """Say that there is no pose to rely on: the last one may be latched, but is forgotten."""
+        self._said = 0.0, 0
         self._reliability.publish(cdr.float32(0.0))
 
     def _confirms_start(self, estimate: Estimate) -> bool:

@@ -13,8 +13,8 @@ from pf_localization.estimator.records import PoseGuess
 from pf_localization.estimator.starting import Starter
 from pf_localization.geometry.transforms import Transform
 from pf_localization.motion.inertial import track as track_module
+from pf_localization.motion.inertial.kinematics import FORCE_BIAS, GYRO_BIAS, VELOCITY
 from pf_localization.motion.inertial.preintegration import GRAVITY
-from pf_localization.motion.inertial.strapdown import FORCE_BIAS, GYRO_BIAS, VELOCITY
 from pf_localization.motion.inertial.track import InertialTrack
 from pf_localization.motion.records import ImuSample
 from pf_localization.sensors.imu import IMU

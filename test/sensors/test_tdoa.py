@@ -96,6 +96,7 @@ def test_one_anchor_that_reads_long_is_learned_from_both_sides():
     assert biases[0] == biases.max() and biases[0] > 0 > np.delete(biases, 0).mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["planar", "spatial", "constant_velocity"])
 def test_it_finds_a_robot_of_any_motion_model_with_no_start_pose(model):
     scenario = replace(

@@ -17,6 +17,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from operator import add, sub
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,8 @@ from pf_localization.smc.arrays import Floats
 
 GRAVITY = 9.80665  # m/s². Anywhere on Earth it is within 0.03 of that, which passes for a bias.
 
+Variances = tuple[float, ...]
+
 
 class Increment(NamedTuple):
     """What an IMU sensed over some seconds, which are negative for a step back in time."""
@@ -34,12 +37,14 @@ class Increment(NamedTuple):
     seconds: float = 0.0
     turn: Quaternion = NO_ROTATION  # ΔR
     terms: Floats = np.zeros((9, 7))  # T
-    # The variances of the velocity and of the attitude that the samples themselves suggest:
+    # Three pairs of variances, of the velocity and of the attitude, that the samples suggest:
     # from their vibration, from the motion (which a wrong scale turns into error), and from gaps.
-    variances: Floats = np.zeros((3, 2))
+    variances: Variances = (0.0,) * 6
     lever: Vector = ORIGIN  # where the IMU is on the base
 
-    def advanced(self, rate: Vector, force: Vector, seconds: float, variances: Floats) -> Increment:
+    def advanced(
+        self, rate: Vector, force: Vector, seconds: float, variances: Variances
+    ) -> Increment:
         """Return it after more seconds at a mean rate and force, by the midpoint rule."""
         half = geometry.from_rotation_vector(geometry.scaled(rate, seconds / 2))
         middle = geometry.multiply(self.turn, half)
@@ -57,7 +62,11 @@ class Increment(NamedTuple):
         terms[:6] += change
         turn = geometry.normalised(geometry.multiply(middle, half))
         return Increment(
-            self.seconds + seconds, turn, terms, self.variances + variances, self.lever
+            self.seconds + seconds,
+            turn,
+            terms,
+            tuple(map(add, self.variances, variances)),
+            self.lever,
         )
 
     def negated(self) -> Increment:
@@ -74,7 +83,7 @@ class Increment(NamedTuple):
             geometry.multiply(self.turn, later.turn),
             _carried(self.terms, added[3:6, 0].tolist(), added[6:, 0].tolist(), later.seconds)
             + added,
-            self.variances + later.variances,
+            tuple(map(add, self.variances, later.variances)),
             later.lever,
         )
 
@@ -90,7 +99,7 @@ class Increment(NamedTuple):
             seconds,
             geometry.multiply(back, total.turn),
             _rotated(back, total.terms - _carried(self.terms, velocity, position, seconds)),
-            total.variances - self.variances,
+            tuple(map(sub, total.variances, self.variances)),
             total.lever,
         )
 

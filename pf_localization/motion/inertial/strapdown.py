@@ -1,7 +1,5 @@
 """A robot that is driven by its IMU: strapdown inertial navigation over a flat, still Earth.
 
-    R ← R ΔR        v ← v + g t + R Δv        p ← p + v t + g t²/2 + R Δp
-
 All particles share one covariance, though their headings may differ by anything. So every error is
 held in the map's axes, the IMU's biases too. Then a bias tilts or pushes each particle the same way
 whatever its heading, and a sensor that is fixed in the map corrects them all with one gain.
@@ -30,6 +28,20 @@ from pf_localization.geometry.transforms import (
     subtract,
 )
 from pf_localization.motion.base import Chart, MotionModel
+from pf_localization.motion.inertial.kinematics import (
+    ATTITUDE,
+    FORCE_BIAS,
+    GYRO_BIAS,
+    POSITION,
+    TILT,
+    VELOCITY,
+    YAW,
+    advanced,
+    angles_of,
+    attitude_of,
+    carried,
+    chart_at,
+)
 from pf_localization.motion.inertial.preintegration import (
     GRAVITY,
     Increment,
@@ -47,8 +59,6 @@ from pf_localization.smc.layout import Layout
 from pf_localization.smc.marginalised import MarginalisedFilter
 from pf_localization.smc.noise_levels import FIXED, Level, Numbers
 
-POSITION, YAW, TILT, ATTITUDE = slice(0, 3), 3, slice(4, 6), slice(3, 6)
-VELOCITY, GYRO_BIAS, FORCE_BIAS = slice(6, 9), slice(9, 12), slice(12, 15)
 _COLUMNS = 15
 NEGATED = "force negated"
 
@@ -78,11 +88,7 @@ _LEAST_LEVEL = -4.0
 
 
 class InertialMotion(MotionModel):
-    """Columns: the base's position, yaw, tilt (2), the IMU's velocity, and its two biases.
-
-    The attitude is Tilt · Rz(yaw) · `Chart.attitude`. The tilt is about a level axis of the map,
-    and its columns are that axis times 2 tan(angle / 2), which for a small angle is the angle.
-    """
+    """Columns: the base's position, yaw, tilt (2), the IMU's velocity, and its two biases."""
 
     sampled, shape, angles, heading = 4, 4, (YAW,), YAW
     senses_motion = False
@@ -126,8 +132,8 @@ class InertialMotion(MotionModel):
     def place(self, poses: Poses) -> tuple[Floats, Floats, Chart]:
         """Return the columns of some poses, about the tilt of the first, at unknown speeds."""
         x, y, z, w = (float(np.ravel(part)[0]) for part in poses.orientation)
-        chart = _chart_at((x, y, z, w))
-        pose = np.broadcast_arrays(*poses.position, *_angles(poses.orientation, chart))
+        chart = chart_at((x, y, z, w))
+        pose = np.broadcast_arrays(*poses.position, *angles_of(poses.orientation, chart))
         columns, sigmas = np.zeros((len(pose[0]), _COLUMNS)), np.zeros(_COLUMNS)
         columns.T[:6] = pose
         sigmas[TILT], sigmas[VELOCITY] = _START_TILT, self._speeds
@@ -138,12 +144,12 @@ class InertialMotion(MotionModel):
     def move(self, states: Floats, chart: Chart, step: Increment) -> Floats:
         """Return the (N, size) states after an increment, without noise."""
         moved = states[:, : self.size].T.copy()
-        position, attitude, velocity, biases = _advanced(
+        position, attitude, velocity, biases = advanced(
             moved, chart, step, self._lever(states, step)
         )
         moved[POSITION], moved[ATTITUDE], moved[VELOCITY] = (
             position,
-            _angles(attitude, chart),
+            angles_of(attitude, chart),
             velocity,
         )
         moved[9:15] = np.einsum("ijn,kjn->kin", matrix(attitude), biases).reshape(6, -1)
@@ -152,7 +158,7 @@ class InertialMotion(MotionModel):
     def noise(self, before: Floats, after: Floats, step: Increment) -> tuple[Floats, Numbers]:
         """Return the covariances from the accelerometer, the gyro, their biases and any gap."""
         t, noises = abs(step.seconds), np.zeros((5, self.size, self.size))
-        shaken, moved, unseen = np.abs(step.variances)
+        shaken, moved, unseen = np.abs(step.variances).reshape(3, 2)
         densities = self.settings.accelerometer_noise, min(each.rate_noise for each in self.gyros)
         force, rate = (
             np.square(densities) * t + shaken * _VIBRATION + moved * np.square(_SCALE_NOISE)
@@ -183,7 +189,7 @@ class InertialMotion(MotionModel):
     ) -> Poses:
         """Return where each state would be after `step`. In a `shift` each keeps its velocity."""
         lever = self._lever(states, step)
-        position, attitude, velocity, _ = _advanced(states.T, chart, step, lever)
+        position, attitude, velocity, _ = advanced(states.T, chart, step, lever)
         if shift is not None:
             (_, rate), seconds = shift
             position = position + seconds * velocity
@@ -194,14 +200,14 @@ class InertialMotion(MotionModel):
     def slip(self, states: Floats, chart: Chart, step: Increment, rate: Vector) -> Floats:
         """Return the (2, N) speeds to the left and upwards that a car's wheels would not allow."""
         lever = self._lever(states, step)
-        _, attitude, velocity, _ = _advanced(states.T, chart, step, lever)
+        _, attitude, velocity, _ = advanced(states.T, chart, step, lever)
         ahead, left, up = subtract(rotate(conjugate(attitude), tuple(velocity)), cross(rate, lever))
         yaw, pitch, axle = (each.of(states) for each in self._course)
         return np.array([left - yaw * ahead - axle * rate[2], up - pitch * ahead + axle * rate[1]])
 
     def carry_on(self, pose: Transform, state: Floats, step: Increment) -> Transform:
         """Return `pose` after `step`, with one (d,) state's velocity and biases."""
-        return _carried(pose, state, step, self._lever(state, step))[0]
+        return carried(pose, state, step, self._lever(state, step))[0]
 
     def twist(
         self, state: Floats, sensed: Twist, chart: Chart = Chart(), step: Increment | None = None
@@ -209,7 +215,7 @@ class InertialMotion(MotionModel):
         """Return the base's velocity in its own axes after a step, given the gyro's rate then."""
         step = step or Increment()
         lever = self._lever(state, step)
-        pose, velocity, bias = _carried(self.pose_of(state, chart), state, step, lever)
+        pose, velocity, bias = carried(self.pose_of(state, chart), state, step, lever)
         rate = subtract(sensed.angular, bias)
         of_imu = rotate(conjugate(pose.orientation), velocity)
         return Twist(subtract(of_imu, cross(rate, lever)), rate)
@@ -243,7 +249,7 @@ class InertialMotion(MotionModel):
     def pose_of(self, state: Floats, chart: Chart) -> Transform:
         """Return the pose of one (d,) state."""
         x, y, z, *angles = state[:6].tolist()
-        return Transform((x, y, z), _attitude(angles, chart))
+        return Transform((x, y, z), attitude_of(angles, chart))
 
     def renewed_chart(self, state: Floats, chart: Chart) -> Chart | None:
         """Return a chart at the state's own tilt once that is far off, as in a drone's flip."""
@@ -255,7 +261,7 @@ class InertialMotion(MotionModel):
     def recharted(self, states: Floats, old: Chart, new: Chart) -> Floats:
         """Return the same (N, size) states in another chart."""
         columns = states[:, : self.size].T.copy()
-        columns[ATTITUDE] = _angles(_attitude(columns[ATTITUDE], old), new)
+        columns[ATTITUDE] = angles_of(attitude_of(columns[ATTITUDE], old), new)
         return columns.T
 
     def _lever(self, states: Floats, step: Increment) -> Vector:
@@ -266,61 +272,3 @@ class InertialMotion(MotionModel):
 @lru_cache(maxsize=1)  # The pose and the twist of an estimate both ask.
 def _between(start: Total, end: Total) -> Increment:
     return start.increment_to(end)
-
-
-def _chart_at(attitude: Quaternion) -> Chart:
-    return Chart(multiply(about_z(-geometry.yaw_of(attitude)), attitude))
-
-
-def _attitude(angles: Any, chart: Chart) -> Quaternion:
-    yaw, x, y = angles
-    _, _, sin, cos = about_z(yaw)
-    scale = (4 + x * x + y * y) ** -0.5
-    sin, cos = sin * scale, cos * scale
-    return multiply((x * cos + y * sin, y * cos - x * sin, 2 * sin, 2 * cos), chart.attitude)
-
-
-def _angles(attitude: Quaternion, chart: Chart) -> Vector:
-    """Return yaw and the tilt's two columns: the twist and the swing of a rotation."""
-    x, y, z, w = multiply(attitude, conjugate(chart.attitude))
-    scale = 2 / (z * z + w * w + 1e-12)
-    return np.arctan2(2 * z * w, w * w - z * z), scale * (x * w - y * z), scale * (y * w + x * z)
-
-
-def _advanced(
-    columns: Floats, chart: Chart, step: Increment, lever: Vector
-) -> tuple[Floats, Any, Floats, Floats]:
-    """Return the position, attitude and velocity of (d, N) columns after a step.
-
-    The last result holds their (2, 3, N) biases in the base's axes.
-    """
-    attitude, t = _attitude(columns[ATTITUDE], chart), step.seconds
-    rotation = matrix(attitude)
-    biases = np.einsum("jin,kjn->kin", rotation, columns[9:15].reshape(2, 3, -1))
-    sensed = step.terms[:, 1:].dot(biases.reshape(6, -1)) + step.terms[:, :1]
-    turn = multiply(geometry.from_rotation_vector(tuple(sensed[:3])), step.turn)
-    sensed[6:] += subtract(lever, rotate(turn, lever))
-    velocity, position = np.einsum("ijn,kjn->kin", rotation, sensed[3:].reshape(2, 3, -1))
-    position += columns[POSITION] + t * columns[VELOCITY]
-    velocity += columns[VELOCITY]
-    position[2] -= GRAVITY * t * t / 2
-    velocity[2] -= GRAVITY * t
-    return position, multiply(attitude, turn), velocity, biases
-
-
-def _carried(
-    pose: Transform, state: Floats, step: Increment, lever: Vector
-) -> tuple[Transform, Vector, Vector]:
-    """Return one pose after a step, the velocity then, and the gyro's bias in the base's axes.
-
-    This is `_advanced` without arrays, since it runs for every sample.
-    """
-    (position, attitude), t, values = pose, step.seconds, state[6:15].tolist()
-    back, velocity = conjugate(attitude), values[:3]
-    gyro_bias = rotate(back, values[3:6])
-    sensed = step.terms.dot((1.0, *gyro_bias, *rotate(back, values[6:]))).tolist()
-    turn = multiply(geometry.from_rotation_vector(sensed[:3]), step.turn)
-    x, y, z = rotate(attitude, add(sensed[6:], subtract(lever, rotate(turn, lever))))
-    position = add(add(position, scaled(velocity, t)), (x, y, z - GRAVITY * t * t / 2))
-    x, y, z = add(velocity, rotate(attitude, sensed[3:6]))
-    return Transform(position, multiply(attitude, turn)), (x, y, z - GRAVITY * t), gyro_bias

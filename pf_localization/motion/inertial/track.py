@@ -4,12 +4,16 @@ import math
 from bisect import bisect_left
 from dataclasses import replace
 
-import numpy as np
-
 from pf_localization.config.settings import MotionSettings
 from pf_localization.geometry import transforms as geometry
 from pf_localization.geometry.transforms import ORIGIN, Quaternion, Transform, Vector, add, scaled
-from pf_localization.motion.inertial.preintegration import GRAVITY, Increment, Total, upright
+from pf_localization.motion.inertial.preintegration import (
+    GRAVITY,
+    Increment,
+    Total,
+    Variances,
+    upright,
+)
 from pf_localization.motion.records import ImuSample, Twist
 from pf_localization.motion.track import Track, TrackPoint
 from pf_localization.support import SECOND
@@ -71,7 +75,9 @@ class InertialTrack(Track):
             total.rate,
             total.force,
             share * (total.since.seconds - start.seconds),
-            share * (total.since.variances - start.variances),
+            tuple(
+                share * (b - a) for a, b in zip(start.variances, total.since.variances, strict=True)
+            ),
         )
         return _after(before, stamp, replace(total, since=since))
 
@@ -103,7 +109,7 @@ def _after(last: TrackPoint, stamp: int, total: Total) -> TrackPoint:
     return TrackPoint(stamp, pose, 0.0, 0.0, clock, 0.0, clock, total)
 
 
-def _variances(last: ImuSample, sample: ImuSample, seconds: float, missed: float) -> np.ndarray:
+def _variances(last: ImuSample, sample: ImuSample, seconds: float, missed: float) -> Variances:
     """Return what one sample adds to `Increment.variances`.
 
     White noise of variance σ² on each axis makes samples differ by 6 σ² in all, and adds σ² dt².
@@ -117,6 +123,4 @@ def _variances(last: ImuSample, sample: ImuSample, seconds: float, missed: float
         + (_CLIPPED * sigma) ** 2 * _CLIPPED_FOR * seconds * is_clipped
         for sigma, is_clipped in zip(_UNSEEN, sample.clipped, strict=True)
     ]
-    return np.array(
-        [shaking * force**2, shaking * rate**2, pushing * seconds, turning**2 * seconds, *unseen]
-    ).reshape(3, 2)
+    return shaking * force**2, shaking * rate**2, pushing * seconds, turning**2 * seconds, *unseen
