@@ -33,6 +33,7 @@ class Context:
         self.grid: Grid | None = None  # a new object only if the map has changed
         self._points: Future[PointMap] | None = None  # a 3-D map, which takes the grid's place
         self._ready: PointMap | None = None
+        self.map_changes = 0  # how often a map has been ready to take the place of another
         self.frames = StaticFrames()
         self._runner = runner
         self._making: dict[Callable[[Any], Any], tuple[object, Future[Any]]] = {}
@@ -75,7 +76,9 @@ class Context:
                 self._making[make][1].cancel()
             self._making[make] = source, self._runner(partial(make, source))
         if (future := self._making[make][1]).done():
-            self._made[make] = future.result()
+            made = future.result()
+            self.map_changes += self._made.setdefault(make, made) is not made
+            self._made[make] = made
         return self._made.get(make)
 
     def mount(self, name: str, sensor: SensorSettings, frame: str) -> Transform:

@@ -3,7 +3,7 @@
 import time
 from bisect import bisect_right, insort
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from operator import attrgetter
 
 from pf_localization.pipeline.clock import Clock
@@ -80,6 +80,10 @@ class Backlog:
             cost = time.perf_counter() - self._topped_up
             allowance.credit -= cost
             allowance.cost += 0.2 * (cost - allowance.cost)
+
+    def discard(self, sensors: Container[str]) -> None:
+        """Forget what waits of some sensors, as if it had come too soon after the last."""
+        self._waiting = [each for each in self._waiting if each.source not in sensors]
 
     def clear(self, fault: Unusable) -> None:
         """Drop all that waits."""

@@ -123,6 +123,10 @@ class Localizer:
             stamp = max(stamp, self.estimate.stamp + _MICROSECOND)
         return [estimate] if (estimate := self._estimate(stamp)) else []
 
+    def leave_map(self) -> None:
+        """Drop the scans that wait. Each holds the old map, and would start a search of that."""
+        self._backlog.discard({name for name, each in self._models.sensors.items() if each.matcher})
+
     def forget_pose(self) -> bool:
         """Search afresh from the next measurement. Refused, with False, if no sensor could."""
         if self._models.finds_position:

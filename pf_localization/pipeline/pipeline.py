@@ -26,6 +26,7 @@ from pf_localization.messages.covariance import rotated
 from pf_localization.messages.point_cloud import CLOUD_TYPE, PointCloud
 from pf_localization.messages.reading import frame_of, pose_of, type_name
 from pf_localization.motion.source import OdometrySource, message_types
+from pf_localization.pipeline.given_pose import GivenPose
 from pf_localization.pipeline.localizer import Localizer
 from pf_localization.pipeline.saved_state import SavedState
 from pf_localization.sensors.conversion import Record
@@ -94,6 +95,7 @@ class Pipeline:
         self.localizer = Localizer(settings, models, self.health, cpu_share, runner)
         self._placement = self.localizer.georeference.placement  # as last told
         self._refinements = 0
+        self._given, self._map_changes = GivenPose(), 0
 
     @property
     def settings(self) -> Settings:
@@ -159,7 +161,12 @@ class Pipeline:
             self.health.drop(name, Unusable("wrong type", advice))
         if guess is not None:
             self.health.inputs[name].used += 1
+            self._given.note(guess, self.localizer)
             return self.localizer.set_pose(guess)
+        if self._map_changes != self._context.map_changes:
+            self._map_changes = self._context.map_changes
+            self.localizer.leave_map()
+            self._given.repeat(self.localizer)
         estimates = [each for record in records for each in self.localizer.add(record, arrival)]
         if self.localizer.georeference.placement is not self._placement:
             self._tell_placement()
