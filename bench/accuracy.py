@@ -80,10 +80,8 @@ def main() -> None:
             accuracy_table(f"{title}, site.yaml alone", untuned, baselines)
     if arguments.only in (None, "tuned"):
         with_files = [folder for folder in folders if len(parameter_files(folder)) > 1]
-        if tuned := means([Trial(folder, smooth=True) for folder in with_files], seeds):
+        if tuned := means([Trial(folder) for folder in with_files], seeds):
             accuracy_table("With its tuning file", tuned, baselines)
-            pairs = {name: (result.rmse, result.smoothed_rmse) for name, result in tuned.items()}
-            ratio_table(("Smoothing", "Filter, m", "Smoother, m"), pairs)
     if arguments.only in (None, "search"):
         trials = [
             Trial(f, tuned=False) for f in folders if "beacons" in (f / "site.yaml").read_text()

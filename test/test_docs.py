@@ -55,7 +55,7 @@ def test_no_table_is_torn_and_no_log_has_strayed_in(page):
     assert not re.search(r"site-packages|\.py:\d+: \w*Warning|Traceback \(most", text_of(page))
 
 
-@pytest.mark.parametrize("command", ["demo", "lab", "replay", "init", "tune"])
+@pytest.mark.parametrize("command", ["demo", "lab", "replay", "init", "tune", "survey"])
 def test_every_flag_is_in_the_table_of_commands(command, capsys):
     with pytest.raises(SystemExit):
         cli.main([command, "--help"])

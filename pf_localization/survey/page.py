@@ -74,7 +74,7 @@ def _picture(site: Site) -> str:
     changed = [change.centre for change in site.map.changes] if site.map else []
     points = np.array([*survey.path, *spots, *changed]) - start
     size = max(np.ptp(points.real), np.ptp(points.imag), 1.0)
-    margin = 0.12 * size + 5.0 * bool(site.map)
+    margin = 0.12 * size + 2.0 * bool(site.map)
     west, north = points.real.min() - margin, points.imag.max() + margin
     box = west, -north, np.ptp(points.real) + 2 * margin, np.ptp(points.imag) + 2 * margin
 

@@ -33,6 +33,7 @@ _TOLERANCE = 0.1  # metres by which a beam may miss a wall that has not moved
 _FEWEST_VOTES = 4
 _LEAST_TIME = 4.0  # seconds
 _AGREEMENT = 0.75  # the share of a cell's votes
+_GRAZED = 10  # misses for each hit nearby, up to which a wall is still there
 _LEAST_CHANGE = 0.25  # metres of wall: less is noise, or a leg
 _ONE_CHANGE = 0.5  # metres, within which changed cells are listed as one
 
@@ -83,7 +84,9 @@ def refreshed(old: Grid, batch: Batch) -> Refreshed | None:
     was_wall, size = part >= WALL, 2 * margin + 1
     is_there = hits.outvote(misses)
     is_crest = 2 * hits.counts >= ndimage.maximum_filter(hits.counts, 3)
-    is_gone = misses.outvote(hits) & ~ndimage.maximum_filter(is_there & is_crest, 3)
+    # Many beams graze the edge of a pillar, but some still end close by.
+    is_grazed = _GRAZED * ndimage.maximum_filter(hits.counts, size) > misses.counts
+    is_gone = misses.outvote(hits) & ~is_grazed
     removed = _sizeable(was_wall & is_gone, old.resolution)
     added = is_there & is_crest & ~ndimage.maximum_filter(was_wall & ~removed, size)
     added = _sizeable(added, old.resolution)

@@ -49,7 +49,8 @@ def survey_site(
         recording.warnings.append("a 3-D map is not refreshed; only an occupancy map is")
     elif grid is not None:
         progress("Redrawing the map", 0.0)
-        new_map = refreshed(grid, batch)
+        if (new_map := refreshed(grid, batch)) is None:
+            recording.warnings.append("no scan was taken in the map, so that is not refreshed")
     wheels, ranges = scales_of(batch.model)
     state = batch.states[-1]
     ratios = {
