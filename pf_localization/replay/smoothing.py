@@ -98,12 +98,13 @@ def _solved(drive: Drive) -> Batch:
     """Return the estimate of a drive, with the noise that the filter has learned.
 
     But the filter learned it from single steps, which say little of errors that last over many.
-    So no sensor's bias is taken to be smaller than stated. Nor is the odometry's noise beside a
-    lidar, or its lasting errors would be put down to the map, and pull the track off the walls.
+    So no sensor's bias is taken to be smaller than stated. Nor is the odometry's noise, or its
+    lasting errors would pass for the bias of a fix or a map; only beacons check each other.
     """
     model, factors = drive.state.model, drive.state.cloud.levels.factors.copy()
     lasting = [level for biases in model.biases.values() for level in biases.levels()[1]]
-    if model.motion.senses_motion and any(each.matcher for each in model.sensors.values()):
+    has_fix = any(each.finds_position and each.sources == 1 for each in model.sensors.values())
+    if model.motion.senses_motion and has_fix:
         lasting += model.motion.levels.values()
     factors[lasting] = np.maximum(factors[lasting], 1.0)
     batch = Batch(drive.nodes, model, factors, held_by(drive.state))
