@@ -92,7 +92,9 @@ def _reckoning(settings: Settings) -> Settings:
     few: dict[str, Any] = dict.fromkeys(
         ("particles", "min_particles", "max_particles"), _IDLE_PARTICLES
     )
-    return replace(settings, beacons={}, beacon_orientations={}, beacons_file="", initial_pose=start, **few)
+    return replace(
+        settings, beacons={}, beacon_orientations={}, beacons_file="", initial_pose=start, **few
+    )
 
 
 class _Sieve:
