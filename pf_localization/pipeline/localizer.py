@@ -71,7 +71,7 @@ class Localizer:
         self.listeners: list[Listener] = []
         self.gives_twist = True  # Whoever reads none saves time by turning it off.
         # Returns what the estimator is to get of a measurement. A survey keeps back new beacons.
-        self.sieve: Callable[[Measurement], Measurement | None] = lambda measurement: measurement
+        self.sieve: Callable[[Measurement], Measurement | None] = _as_it_is
         self.recoveries = 0
         self.segment = 0
         self._driver: type[Driver] = Odometry if settings.motion.has_odometry else Measurement
@@ -368,3 +368,7 @@ class Localizer:
         estimate = self.estimator.estimate(stamp, self.segment, self.gives_twist)
         self.estimate = estimate or self.estimate
         return estimate
+
+
+def _as_it_is(measurement: Measurement) -> Measurement:
+    return measurement

@@ -191,7 +191,8 @@ def test_carried_away_under_a_rough_receiver_it_owns_up_at_once_and_is_back_with
 
 
 def test_the_smoother_does_not_carry_a_slip_back_to_before_it_began():
-    robot, smoother = Field(AT_ORIGIN, GPS), Smoother()
+    robot = Field(AT_ORIGIN, GPS)
+    smoother = Smoother(robot.localizer)
     robot.estimates.clear()
     robot.localizer.listeners.append(smoother)
     for grip, seconds in ((1.0, 10), (0.3, 6), (1.0, 15), (0.0, 6)):

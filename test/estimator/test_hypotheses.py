@@ -140,7 +140,8 @@ def test_a_live_change_reaches_every_hypothesis():
     motion = replace(localizer.settings.motion, translation_noise=0.123)
     localizer.retune(replace(localizer.settings, motion=motion))
     models = [each.filter.state.model for each in localizer.estimator.bank.hypotheses]
-    assert [model.motion.settings.translation_noise for model in models] == [0.123] * 2
+    assert len(models) > 1
+    assert {model.motion.settings.translation_noise for model in models} == {0.123}
 
 
 def test_a_fix_of_a_tiny_variance_still_corrects_the_pose():

@@ -99,12 +99,10 @@ def test_the_survey_s_sigma_stays_in_the_ellipse():
         f"beacons.{name}": [*(rng.normal((x, y), 0.12).tolist()), z]
         for name, (x, y, z) in scenario.beacons.items()
     }
-    plain, told = (
-        localize(scenario, surveyed | more, known_start=True)
-        for more in ({}, {"beacons_sigma": 0.12})
-    )
+    told = localize(scenario, surveyed | {"beacons_sigma": 0.12}, known_start=True)
+    exact = localize(scenario, known_start=True)
     assert told.coverage(after=5) > 0.85
-    assert told.estimates[-1].covariance[0, 0] > 1.3 * plain.estimates[-1].covariance[0, 0]
+    assert told.estimates[-1].covariance[0, 0] > 2 * exact.estimates[-1].covariance[0, 0]
 
 
 def test_a_wall_before_two_anchors_does_not_drag_the_pose():

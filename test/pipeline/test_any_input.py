@@ -50,7 +50,7 @@ SENSORS = {kind: sensor(kind) for kind in BUILT_IN if kind != "odometry"} | {
         "landmark", "vendor", measures="bearing", fields={"id": "id", "bearing": "angle"}
     ),
 }
-FIND_THE_PLACE = {"position", "pose", "gnss", "range", "landmark", "depth", "scan"}
+FIND_THE_PLACE = {"position", "pose", "gnss", "range", "landmark", "depth", "scan", "cloud", "tdoa"}
 
 
 def scan(stamp, where):
@@ -68,6 +68,19 @@ def scan(stamp, where):
         range_max=12.0,
         ranges=ROOM.ranges(0.0, np.array([where.position[:2]]), directions),
     )
+
+
+def cloud(stamp, where):
+    beams = scan(stamp, where)
+    ends = beams.ranges * np.exp(1j * np.arange(120) * beams.angle_increment)
+    x, y, z = np.tile(ends.real, 2), np.tile(ends.imag, 2), np.repeat([0.5, 1.0], 120)
+    return messages.point_cloud(beams.header, {"x": x, "y": y, "z": z})
+
+
+def difference_in_turn(stamp, robot):
+    pair = ("ab", "bc", "ca")[robot.tally("tdoa").received % 3 if "tdoa" in robot.sensors else 0]
+    one, other = (math.dist(robot.truth.position, BEACONS[name]) for name in pair)
+    return ranged(stamp, ",".join(pair), one - other)
 
 
 def ranged_in_turn(stamp, robot):
@@ -98,6 +111,8 @@ MAKERS = {
     "depth": depths,
     "vendor": bearing,
     "scan": lambda t, r: scan(t, r.truth),
+    "cloud": lambda t, r: cloud(t, r.truth),
+    "tdoa": difference_in_turn,
     "visual": lambda t, r: odometry(t, pose(5, 6, 1) @ r.truth, "vo", "mount"),
     "velocity": lambda t, r: as_twist_with_covariance(
         odometry(t, r.truth, twist=((SPEED, 0, 0), (0, 0, TURN)))
@@ -133,7 +148,7 @@ def leaves(message):
     for name, value in vars(message).items():
         if isinstance(value, float) or name.endswith("frame_id"):
             yield vars(message), name
-        elif isinstance(value, np.ndarray):
+        elif isinstance(value, np.ndarray) and value.dtype.kind == "f":
             side = math.isqrt(len(value))
             yield from ((value, index) for index in (1, side, *range(0, len(value), side + 1)))
         for part in value if isinstance(value, list) else [value]:
@@ -156,7 +171,7 @@ def robot_with(motion, mix, has_start, variant):
         values |= SENSORS[name] | ({f"sensors.{name}.likelihood": likelihood} if likelihood else {})
     robot = Robot(values)
     robot.sensors = mix
-    if "scan" in mix:
+    if "scan" in mix or "cloud" in mix:
         robot.feed(MAP, GRID)
     return robot
 

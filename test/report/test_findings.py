@@ -15,6 +15,8 @@ from pf_localization.report.findings import findings
 from pf_localization.smc.layout import Learned
 from pf_localization.support.health import InputHealth
 
+LIVELY = sim.Route(radius=3.0, parked=((8, 10),))  # a latency shows only when the speed changes
+
 
 def found(run, pattern):
     """Return the one finding that matches, and the number in the pattern's group."""
@@ -87,7 +89,7 @@ def test_the_advised_heading_offset_undoes_a_wrong_one():
 
 def test_the_advised_time_offset_undoes_a_wrong_one():
     values = {"sensors.fix.time_offset": 0.2, "sensors.fix.latency_sigma": 0.2}
-    run = simulated(sim.PositionFix("fix", sigma=0.02), values=values, duration=30)
+    run = simulated(sim.PositionFix("fix", sigma=0.02), values=values, duration=30, route=LIVELY)
     finding, _ = found(run, "its stamps run .* ahead")
     assert advised(finding) == {"sensors.fix.time_offset": pytest.approx(0, abs=0.06)}
 
