@@ -178,7 +178,14 @@ class Track:
 
     def between(self, start: int, end: int, spacing: int) -> list[TrackPoint]:
         """Return points after one stamp and before another, about `spacing` nanoseconds apart."""
-        return [self.near(stamp) for stamp in range(start + spacing, end - spacing // 2, spacing)]
+        points = []
+        for point in self._points[
+            bisect_left(self._stamps, start) : bisect_left(self._stamps, end)
+        ]:
+            if start + spacing <= point.stamp < end - spacing // 2:
+                points.append(point)
+                start = point.stamp
+        return points
 
     def twist(self, stamp: int) -> Twist:
         """Return the velocity just before a stamp."""
