@@ -7,6 +7,7 @@ import pytest
 
 from helpers.robot import AT_ORIGIN, DATUM, Robot, imu, navsat, odometry, pose, ranged, sensor
 from pf_localization.diagnosis.faults import ADVICE
+from pf_localization.replay.run import ROW
 from pf_localization.replay.smoothing import Smoother
 from pf_localization.sim import Pose
 
@@ -194,12 +195,14 @@ def test_the_smoother_does_not_carry_a_slip_back_to_before_it_began():
     robot = Field(AT_ORIGIN, GPS)
     smoother = Smoother(robot.localizer)
     robot.estimates.clear()
-    robot.localizer.listeners.append(smoother)
     for grip, seconds in ((1.0, 10), (0.3, 6), (1.0, 15), (0.0, 6)):
         robot.grip = grip
         robot.weave(seconds)
-    rows = smoother.rows(0, np.array([estimate.stamp / 1e9 for estimate in robot.estimates]))
     truth = np.array([where.position[:2] for where in robot.past[1:]])
     filtered = np.array([estimate.pose.position[:2] for estimate in robot.estimates])
+    rows = np.zeros(len(filtered), ROW)
+    rows["t"], rows["qw"] = [estimate.stamp / 1e9 for estimate in robot.estimates], 1.0
+    rows["x"], rows["y"] = filtered.T
+    rows = smoother.rows(0, rows)
     smoothed = np.column_stack([rows["x"], rows["y"]])
     assert np.linalg.norm(smoothed - truth) < np.linalg.norm(filtered - truth)

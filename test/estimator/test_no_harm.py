@@ -93,14 +93,17 @@ def test_codes_under_the_camera_hold_the_pose_to_millimetres():
 
 
 def test_the_survey_s_sigma_stays_in_the_ellipse():
-    scenario = sim.Scenario(duration=25.0, sensors=(sim.Landmarks("camera", sigma=0.02),))
+    scenario = sim.Scenario(
+        duration=25.0, sensors=(sim.Landmarks("camera", sigma=0.02, angle_sigma=0.003),)
+    )
     rng = np.random.default_rng(1)
     surveyed = {
         f"beacons.{name}": [*(rng.normal((x, y), 0.12).tolist()), z]
         for name, (x, y, z) in scenario.beacons.items()
     }
-    told = localize(scenario, surveyed | {"beacons_sigma": 0.12}, known_start=True)
-    exact = localize(scenario, known_start=True)
+    precise = {"sensors.camera.sigma_per_metre": 0.0}
+    told = localize(scenario, surveyed | precise | {"beacons_sigma": 0.12}, known_start=True)
+    exact = localize(scenario, precise, known_start=True)
     assert told.coverage(after=5) > 0.85
     assert told.estimates[-1].covariance[0, 0] > 2 * exact.estimates[-1].covariance[0, 0]
 

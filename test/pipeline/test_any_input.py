@@ -72,7 +72,9 @@ def scan(stamp, where):
 
 def cloud(stamp, where):
     beams = scan(stamp, where)
-    ends = beams.ranges * np.exp(1j * np.arange(120) * beams.angle_increment)
+    ends = np.minimum(beams.ranges, beams.range_max) * np.exp(
+        1j * np.arange(120) * beams.angle_increment
+    )
     x, y, z = np.tile(ends.real, 2), np.tile(ends.imag, 2), np.repeat([0.5, 1.0], 120)
     return messages.point_cloud(beams.header, {"x": x, "y": y, "z": z})
 
