@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>pf_localization</name>
-  <version>0.2.0</version>
+  <version>0.3.0</version>
   <description>Particle filter localization from odometry, lidar, GNSS, UWB ranges, landmarks and IMU, live or from a bag.</description>
   <maintainer email="maintainers@example.invalid">The pf_localization maintainers</maintainer>
   <license>Apache-2.0</license>
