@@ -19,5 +19,6 @@
         degrees_of_freedom: 20.0
         blocked_share: 0.0
         latency_sigma: 0.0
+        mount_sigma: 0.0  # The truth is the radio's place, which is 0.3 m behind the pivot.
         offset_sigma: 0.05
         bias_share: 0.0

@@ -67,9 +67,13 @@ class BeaconModel(SensorModel):
         measured: Floats = distances * self._scale.of(particles) + self._offset.of(particles)
         return measured
 
+    def _nearness(self, seen: Sighting) -> float:
+        """Return the share of `sigma` that holds at a sighting's range."""
+        return 1.0
+
     def _range_sigma(self, seen: Sighting) -> float:
         growing = self.settings.sigma_per_metre * seen.range
-        own = seen.sigma or math.hypot(self.settings.sigma, growing)
+        own = seen.sigma or math.hypot(self.settings.sigma * self._nearness(seen), growing)
         return math.hypot(own, self.site.sigmas.get(seen.beacon, 0.0))
 
     def _plausible_ranges(

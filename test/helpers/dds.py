@@ -224,10 +224,11 @@ class Probe:
         wait_for(publisher.get_subscription_count, f"a subscriber to {topic}")
         assert publisher.wait_for_all_acked(Duration(seconds=PATIENCE))
 
-    def play(self, events, answers=None):
+    def play(self, events, answers=None, searches=False):
         """Publish simulated events, but never their ground truth, in step with the node.
 
         `answers` is the list that fills with its poses, which is the quickest sign of that.
+        A node that `searches` a map does so beside its loop, so the drive crawls until then.
         """
         queue, publishers = [], {}
         for _, topic, typename, message in events:
@@ -243,6 +244,7 @@ class Probe:
             publishers[topic].publish(message)
             if topic.endswith("odom") or not has_odometry:
                 self._keep_step(answers, message)
+                time.sleep(0.5 if searches and not answers else 0.0)
 
     def _keep_step(self, answers, message):
         """Wait for the node, and then twice as long, so that it has no cause to shed anything."""
@@ -257,7 +259,8 @@ class Probe:
     def drive(self, scenario, events=None):
         """Play a scenario to its end, and return the node's poses."""
         poses = self.listen(f"{NODE}/pose", PoseWithCovarianceStamped)
-        self.play(sim.simulate(scenario) if events is None else events, answers=poses)
+        events = sim.simulate(scenario) if events is None else events
+        self.play(events, answers=poses, searches=scenario.building is not None)
         wait_for_end(poses, scenario)
         return poses
 

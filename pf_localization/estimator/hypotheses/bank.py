@@ -32,6 +32,7 @@ _SETTLING = 3  # updates for which a new, wide cloud is not blamed for predictin
 _FORMED = 8  # updates, before which the peaks of a cloud come and go
 _LONGEST_TRIAL = 30.0  # seconds, after which a rival of no weight that gains none is given up
 _SHORTEST_TRIAL = 5.0  # seconds, in which the other mistakes get their trial too
+_TELLING = 1.0  # metres that the robot must really go, to show a mistake in how it moves
 _LONGEST_GAP = 10.0  # seconds that a silence counts for
 _CARRYING_SPEED, _LONGEST_CARRY = 15.0, 60.0  # m/s and seconds: no robot is far off at a stroke
 _FAULT_LIFE = 3.0  # seconds in which a slip or a disturbance that goes on costs a nat
@@ -64,6 +65,7 @@ class Bank:
     def spawn(self, hypothesis: Hypothesis, log_weight: float) -> None:
         """Add a hypothesis. It expects no more noise than the leader does, now or later."""
         hypothesis.log_weight, hypothesis.first_log_weight = log_weight, min(log_weight, 0.0)
+        hypothesis.birthplace = hypothesis.filter.estimate().pose.position
         self.hypotheses.append(hypothesis)
         self.version += 1
 
@@ -173,8 +175,12 @@ class Bank:
         if rival.mistakes != leader.mistakes:  # it must fit, and not just fail less
             fits = all(doubt.log_odds < SUSPECT for doubt in rival.doubts.values())
             state, mean = rival.filter.state, rival.filter.estimate().state
+            # To a robot that stays put, any mount looks the same, and so does any odometry.
+            is_shown = math.dist(rival.filter.estimate().pose.position, rival.birthplace) > _TELLING
+            is_shown |= any(doubt.log_odds > 0 for doubt in leader.doubts.values())
             return (
                 fits
+                and is_shown
                 and rival.seconds > _SHORTEST_TRIAL
                 and not state.searching
                 and not is_strained(state, mean)
@@ -221,6 +227,9 @@ class Bank:
         def is_worth_keeping(rival: Hypothesis) -> bool:
             if rival.log_weight < rival.first_log_weight - REFUTED:
                 return False
+            is_tried = rival.mistakes != leader.mistakes and rival.seconds > 2 * _SHORTEST_TRIAL
+            if is_tried and is_strained(rival.filter.state, rival.filter.estimate().state):
+                return False  # It fits only by unlearning its mistake, or with a second fault.
             if rival.log_weight > NEGLIGIBLE or rival.withheld > 1:
                 return True
             if rival.mistakes != leader.mistakes:

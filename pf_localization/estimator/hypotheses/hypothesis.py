@@ -16,6 +16,7 @@ from pf_localization.estimator.filter import Filter
 from pf_localization.estimator.hypotheses.doubt import SUSPECT, Doubts
 from pf_localization.estimator.monitors import Monitors
 from pf_localization.estimator.records import Event, Innovation
+from pf_localization.geometry.transforms import ORIGIN, Vector
 from pf_localization.motion.inertial.rest import Stretch
 from pf_localization.motion.mistakes import Mistake
 from pf_localization.motion.track import Track
@@ -45,6 +46,7 @@ class Hypothesis:
     monitors: Monitors
     doubts: Doubts
     born: int
+    birthplace: Vector = ORIGIN
     log_weight: float = 0.0  # over the leader's
     first_log_weight: float = 0.0  # with which it was born, up to 0
     is_given: bool = False  # whether it is the user's start pose

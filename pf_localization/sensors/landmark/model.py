@@ -32,7 +32,7 @@ from pf_localization.smc.layout import Layout
 from pf_localization.smc.noise import standard_normal
 
 _LEAST_REACH = 10.0  # metres within which to search when there are only bearings
-_USUAL_REACH = 3.0  # metres. A nearer tag fills more pixels, so its orientation is known better.
+_USUAL_REACH = 2.0  # metres. A nearer tag fills more pixels, and so is measured better.
 _NEAREST = 0.1  # of that distance, from which the camera's own errors are the larger
 _FLIPPED = 0.25  # the share of a planar tag's detections that have the wrong one of two poses
 _OTHER_ZERO = 0.03, 0.02  # the chance that ranges have an offset, and the least metres to correct
@@ -76,8 +76,7 @@ class LandmarkModel(BeaconModel):
                 given, flipped = self._turns(seen, mount, poses.orientation)
                 is_flipped = np.abs(flipped) < np.abs(given)
                 values[row, -1] = np.where(is_flipped, flipped, given)
-                nearness = min(max(seen.range / _USUAL_REACH, _NEAREST), 1.0)
-                sigmas[row, -1] = self.settings.orientation_sigma * nearness
+                sigmas[row, -1] = self.settings.orientation_sigma * self._nearness(seen)
                 log_weights += np.log(np.where(is_flipped, _FLIPPED, 1 - _FLIPPED))
         return Judged(values, sigmas, names, log_weights)
 
@@ -164,6 +163,9 @@ class LandmarkModel(BeaconModel):
                 distance = math.dist(self.site.beacons[seen.beacon], pose.position)
             marks.append(pose.to_parent(add(mount.position, scaled(direction, distance))))
         return marks
+
+    def _nearness(self, seen: Sighting) -> float:
+        return min(max(seen.range / _USUAL_REACH, _NEAREST), 1.0)
 
     def _sigmas(self, seen: Sighting, level: float) -> tuple[float, float, float]:
         """Return the errors of the three rows, for a sighting whose range from above is `level`."""

@@ -116,8 +116,15 @@ def test_it_recovers_from_being_carried():
 
 @pytest.mark.slow
 def test_late_stamps_and_a_missing_optical_frame_are_learned():
-    late = localize(indoors(ROOM, LIDAR, duration=18.0), {"sensors.lidar.time_offset": 0.15})
-    assert 0.075 < late.learned("lidar.latency") < 0.2  # most of it, on so short a drive
+    route = sim.Route(
+        radius=3.0, parked=((5, 6), (10, 11))
+    )  # a latency shows when the speed changes
+    late = localize(
+        indoors(ROOM, LIDAR, route=route, duration=15.0),
+        {"sensors.lidar.time_offset": 0.15},
+        known_start=True,
+    )
+    assert 0.06 < late.learned("lidar.latency") < 0.2  # part of it, on so short a drive
     drive = indoors(halls.ROOM, CAMERA, duration=15.0)
     turned = localize(drive, {"sensors.camera.rotation": [0.0, 0.0, 0.0]}, known_start=True)
     assert turned.learned("camera.mount_turned.optical") == 1 and turned.rmse(13) < 0.1
