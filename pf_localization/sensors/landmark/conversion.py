@@ -52,13 +52,13 @@ class LandmarkSettings(BeaconSensorSettings):
         "Beside the bearing: `range`, `depth` along a camera's axis, or `bearing` alone.",
         choices=("range", "depth", "bearing"),
     )
-    sigma: float = sigma_setting(0.05, "The error of a range from 2 m on; less when nearer.", "m")
+    sigma: float = sigma_setting(0.05, "The error of a range from 1 m on; less when nearer.", "m")
     sigma_per_metre: float = noise_setting(
         0.01, "A further error that grows with the range.", "m/m"
     )
     angle_sigma: float = sigma_setting(0.03, "The error of a bearing.", "rad")
     orientation_sigma: float = sigma_setting(
-        0.1, "The error of a tag's orientation from 2 m on, where the site gives one.", "rad"
+        0.1, "The error of a tag's orientation from 1 m on, where the site gives one.", "rad"
     )
     bias_share: float = bias_share_setting(0.6)
     bias_time: float = bias_time_setting(5.0)

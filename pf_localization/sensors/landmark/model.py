@@ -32,7 +32,8 @@ from pf_localization.smc.layout import Layout
 from pf_localization.smc.noise import standard_normal
 
 _LEAST_REACH = 10.0  # metres within which to search when there are only bearings
-_USUAL_REACH = 2.0  # metres. A nearer tag fills more pixels, and so is measured better.
+_USUAL_REACH = 3.0  # metres to a beacon of which only the bearing is known
+_CLOSE = 1.0  # metres. A nearer tag fills more pixels, and so is measured better.
 _NEAREST = 0.1  # of that distance, from which the camera's own errors are the larger
 _FLIPPED = 0.25  # the share of a planar tag's detections that have the wrong one of two poses
 _OTHER_ZERO = 0.03, 0.02  # the chance that ranges have an offset, and the least metres to correct
@@ -165,7 +166,7 @@ class LandmarkModel(BeaconModel):
         return marks
 
     def _nearness(self, seen: Sighting) -> float:
-        return min(max(seen.range / _USUAL_REACH, _NEAREST), 1.0)
+        return min(max(seen.range / _CLOSE, _NEAREST), 1.0)
 
     def _sigmas(self, seen: Sighting, level: float) -> tuple[float, float, float]:
         """Return the errors of the three rows, for a sighting whose range from above is `level`."""
