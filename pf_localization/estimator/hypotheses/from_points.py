@@ -15,6 +15,7 @@ from pf_localization.sensors.conversion import Measurement
 from pf_localization.support import SECOND
 
 _RINGS = 4  # any one ring may be wild and yet cross the others, so a few of them seed together
+_SECOND_LOOKS = _RINGS, 5 * _RINGS  # rings; the later one has none of the first, which may be wild
 _WILD_FIX, _WILD_RING = -3.2, -1.0  # the log odds that a cloud from one reading misses the robot
 _FINER = 5.0  # times in sigma
 _PAUSE = 1.0, 8.0  # seconds between challengers
@@ -60,7 +61,7 @@ class Seeder:
             )
             return
         # A first cloud from one ring is itself unproven, until a few more have come.
-        is_unproven = not leader.is_trusted and doubt.count == _RINGS and self._draws_rings
+        is_unproven = not leader.is_trusted and doubt.count in _SECOND_LOOKS and self._draws_rings
         is_explained = any(
             each is not leader
             and each.doubts.get(name, doubt).log_odds < max(SUSPECT, doubt.log_odds - 2)
