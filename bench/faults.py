@@ -252,7 +252,7 @@ def main() -> None:
     ]
     with ProcessPoolExecutor() as pool:
         jobs = [(case, pool.submit(faulty, *case, 100 + i)) for i, case in enumerate(cases)]
-        seeds = range(2000, 2000 + _HEALTHY * ("None" in names))
+        seeds = range(3000, 3000 + _HEALTHY * ("None" in names))
         jobs += [(("None", "robot", seed), pool.submit(healthy, seed)) for seed in seeds]
         results = [(case, job.result()) for case, job in jobs]
     rows = []

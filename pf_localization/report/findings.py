@@ -115,9 +115,19 @@ def _sensor(run: Run, name: str, is_sound: bool, inputs: Inputs) -> Iterator[Fin
         return
     yield from gap_findings(components[0].t, run.duration, "No readings")
     if is_sound and not inputs.faults_of(name):
-        yield from noise_findings(name, run.settings.sensors[name], components, run.calibration)
+        if not _swings_about(run):
+            sensor = run.settings.sensors[name]
+            yield from noise_findings(name, sensor, components, run.calibration)
         yield from beacon_findings(components, run.settings)
         yield from depth_findings(run.calibration, name)
+
+
+def _swings_about(run: Run) -> bool:
+    """A yaw that is only the direction of travel swings a lever arm, which looks like noise."""
+    logs = run.sensors.values()
+    is_course = run.settings.motion.model == "constant_velocity"
+    is_course &= not any(log.sees_heading for log in logs)
+    return is_course and any(any(log.offset[:2]) for log in logs)
 
 
 def _units(run: Run, name: str) -> Iterator[Finding]:
