@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bench import healthy, robots
+from bench import faults, healthy, robots
 from helpers.robot import AT_ORIGIN, DATUM, Robot, imu, navsat, pose, sensor
 from helpers.simulation import localize
 from pf_localization import sim
@@ -137,3 +137,8 @@ def test_a_new_start_keeps_the_noise_and_a_displaced_beacon():
     localizer.set_pose(PoseGuess(last.pose, last.covariance), before)
     for name in ("uwb.north.beacon_x", "uwb.north.beacon_y", "uwb.range_white_log"):
         assert localizer.memory()[name].value == pytest.approx(before[name].value)
+
+
+def test_a_parked_tag_s_swinging_lever_arm_is_not_called_noise():
+    assert str(robots.random_robot(2068)).startswith("2068: constant_velocity, fix (+dvl), parked")
+    assert faults.healthy(2068).slanders == []

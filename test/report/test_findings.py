@@ -220,10 +220,3 @@ def test_a_run_that_ends_unsettled_says_so(state, words):
     run = made_up()
     run.moments[90:] = [moment._replace(state=state) for moment in run.moments[90:]]
     assert found(run, f"run ends .*{words}")[0].t == run.moments[90].t - EPOCH
-
-
-def test_a_tag_s_swinging_lever_arm_is_not_called_noise():
-    fix = sim.PositionFix("fix", sigma=0.02, offset=(0.4, 0.0, 0.0))
-    run = simulated(fix, odometry=None, route=sim.Route(parked=((0, 99),)), duration=30)
-    assert run.calibration["fix.x_noise"].value > 1.6
-    assert not any("noisier" in one.text for one in findings(run))
