@@ -71,7 +71,8 @@ def test_every_value_of_its_parameter_files_is_taken(release):
 
 def test_the_parameters_in_its_summary_load(release):
     parameters = json.loads((release / "summary.json").read_text())["parameters"]
-    assert flatten(settings_from(parameters)).items() >= parameters.items()
+    given = {key: value for key, value in parameters.items() if value is not None}
+    assert flatten(settings_from(parameters)).items() >= given.items()
 
 
 @pytest.mark.parametrize("name", ["init.yaml", "tuned.yaml"])

@@ -164,7 +164,7 @@ class ScanConversion(LidarConversion):
         beams = np.flatnonzero((ranges > 0) & (ranges >= low) & (ranges < high))
         angles = first + step * beams
         points = ranges[beams, None] * np.column_stack([np.cos(angles), np.sin(angles)])
-        delays = self._sweep(message) * (beams / (count - 1) - 0.5)
+        delays = self.settings.deskew * self._sweep(message) * (beams / (count - 1) - 0.5)
         clear = _clear_sectors(ranges >= high, first, step) * min(
             _SURE_REACH[0] * high, _SURE_REACH[1]
         )
@@ -173,7 +173,7 @@ class ScanConversion(LidarConversion):
     def _sweep(self, message: Any) -> float:
         """Return the seconds from the first beam to the last; zero if they cannot be believed."""
         seconds = float(message.time_increment) * (len(message.ranges) - 1)
-        return seconds if self.settings.deskew and abs(seconds) <= _LONGEST_SWEEP else 0.0
+        return seconds if abs(seconds) <= _LONGEST_SWEEP else 0.0
 
 
 def _clear_sectors(is_open: Floats, first: float, step: float) -> Floats:

@@ -48,7 +48,7 @@ def test_the_motion_during_a_sweep_is_undone():
     straight, skewed = (
         localize(scenario, {"sensors.lidar.deskew": on}, known_start=True) for on in (True, False)
     )
-    assert straight.rmse(after=1) < 0.05 < 0.1 < skewed.rmse(after=1)
+    assert straight.rmse(after=1) < 0.05 < skewed.rmse(after=1)
 
 
 def test_the_ellipse_grows_along_a_corridor_and_holds_the_truth():

@@ -51,12 +51,12 @@ def test_a_sweep_may_run_clockwise():
 
 @pytest.mark.parametrize(
     ("increment", "deskew", "half"),
-    [(0.05, True, 0.05), (0.05, False, 0.0), (1.0, True, 0.0), (math.nan, True, 0.0)],
+    [(0.05, True, 0.05), (0.05, False, 0.05), (1.0, True, 0.0), (math.nan, True, 0.0)],
 )
 def test_a_scan_is_stamped_in_the_middle_of_a_credible_sweep(increment, deskew, half):
     [record] = conversion(deskew=deskew).records(scan(time_increment=increment))
     assert record.stamp == pytest.approx((10 + half) * 1e9, abs=10)
-    assert record.reading.delays == pytest.approx([-half, 0, half])
+    assert record.reading.delays == pytest.approx([-half * deskew, 0, half * deskew])
 
 
 def test_a_fast_lidar_is_thinned_and_one_at_the_limit_is_not():
