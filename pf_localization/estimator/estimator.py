@@ -15,7 +15,7 @@ from pf_localization.estimator.hypotheses.hypothesis import Hypothesis, View
 from pf_localization.estimator.hypotheses.mistakes import LOG_PRIOR, Trials
 from pf_localization.estimator.hypotheses.novelty import Novelty
 from pf_localization.estimator.listener import Listener
-from pf_localization.estimator.publishing import Publisher, pose_at
+from pf_localization.estimator.publishing import Publisher
 from pf_localization.estimator.records import (
     UNKNOWN_TWIST,
     Cloud,
@@ -175,7 +175,7 @@ class Estimator:
         """Return the other hypotheses that have any weight."""
         pairs = zip(self.bank.hypotheses, self.bank.probabilities(), strict=True)
         return [
-            Rival(pose_at(each, self._track.end), each.filter.estimate().covariance, probability)
+            Rival(each.pose_at(self._track.end), each.filter.estimate().covariance, probability)
             for each, probability in list(pairs)[1:]
             if each.log_weight + each.withheld > NEGLIGIBLE
         ]
@@ -232,7 +232,7 @@ class Estimator:
         pose = (
             point.pose
             if self._model.motion.senses_motion
-            else pose_at(self.bank.hypotheses[0], point)
+            else self.bank.hypotheses[0].pose_at(point)
         )
         points = matcher.footprint(reading, mount, self._starter.standing(point))
         return self._novelties[name].observe(points, pose, stamp)

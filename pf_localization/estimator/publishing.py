@@ -16,7 +16,7 @@ from pf_localization.estimator.hypotheses.hypothesis import Hypothesis
 from pf_localization.estimator.records import Summary
 from pf_localization.geometry.transforms import Transform, about_z, add, multiply, scaled, subtract
 from pf_localization.motion.integration import screw
-from pf_localization.motion.track import Track, TrackPoint
+from pf_localization.motion.track import Track
 from pf_localization.sensors.matching import is_another_storey
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.estimates import wrap
@@ -42,14 +42,6 @@ class Verdict(NamedTuple):
     growth: tuple[Floats, Floats] | None  # of the covariance, with the time and with its square
 
 
-def pose_at(hypothesis: Hypothesis, point: TrackPoint) -> Transform:
-    """Return a hypothesis's estimate, carried along the track."""
-    state, (pose, _, mean) = hypothesis.filter.state, hypothesis.filter.estimate()
-    return state.model.motion.carry_on(
-        pose, mean, state.model.motion.increment(state.anchor, point)
-    )
-
-
 class Publisher:
     """Fast odometry is cheap, since the verdict stands until a filter or a weight changes."""
 
@@ -61,7 +53,7 @@ class Publisher:
     def glide_from(self, old: Hypothesis, new: Hypothesis) -> None:
         """Do not jump when a lidar takes over from a rougher sensor, as a controller would."""
         end = self._track.end
-        self._lag = _apart(pose_at(new, end), pose_at(old, end)), end.stamp
+        self._lag = _apart(new.pose_at(end), old.pose_at(end)), end.stamp
 
     def forget(self) -> None:
         """Jump at once to whatever leads next."""
@@ -78,8 +70,8 @@ class Publisher:
         """Return the pose at the track's end, its covariance and its reliability."""
         covariance, _, reliability, lead, growth = self.verdict(bank, open_weight)
         leader, track = bank.hypotheses[0], self._track
-        pose = pose_at(
-            leader, track.near(track.end.stamp - lead) if lead > _LEAST_LEAD else track.end
+        pose = leader.pose_at(
+            track.near(track.end.stamp - lead) if lead > _LEAST_LEAD else track.end
         )
         state = leader.filter.state
         if growth is not None:
@@ -121,7 +113,7 @@ class Publisher:
         place, *others = bank.probabilities(open_weight)
         elsewhere, weight = _NOWHERE, 0.0
         for rival, probability in zip(bank.hypotheses[1:], others, strict=True):
-            apart = _apart(pose_at(leader, end), pose_at(rival, end))
+            apart = _apart(leader.pose_at(end), rival.pose_at(end))
             spread = rival.filter.estimate().covariance
             if (
                 math.hypot(*apart[:2]) < metres

@@ -22,7 +22,6 @@ from pf_localization.estimator.hypotheses.doubt import VOUCHED
 from pf_localization.estimator.hypotheses.hypothesis import Hypothesis
 from pf_localization.estimator.hypotheses.pacing import Backoff
 from pf_localization.estimator.placing import MAP_YAW, unplaced
-from pf_localization.estimator.publishing import pose_at
 from pf_localization.estimator.records import PoseGuess
 from pf_localization.estimator.starting import Starter
 from pf_localization.estimator.state_model import StateModel
@@ -263,14 +262,14 @@ class Georeference:
 def _start_from(leader: Hypothesis, track: Track) -> Start:
     covariance = _WIDENING**2 * leader.filter.estimate().covariance
     known = {} if leader.filter.state.searching else unplaced(leader.memory())
-    return Start(PoseGuess(pose_at(leader, track.end), covariance), known)
+    return Start(PoseGuess(leader.pose_at(track.end), covariance), known)
 
 
 def _paired(seen: _Sighting, leader: Hypothesis, track: Track) -> Pair:
     """Return a fix with the antenna's place in the map, carried back along the track."""
-    pose: Transform = pose_at(leader, seen.point)
+    pose: Transform = leader.pose_at(seen.point)
     variances = leader.filter.estimate().covariance.diagonal()
-    way = math.dist(pose.position, pose_at(leader, track.end).position)
+    way = math.dist(pose.position, leader.pose_at(track.end).position)
     variance = max(variances[:2]) + way**2 * (variances[5] + _DRIFT**2) + _MAP_SIGMA**2
     variance += math.hypot(*seen.antenna[:2]) ** 2 * min(variances[5], 1.0)
     heading = cmath.exp(1j * pose.yaw)

@@ -104,9 +104,9 @@ class Answers:
         room = (
             min(room, _MOST_CHALLENGERS) if search.is_patient and not search.fit.is_wide else room
         )
+        is_sound = parent is not None and parent.is_trusted and parent.doubts.log_odds < 0
+        known = parent.memory() if parent and is_sound else {}
         for place in places[:room]:
-            is_sound = parent is not None and parent.is_trusted and parent.doubts.log_odds < 0
-            known = parent.memory() if parent and is_sound else {}
             rival = self._at(place, search, search.assumed, known)
             if search.fit.is_wide and parent is not None:
                 rival.refines = math.dist(
@@ -165,12 +165,10 @@ def _alike(places: list[Place], best: float) -> list[Place]:
 
 def _covers(hypothesis: Hypothesis, place: Place, search: Search) -> bool:
     """Tell whether a hypothesis that matches the map was already at a place."""
-    state, (pose, covariance, mean) = hypothesis.filter.state, hypothesis.filter.estimate()
-    last = state.last.get(search.measurement.source)
+    last = hypothesis.filter.state.last.get(search.measurement.source)
     if last is None or not last.was_measured:
         return False
-    motion = state.model.motion
-    pose = motion.carry_on(pose, mean, motion.increment(state.anchor, search.point))
+    pose, covariance = hypothesis.pose_at(search.point), hypothesis.filter.estimate().covariance
     if is_another_storey(place.guess.pose.position[2] - pose.position[2], covariance[2, 2]):
         return False
     apart = in_plane(place.guess.pose)[0] - in_plane(pose)[0]

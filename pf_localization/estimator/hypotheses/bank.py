@@ -244,10 +244,8 @@ class Bank:
 
 def are_one(one: Hypothesis, other: Hypothesis) -> bool:
     """Tell whether two hypotheses are about equally wide, and within two sigmas of each other."""
-    start, end = one.filter.state.anchor, other.filter.state.anchor
-    (pose, first, mean), (rival, second, _) = one.filter.estimate(), other.filter.estimate()
-    motion = one.filter.state.model.motion
-    pose = motion.carry_on(pose, mean, motion.increment(start, end))
+    pose, first = one.pose_at(other.filter.state.anchor), one.filter.estimate().covariance
+    rival, second, _ = other.filter.estimate()
     x, y = rival.position[0] - pose.position[0], rival.position[1] - pose.position[1]
     if x * x + y * y > _SAME_PLACE * (
         first[0, 0] + first[1, 1] + second[0, 0] + second[1, 1] + 0.01

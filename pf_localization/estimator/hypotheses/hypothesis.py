@@ -16,10 +16,10 @@ from pf_localization.estimator.filter import Filter
 from pf_localization.estimator.hypotheses.doubt import SUSPECT, Doubts
 from pf_localization.estimator.monitors import Monitors
 from pf_localization.estimator.records import Event, Innovation
-from pf_localization.geometry.transforms import ORIGIN, Vector
+from pf_localization.geometry.transforms import ORIGIN, Transform, Vector
 from pf_localization.motion.inertial.rest import Stretch
 from pf_localization.motion.mistakes import Mistake
-from pf_localization.motion.track import Track
+from pf_localization.motion.track import Track, TrackPoint
 from pf_localization.sensors.conversion import Measurement
 from pf_localization.smc.arrays import Indices
 from pf_localization.smc.layout import Learned
@@ -87,6 +87,12 @@ class Hypothesis:
     def soundness(self) -> float:
         """The probability that it is right, if none of its rivals is."""
         return 1 / (1 + math.exp(self.doubts.log_odds))
+
+    def pose_at(self, point: TrackPoint) -> Transform:
+        """Return its estimate, carried along the track."""
+        state, (pose, _, mean) = self.filter.state, self.filter.estimate()
+        motion = state.model.motion
+        return motion.carry_on(pose, mean, motion.increment(state.anchor, point))
 
     def update(self, measurement: Measurement, track: Track, view: View = ALL_NEW) -> Innovation:
         """Learn from a measurement, and take out any fault that it shows."""

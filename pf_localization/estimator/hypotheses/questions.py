@@ -56,11 +56,8 @@ class Asker:
         self, parent: Hypothesis, measurement: Measurement, fit: Fit, is_far: bool, is_all: bool
     ) -> Search:
         """Search near a hypothesis, and if `is_far` then further; or all at once."""
-        state, (pose, covariance, mean) = parent.filter.state, parent.filter.estimate()
-        motion = state.model.motion
-        pose = motion.carry_on(
-            pose, mean, motion.increment(state.anchor, self._starter.track.at(measurement.stamp))
-        )
+        state, covariance = parent.filter.state, parent.filter.estimate().covariance
+        pose = parent.pose_at(self._starter.track.at(measurement.stamp))
         x, y, yaw = centre = in_plane(pose)[0]
         covariance, region = covariance[np.ix_([0, 1, 5], [0, 1, 5])], Region(x, y, yaw, _NEARBY)
         if fit.is_wide:
