@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
-from pf_localization.config.settings import Settings
+from pf_localization.config.settings import ODOMETRY, Settings
 from pf_localization.diagnosis.calibration import FLAWS, Robot, worded_flaws
 from pf_localization.diagnosis.faults import ADVICE, displaced
 from pf_localization.diagnosis.imu import late_imu
@@ -48,8 +48,22 @@ def is_worth_naming(event: Event) -> bool:
     """Tell a fault from the small flaws that any robot has. The report lists those."""
     if event.cause not in CALIBRATED:
         return event.cause in ADVICE
-    flaw = FLAWS[CALIBRATED[event.cause][0]]
-    return math.hypot(*event.size) * flaw.factor >= 2.5 * flaw.least
+    return math.hypot(*event.size) >= _least_fault(event.cause)
+
+
+def is_refuted(source: str, cause: str, learned: Mapping[str, Learned]) -> bool:
+    """Tell whether a calibration that was named as a fault is now known to be none."""
+    names = [f"{source}.{kind}".removeprefix(f"{ODOMETRY}.") for kind in CALIBRATED.get(cause, ())]
+    if not (parts := [learned[name] for name in names if name in learned]):
+        return False
+    nominal = FLAWS[CALIBRATED[cause][0]].nominal
+    size = math.hypot(*(part.value - nominal for part in parts))
+    return size + 2 * max(part.sigma for part in parts) < _least_fault(cause)
+
+
+def _least_fault(cause: str) -> float:
+    flaw = FLAWS[CALIBRATED[cause][0]]
+    return 2.5 * flaw.least / flaw.factor
 
 
 def worded(events: Sequence[Event], known: Known) -> str:
@@ -61,6 +75,11 @@ def worded(events: Sequence[Event], known: Known) -> str:
         detail = _DETAILS[event.cause](event, known) if event.cause in _DETAILS else ""
         text = f"{ADVICE[event.cause]} {detail}".strip()
     return f"{text} {or_turned_map(event, known.settings, known.learned)}".strip()
+
+
+def withdrawn(cause: str) -> str:
+    """Word that a fault which was named has turned out to be none."""
+    return f"the warning of `{cause}` is withdrawn: more of the drive has shown otherwise."
 
 
 def _calibrated(event: Event, known: Known) -> str:

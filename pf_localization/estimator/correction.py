@@ -45,6 +45,7 @@ class Weighing:
     white: Floats  # (m,): the diagonal of R
     expected: Floats  # (m, m): S
     covariance: Floats  # (m, m): S, with any slip that is allowed for
+    slip: Floats | None  # (d,): that move
     likelihood: Likelihood
     mean: Floats  # (m,): the residuals' mean over the cloud
     surprises: Floats  # (G,): its squares over their variances
@@ -82,9 +83,11 @@ class Weighing:
         expected = covariance = jacobian.dot(cloud.kalman_covariance).dot(jacobian.T)
         diagonals(expected)[:] += white
         is_sure = residuals.rejected is not None  # its model has ruled out an outlier
+        slip = None
         if is_sure and not state.searching and surprises.sum() > _OUTLIER_SQUARE:
             # So the motion is to blame. Allow for that, lest it bend the calibration.
-            covariance = expected + outer(jacobian @ cloud.slip_for(jacobian, mean))
+            slip = cloud.slip_for(jacobian, mean)
+            covariance = expected + outer(jacobian @ slip)
         # While searching, the particles carry the spread that S otherwise does.
         gross = (
             _GROSS * math.sqrt(1 + (variance / expected.diagonal()).max())
@@ -102,7 +105,7 @@ class Weighing:
         innovations = values - picks.dot(cloud.particles.T)
         return cls(
             observation,
-            *(jacobian, picks, white, expected, covariance, likelihood, mean, surprises),
+            *(jacobian, picks, white, expected, covariance, slip, likelihood, mean, surprises),
             variance.item(0) > _WIDE * own.item(0),
             min(sigmas[:, 0].tolist()) * math.sqrt(own.item(0)),
             *(weights, innovations, cloud.particles, innovations),
@@ -134,6 +137,8 @@ def correct(state: State, seen: Sighted, weighing: Weighing, evidence: float) ->
             weighing.jacobian, weighing.covariance * inflation, weighing.innovations * shares
         )
         step = _learn_noise(state, seen, weighing, trust, inflation)
+        if step is not None and weighing.slip is not None:
+            step = step.allowing(weighing.slip)
         if (blocked := weighing.fit.blocked) is not None and not state.searching:
             _remember_blocked(state, seen, residuals.sources, blocked.dot(cloud.weights))
     outliers = weighing.surprises > _OUTLIER_SQUARE + 2 * sigmas.shape[1]

@@ -163,6 +163,8 @@ class Filter:
             listener.moved(self, np.eye(1))
         if found.ended is not None:
             self.condition(found.ended, 0.0, 0.0)
+        for item in found.held:
+            self.condition(item.column or 0, item.nominal, 0.0)
 
     def condition(self, column: int, value: float, variance: float) -> None:
         """Take a direct measurement of one column. With no variance, it is known from now on."""

@@ -233,7 +233,9 @@ class Expectation:
     def _moments(self) -> tuple[Transform, Floats]:
         seen, state, (pose, covariance, mean) = self._seen, self._state, self._estimate()
         is_held = all(part.column is None or part.name in state.held for part in seen.mounting)
-        if is_held and seen.placing is None:
+        # A match is looked for only near the prior, which so must reach to where a suspect puts it.
+        doubt = state.doubt if seen.model.matcher is not None else None
+        if is_held and seen.placing is None and doubt is None:
             return seen.motion.carry_on(pose, mean, seen.step), covariance
         # The sensor's own place may be far better known than the base's and the mount apart.
         size = state.model.modelled
@@ -243,4 +245,5 @@ class Expectation:
         turned = geometry.multiply((qx, qy, qz, qw), geometry.conjugate(pose.orientation))
         changes = np.array([x - x[0], y - y[0], z - z[0], *geometry.to_rotation_vector(turned)])
         jacobian = changes[:, 1:] / PROBE
-        return pose, jacobian @ state.cloud.covariance()[:size, :size] @ jacobian.T
+        total = state.cloud.covariance() + (0.0 if doubt is None else doubt)
+        return pose, jacobian @ total[:size, :size] @ jacobian.T

@@ -134,7 +134,7 @@ class Publisher:
             )
             covariance = covariance + min(3 * (LIKELY - place), 1.0) * spread
 
-        if (doubt := leader.monitors.suspects.doubt) is not None:
+        if (doubt := leader.filter.state.doubt) is not None:
             axes = model.motion.axes(mean)
             covariance = covariance + axes.dot(doubt[: axes.shape[1], : axes.shape[1]]).dot(axes.T)
         if lever := leader.filter.state.lever_variance:

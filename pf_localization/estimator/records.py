@@ -13,6 +13,7 @@ from pf_localization.sensors.matching import Fit
 from pf_localization.sensors.model import SensorModel
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.glr import KalmanStep
+from pf_localization.smc.layout import Calibration
 
 UNKNOWN_TWIST = np.eye(6)
 
@@ -96,6 +97,7 @@ class Correction(NamedTuple):
     shift: Floats  # (d,)
     covariance: Floats  # (d, d): how uncertain that shift is
     ended: int | None = None  # the column of a fault that is over, and so exactly zero again
+    held: Sequence[Calibration] = ()  # those that are at their nominal values again
 
 
 class Event(NamedTuple):

@@ -52,6 +52,7 @@ class State:
     lacks_heading: bool = False  # whether it will begin aligning once it has a position
     most_particles: int | None = None  # where it is fewer than the settings allow
     lever_variance: float = 0.0  # of the base about a sensor, which the cloud leaves out
+    doubt: Floats | None = None  # (d, d): what those that are held add to its second moment
     faults: dict[Fault, int] = field(default_factory=dict)  # that are going on, and since when
     # By sensor and beacon: where it has turned out to be, and the sigma of that.
     beacons: dict[str, dict[str, tuple[Vector, float]]] = field(default_factory=dict)

@@ -12,6 +12,7 @@ drive, noise alone would seem to reveal them (the errors-in-variables bias). The
 import math
 from bisect import bisect_right
 from collections import deque
+from collections.abc import Sequence
 from itertools import islice
 
 import numpy as np
@@ -63,23 +64,25 @@ class Excitation:
             ]
         else:
             self._slow = [each / count for each in sums]
-        steady, width = list(self._slow), _SUDDEN / root
-        for axis, zone in enumerate(self._zones):
-            mean = sums[axis] / count
-            steady[axis] = min(max(steady[axis], mean - width * zone), mean + width * zone)
-        self._steady.append(steady)
+        self._steady.append(self._near(self._slow, [each / count for each in sums], _SUDDEN / root))
         if len(stamps) > 2 * _KEPT:
             del stamps[:_KEPT], self._steady[:_KEPT]
         self._bend += 2 * (now[5] - self._bend) / _LONG_WINDOW
         is_bending = abs(self._bend) >= self._zones[5] / _LONG_WINDOW**0.5
         self._is_turning = is_bending or abs(sums[5]) >= root * self._zones[5]
 
-    def steady(self, stamp: int) -> Twist:
-        """Return the velocity about a stamp. The odometry's latest noise is not in it."""
+    def steady(self, stamp: int, local: Twist | None = None) -> Twist:
+        """Return the velocity about a stamp. The odometry's latest noise is not in it.
+
+        It stays near a `local` one, of about one sample, so an abrupt change is not smeared.
+        """
         if not self._steady:
             return Twist()
         index = bisect_right(self._stamps, stamp + _WINDOW * SAMPLE // 2)
-        x, y, z, roll, pitch, turn = self._steady[max(index - 1, 0)]
+        steady = self._steady[max(index - 1, 0)]
+        if local is not None:
+            steady = self._near(steady, (*local.linear, *local.angular), _SUDDEN)
+        x, y, z, roll, pitch, turn = steady
         return Twist((x, y, z), (roll, pitch, turn))
 
     def is_real(self, turn: float, seconds: float) -> bool:
@@ -89,3 +92,10 @@ class Excitation:
         # Their noise adds up as a random walk. One step is given a wider zone, as there are many.
         zone = 1.5 * self._zones[5] * math.sqrt(seconds * max(seconds, SAMPLE / SECOND))
         return abs(turn) > zone
+
+    def _near(self, slow: Sequence[float], quick: Sequence[float], width: float) -> list[float]:
+        """Return a slow velocity, brought to within so many dead zones of a quick one."""
+        return [
+            min(max(a, b - width * zone), b + width * zone)
+            for a, b, zone in zip(slow, quick, self._zones, strict=True)
+        ]

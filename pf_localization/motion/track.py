@@ -193,7 +193,9 @@ class Track:
 
     def steady_twist(self, stamp: int) -> Twist:
         """Return the velocity about a stamp, so smooth that noise does not pass for a change."""
-        return self._excitation.steady(stamp)
+        end = self.near(stamp + _TWIST_TIME // 2)
+        local = _twist_of(self.near(min(stamp, end.stamp) - _TWIST_TIME).step_to(end))
+        return self._excitation.steady(stamp, local)
 
     def resting_rate(self) -> float | None:
         """Return the gyro's mean reading, once for every few seconds that the robot is parked."""

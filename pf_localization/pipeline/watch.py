@@ -1,8 +1,9 @@
 """Tell the health of the faults that the estimator is working around, while they last."""
 
 from pf_localization.config.settings import Settings
-from pf_localization.diagnosis.events import CALIBRATED, Known, is_worth_naming, worded
+from pf_localization.diagnosis.events import CALIBRATED, Known, is_refuted, is_worth_naming, withdrawn, worded
 from pf_localization.estimator.estimator import Estimator
+from pf_localization.estimator.hypotheses.hypothesis import Hypothesis
 from pf_localization.estimator.records import Event
 from pf_localization.motion.mistakes import MIRRORED, Mistake
 from pf_localization.motion.track import Track
@@ -28,10 +29,8 @@ class Watch:
         if 0 <= track.end.stamp - self._looked < SECOND:
             return
         self._looked = track.end.stamp
-        if (leader := estimator.bank.leader) is not None and leader.mistakes != self._mistakes:
-            self._mistakes = leader.mistakes  # What was inferred under the others holds no more.
-            while self._named:
-                self._health.withdraw(*self._named.pop())
+        if (leader := estimator.bank.leader) is not None:
+            self._take_back(leader)
         found: dict[tuple[str, str], list[Event]] = {}
         of_gyros = [Event(name, track.gyro_fault, 0) for name in self._gyros if track.gyro_fault]
         for event in filter(is_worth_naming, (*of_gyros, *estimator.events())):
@@ -50,3 +49,12 @@ class Watch:
             known = Known(self._settings, leader.learned() if leader else {}, mounts)
             for (name, cause), events in lasting.items():
                 self._health.revise(name, cause, worded(events, known))
+
+    def _take_back(self, leader: Hypothesis) -> None:
+        """Withdraw what was inferred under other mistakes, or what the calibration now refutes."""
+        is_moot, self._mistakes = leader.mistakes != self._mistakes, leader.mistakes
+        learned = leader.learned() if self._named - self._lasted.keys() else {}
+        for name, cause in sorted(self._named):
+            if is_moot or is_refuted(name, cause, learned):
+                self._named.remove((name, cause))
+                self._health.withdraw(name, cause, withdrawn(cause))

@@ -24,7 +24,7 @@ from pf_localization.replay.run import (
     Sample,
     SensorLog,
 )
-from pf_localization.replay.scans import ScanLog
+from pf_localization.replay.scans import ScanLog, as_calibrated
 from pf_localization.sensors.cloud import Cloud
 from pf_localization.sensors.scan.reading import Scan
 from pf_localization.smc.arrays import Floats
@@ -130,14 +130,10 @@ class _Stretch:
         for outcome in self.outcomes:
             measurement = outcome.measurement
             self._samplers[measurement.source].add(outcome, estimate.pose)
-            if isinstance(measurement.reading, Scan | Cloud):
-                name, track, leader = (
-                    measurement.source,
-                    self._localizer.track,
-                    self._localizer.leader,
+            if isinstance(measurement.reading, Scan | Cloud) and (leader := self._localizer.leader):
+                self._scans[measurement.source].add(
+                    *as_calibrated(measurement, estimate, leader, self._localizer.track)
                 )
-                last = leader and leader.state.last.get(name)
-                self._scans[name].add(measurement, estimate, track, last and last.prepared)
         self.outcomes.clear()
 
     def _watch_closely(self, t: float) -> None:

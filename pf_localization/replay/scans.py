@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pf_localization.estimator.filter import Filter
+from pf_localization.estimator.observation import point_of
 from pf_localization.estimator.records import Estimate
 from pf_localization.geometry.transforms import Transform
 from pf_localization.maps.distances import DistanceField
@@ -51,12 +53,10 @@ class ScanLog:
         return np.array(self.numbers).reshape(-1, 2)
 
     def add(
-        self, measurement: Measurement, estimate: Estimate, track: Track, prepared: Any = None
+        self, measurement: Measurement, pose: Transform, twist: Twist, prepared: Any = None
     ) -> None:
-        """Take a scan or a cloud with the first estimate that has seen it, and with its match."""
+        """Take a scan or a cloud, with the base's pose and velocity at the time, and its match."""
         stamp, _, reading, mount = measurement
-        pose = estimate.pose.then(track.at(estimate.stamp).step_to(track.at(stamp)).delta)
-        twist = track.twist(stamp)
         if isinstance(reading, Scan):
             laid = _on_grid(reading.field, _scan_ends(reading, mount, pose, twist))
         elif not isinstance(reading.map, PointMap):
@@ -75,6 +75,23 @@ class ScanLog:
         fit = np.count_nonzero(on_wall) / judged if judged >= _FEWEST_POINTS else math.nan
         self.numbers.extend((stamp / SECOND, fit))
         self.latest = LaidScan(stamp / SECOND, points, kinds.astype(np.uint8))
+
+
+def as_calibrated(
+    measurement: Measurement, estimate: Estimate, leader: Filter, track: Track
+) -> tuple[Measurement, Transform, Twist, Any]:
+    """Return what `ScanLog.add` takes. A fault that has been corrected must not spoil the fit."""
+    state, name = leader.state, measurement.source
+    measurement, point = state.model.mended(measurement), point_of(measurement, state, track)
+    pose = estimate.pose.then(track.at(estimate.stamp).step_to(point).delta)
+    on_mount = state.model.mountings[name].folded(pose, leader.estimate().state, measurement.mount)
+    last = state.last.get(name)
+    return (
+        measurement,
+        Transform(on_mount.position, on_mount.orientation),
+        state.model.motion.as_mended(track.twist(point.stamp)),
+        last and last.prepared,
+    )
 
 
 class _Laid(NamedTuple):

@@ -5,7 +5,6 @@ a cloud. The map is searched, and each place that fits becomes a hypothesis.
 """
 
 import math
-from collections.abc import Mapping
 from typing import Any, NamedTuple, Protocol
 
 from pf_localization.geometry.transforms import Transform
@@ -26,7 +25,7 @@ class Fit(NamedTuple):
     perfect: float  # the score if all of it fitted
     sees_through: bool = False  # whether it shows more than unmapped things could explain
     is_wide: bool = False  # whether the hypothesis may cover several places, and was not matched
-    votes: Mapping[str, float] = {}  # nats for a mistake, by its cause
+    shows: str = ""  # the cause of a mistake that it has just proved, or disproved
 
 
 class Region(NamedTuple):

@@ -43,11 +43,14 @@ class Lidar(BeamSensor):
     field_of_view: float = math.tau  # rad
     reach: float = 12.0  # m
     sweep: float = 0.0  # s from the first beam to the last, in which the robot moves on
+    is_reversed: bool = False  # whether the last beam is measured first, as by an RPLIDAR
+    stamps_late: bool = False  # whether the stamp is of the sweep's end, as an LD19's
 
     def _read(self, world: World, poses: Iterator[tuple[float, Pose]], rng: Random) -> Readings:
         building = self._building(world)
         draws = np.random.default_rng(rng.getrandbits(64))
         step, shares = self.field_of_view / self.beams, np.linspace(0, 1, self.beams)[:, None]
+        shares = shares[::-1] if self.is_reversed else shares
         angles = step * np.arange(self.beams) - self.field_of_view / 2
         for t, first in poses:
             last = world.route.pose(t + self.sweep) @ self.mount if self.sweep else first
@@ -57,9 +60,10 @@ class Lidar(BeamSensor):
             wild = draws.random(self.beams) < self.outliers
             ranges[wild] = np.minimum(ranges[wild], self.reach) * draws.uniform(0.1, 1, wild.sum())
             ranges[ranges > self.reach], ranges[ranges < _NEAREST] = np.inf, -np.inf  # REP 117
+            stamp = world.epoch + t + self.sweep * self.stamps_late
             scan = Message(
                 "sensor_msgs/msg/LaserScan",
-                header=messages.header(world.epoch + t, self.frame(world)),
+                header=messages.header(stamp, self.frame(world)),
                 angle_min=float(angles[0]),
                 angle_max=float(angles[-1]),
                 angle_increment=step,

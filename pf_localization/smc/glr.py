@@ -27,6 +27,16 @@ class KalmanStep(NamedTuple):
     covariance: Floats  # (m, m): the innovation's, as the model has it
     inverse: Floats  # (m, m): of that, with outliers discounted
 
+    def allowing(self, move: Floats) -> "KalmanStep":
+        """Return it with the gain of a filter that has added s sᵀ to P, for a (d,) move s.
+
+        By Sherman and Morrison, with u = H s:  K' = K + (s − K u) uᵀ S⁻¹ / (1 + uᵀ S⁻¹ u)
+        """
+        seen = self.jacobian.dot(move)
+        weighted = self.inverse.dot(seen)
+        more = np.outer(move - self.gain.dot(seen), weighted / (1 + weighted.dot(seen)))
+        return self._replace(gain=self.gain + more)
+
 
 class Signatures:
     """`errors` holds the (B, d) true less estimated states, for a unit of each of B sizes."""
@@ -179,3 +189,35 @@ class ConstantTests(Signatures):
         covariance = inverse(self._sums[rows, rows] + np.diag(1 / variances))
         sizes, shrinking = covariance.dot(pull), determinant(covariance / variances)
         return 0.5 * (float(sizes.dot(pull)) + math.log(shrinking)), sizes, covariance
+
+    def free(self, rows: slice, covariance: Floats) -> Floats:
+        """Hand some of the B to the filter, with `verdict`'s C. Return the errors they have left.
+
+        The filter takes C Λ of any other constant for these, so that one's errors change too. Its
+        evidence is dropped, since a filter in the wrong is far from linear.
+        """
+        errors = self.errors[rows].copy()
+        self.errors -= self._sums[:, rows].dot(covariance).dot(errors)
+        self.errors[rows] = self._sums[:] = 0.0
+        return errors
+
+    def hold(
+        self, rows: slice, columns: list[int], covariance: Floats, sizes: Floats, variances: Floats
+    ) -> None:
+        """Take some of the B back from a filter of a (d, d) covariance, which knows their sizes."""
+        precision = inverse(covariance[columns][:, columns])
+        slopes = precision.dot(covariance[columns])
+        self.errors -= self.errors[:, columns].dot(slopes)
+        self.errors[rows], self._sums[rows], self._sums[:, rows] = slopes, 0.0, 0.0
+        gained, axes = np.linalg.eigh(precision - np.diag(1 / variances))
+        self._sums[rows, rows] = (axes * np.maximum(gained, 0.0)).dot(axes.T)
+        self._sums[rows, -1] = precision.dot(sizes)
+
+
+def savage_dickey(sizes: Floats, covariance: Floats, variances: Floats) -> float:
+    """Return the log Bayes factor of a prior N(0, Σ) over zero, from the posterior N(μ, C).
+
+    It is the prior's density at zero over the posterior's:  ½ (μᵀ C⁻¹ μ + log |C| − log |Σ|).
+    """
+    squares = float(sizes.dot(inverse(covariance)).dot(sizes))
+    return 0.5 * (squares + math.log(max(determinant(covariance / variances), 1e-300)))

@@ -52,6 +52,22 @@ class Suspect(NamedTuple):
     chance: float
     least: float
 
+    @property
+    def columns(self) -> list[int]:
+        """Those of its w parts."""
+        return [part.column or 0 for part in self.parts]
+
+    @property
+    def variances(self) -> Floats:
+        """The (w,) variances of its parts, if they are off."""
+        return np.array([part.sigma**2 for part in self.parts])
+
+    def moments(self, mean: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+        """Return how far its parts are off in a (d,) state, and the (w, w) covariance of that."""
+        columns = self.columns
+        sizes = mean[columns] - [part.nominal for part in self.parts]
+        return sizes, covariance[columns][:, columns] + 1e-12 * np.eye(len(columns))
+
 
 class Fault(NamedTuple):
     """A column that is zero until it is shown to have jumped, by at least `least`.

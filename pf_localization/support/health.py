@@ -73,8 +73,10 @@ class Health:
         self.note(name, cause, advice)
         self.warnings[name, cause] = f"{name}: {advice}"
 
-    def withdraw(self, name: str, cause: str) -> None:
-        """Take back a fault that has turned out to have another cause. The log keeps its line."""
+    def withdraw(self, name: str, cause: str, words: str) -> None:
+        """Take back a fault that has turned out to be none, and say so in the log."""
+        self.causes[text := f"{name}: {words}"] = name, cause
+        self._warn(text)
         self.inputs[name].notes.pop(cause, None)
         self.warnings.pop((name, cause), None)
         self._seen[self.segment].pop((name, cause), None)

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from pf_localization.estimator.monitors.beacons import Displacements
 from pf_localization.estimator.monitors.jumps import Jumps
 from pf_localization.estimator.monitors.suspects import Suspects
-from pf_localization.estimator.monitors.votes import Votes
 from pf_localization.estimator.records import Correction, Event, Innovation
 from pf_localization.estimator.state import State
 from pf_localization.motion.track import Track
@@ -22,7 +21,7 @@ class Monitors:
     """All monitors of one filter."""
 
     def __init__(self, state: State) -> None:
-        self.suspects, jumps, self._votes = Suspects(state), Jumps(state), Votes()
+        self.suspects, jumps = Suspects(state), Jumps(state)
         beacons = [
             Displacements(name, state)
             for name in state.model.sensors
@@ -39,7 +38,8 @@ class Monitors:
     def observe(self, innovation: Innovation, state: State, track: Track) -> list[Correction]:
         """Take an update. Note in the state any fault that it shows, and return its mending."""
         monitors, (outcome, step) = self._monitors, innovation[:2]
-        self._votes.observe(innovation, state)
+        if innovation.fit is not None and (cause := innovation.fit.shows):
+            state.model.toggle(next(m for m in outcome.model.mistakes if m.cause == cause))
         self._is_following &= not state.searching
         if step is None:
             return []

@@ -26,6 +26,7 @@ class Fix(NamedTuple):
     rows: Floats = np.eye(3)  # which turn a difference of poses into independent ones
     sigmas: Floats = np.full(3, np.inf)
     lasting: Floats = np.ones(3)  # the share of each sigma that comes from the map
+    other_order: float = 0.0  # the log odds so far that the beams were measured the other way round
 
     def residuals(self, poses: Floats) -> Residuals:
         """Return the pose's independent differences from N poses, which may have more parts."""

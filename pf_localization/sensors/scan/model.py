@@ -17,7 +17,7 @@ from pf_localization.sensors.matching import PATCH, Places, Region
 from pf_localization.sensors.model import Prior, Residuals, SensorModel, Site
 from pf_localization.sensors.mounts import LEVEL, turned_mounts
 from pf_localization.sensors.scan.fix import Fix, fix_of
-from pf_localization.sensors.scan.matching import FINE_WIDTHS, NATS, refine, sharp_likeness
+from pf_localization.sensors.scan.order import BEAM_ORDER, against_time, in_likelier_order
 from pf_localization.sensors.scan.overlay import LEAST_POINTS, Overlay, one_to_a_cell
 from pf_localization.sensors.scan.reading import Scan
 from pf_localization.sensors.scan.scoring import ON_WALL
@@ -25,10 +25,6 @@ from pf_localization.sensors.scan.search import search
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.layout import Layout
 from pf_localization.support.errors import Unusable
-
-_BEAM_ORDER = "beam order"
-_TELLING_TURN = 0.02  # radians in a sweep, which bend a wall 5 m away by two cells
-_VOTING_BEAMS = 64
 
 SEES_TOO_LITTLE = Unusable(
     "sees too little",
@@ -44,24 +40,18 @@ class ScanModel(SensorModel):
 
     def __init__(self, name: str, settings: Any, site: Site, layout: Layout) -> None:
         super().__init__(name, settings, site, layout)
-        self.matcher = ScanMatcher()
-        order = Mistake(name, _BEAM_ORDER, mend=_against_time, is_voted_on=True)
+        self.matcher, self._learns = ScanMatcher(), layout.learning
+        order = Mistake(name, BEAM_ORDER, mend=against_time, is_voted_on=True)
         self.mistakes = [*turned_mounts(name, LEVEL), order]
 
     def prepare(self, reading: Scan, mount: Transform, prior: Prior) -> Fix:
-        """Match the scan to the map. In a turn, also try its beams in the other order."""
-        twist = prior.twist or Twist()
-        overlay = _levelled(reading, mount, prior.pose, twist)
-        fix = fix_of(overlay, prior, self.settings.sigma, reading.is_alone)
-        if fix.pose is None or abs(twist.angular[2]) * np.ptp(reading.delays) < _TELLING_TURN:
-            return fix
-        given, other = (
-            sharp_likeness(each, refine(each.some(_VOTING_BEAMS), fix.pose[None], FINE_WIDTHS[1:]))[
-                0
-            ]
-            for each in (overlay, _levelled(_against_time(reading), mount, prior.pose, twist))
-        )
-        return fix._replace(fit=fix.fit._replace(votes={_BEAM_ORDER: NATS * (other - given)}))
+        """Match the scan to the map."""
+
+        def matched(scan: Scan) -> tuple[Overlay, Fix]:
+            overlay = _levelled(scan, mount, prior.pose, prior.twist or Twist())
+            return overlay, fix_of(overlay, prior, self.settings.sigma, scan.is_alone)
+
+        return in_likelier_order(reading, prior, matched) if self._learns else matched(reading)[1]
 
     def residuals(self, reading: Fix, mount: Transform, poses: Poses, _: Any) -> Residuals:
         """Compare what `prepare` made with each pose."""
@@ -95,11 +85,6 @@ def places_of(overlay: Overlay, base: Transform, is_alone: bool, within: Region 
     turned = multiply(about_z(yaw - base.yaw), base.orientation)
     perfect = ON_WALL * len(one_to_a_cell(overlay.ends, PATCH))
     return Places(Transform((x, y, np.full(len(x), base.position[2])), turned), scores, perfect)
-
-
-def _against_time(scan: Scan) -> Scan:
-    """Return a scan whose last beam was measured first, as RPLIDAR, YDLIDAR and LD19 list them."""
-    return scan._replace(delays=-scan.delays)
 
 
 def _from_above(points: Floats, mount: Transform, base: Transform) -> Floats:
