@@ -2,14 +2,15 @@
 
 usage: python -m bench.healthy [COUNT [FIRST_SEED]]
 
-A run lasts half a minute, and its errors are correlated. So each check is made on the means of
-blocks of five seconds, and fails if it is missed by over two standard errors of those.
+A drive lasts half a minute, and its errors are correlated: a parked robot has but one. So a robot
+that misses a requirement makes the same drive with other noise, and is judged on all its drives.
 """
 
 from __future__ import annotations
 
 import math
 import sys
+from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from typing import NamedTuple
@@ -17,82 +18,106 @@ from typing import NamedTuple
 import numpy as np
 
 from bench.accuracy import table
-from bench.robots import DURATION, SETTLED, Robot, Track, localized, random_robot
+from bench.robots import Robot, Track, localized, random_robot
 from pf_localization import sim
 from pf_localization.diagnosis.calibration import FLAWS
 from pf_localization.diagnosis.faults import ADVICE
 
-_BLOCKS = np.arange(SETTLED, DURATION + 1, 5.0)
+_MORE_DRIVES, _OTHER_NOISE = 4, 1_000_000  # the latter is added to the seed
 _GRAIN = 0.002  # metres, below which no two errors differ
 _WORST = 5
 
 
 class Check(NamedTuple):
-    """One requirement on one robot."""
+    """One requirement on one robot: its figure on the first drive, and over all that it made."""
 
-    figure: float  # the worse, the larger
-    is_met: bool  # as it stands
-    is_within_noise: bool
+    first: float
+    figure: float
+    limit: float
 
-
-def _by_block(t: np.ndarray, values: np.ndarray) -> np.ndarray:
-    return np.histogram(t, _BLOCKS, weights=values * 1.0)[0] / np.histogram(t, _BLOCKS)[0]
-
-
-def _not_above_zero(figure: float, blocks: np.ndarray) -> Check:
-    error = blocks.std(ddof=1) / math.sqrt(len(blocks))
-    return Check(figure, bool(blocks.mean() <= 0), bool(blocks.mean() <= 2 * error))
+    @property
+    def is_met(self) -> bool:
+        """Whether it is, over all drives."""
+        return self.figure <= self.limit
 
 
-def _no_worse(squares: np.ndarray, others: np.ndarray, ratio: float) -> Check:
-    """Compare the mean squared errors of two tracks, block by block."""
-    figure = math.sqrt(squares.mean() / others.mean())
-    return _not_above_zero(figure, squares - ratio**2 * others - _GRAIN**2)
+class Drive(NamedTuple):
+    """Mean squared errors, each beside the one that it is compared with, and other figures."""
+
+    calibrated: tuple[float, float]
+    richer: tuple[float, float]
+    at_fixes: tuple[float, float] | None
+    sigmas: float  # by which the furthest learned value is off
+    outside: float  # the share of the time
+    blamed: int
 
 
-def _against_fixes(robot: Robot, track: Track) -> Check | None:
+def _at_fixes(robot: Robot, track: Track) -> tuple[float, float] | None:
     """Compare the error with that of the best sensor that gives fixes, at its stamps."""
     scenario = robot.scenario
     fixes = [each for each in scenario.sensors if isinstance(each, sim.PositionFix | sim.Gnss)]
     if not fixes:
         return None
     best = min(fixes, key=lambda each: each.sigma)
-    events = sim.simulate(replace(scenario, sensors=(best,), odometry=None, building=None))
-    t = np.array([event.stamp - scenario.epoch for event in events if event.topic == best.name])
-    t = t[(t >= track.t[0]) & (t <= track.t[-1])]
-    squares = _by_block(t, track.squares[np.searchsorted(track.t, t - 1e-4)])
     theirs = 2 * (best.sigma**2 + getattr(best, "bias", 0.0) ** 2)
-    if robot.path == "parked" and not robot.knows_start:  # the base may be on any side of it
+    if not robot.shows_heading:  # A fix is of its antenna, and the base may be on any side of that.
         theirs += (2 * best.offset[0]) ** 2
-    return _no_worse(squares, np.full(len(squares), theirs), 1.0)
+    return float(np.mean(track.at_readings[best.name] or math.inf)), theirs
 
 
-def checks(seed: int) -> dict[str, Check]:
-    """Localize one robot three times, and check each requirement."""
-    robot = random_robot(seed)
-    scenario, knows_start = robot.scenario, robot.knows_start
-    track = localized(scenario, knows_start, {})
-    plain = localized(scenario, knows_start, {"self_calibration": False})
-    richer = localized(replace(scenario, sensors=(*scenario.sensors, robot.spare)), knows_start, {})
-    squares, plain_squares, richer_squares = (
-        _by_block(each.t, each.squares) for each in (track, plain, richer)
-    )
+def driven(robot: Robot, number: int = 0) -> Drive:
+    """Localize one drive of a robot three times."""
+    scenario = replace(robot.scenario, seed=robot.scenario.seed + number * _OTHER_NOISE)
+    track = localized(scenario, robot.knows_start, {})
+    plain = localized(scenario, robot.knows_start, {"self_calibration": False})
+    with_spare = replace(scenario, sensors=(*scenario.sensors, robot.spare))
+    richer = localized(with_spare, robot.knows_start, {})
+    # Without odometry each reading brings a pose, so only those at the same stamps compare.
+    same = np.searchsorted(richer.t, track.t - 1e-4).clip(max=len(richer.t) - 1)
     sigmas = [
         abs(value - FLAWS[kind].nominal) / sigma
         for name, (value, sigma, _) in track.learned.items()
         if (kind := name.rpartition(".")[2]) in FLAWS and sigma
     ]
-    furthest, outside = max(sigmas, default=0.0), _by_block(track.t, ~track.is_inside)
-    blamed = sum(cause in ADVICE for _, cause in track.causes | richer.causes)
+    return Drive(
+        (track.squares.mean(), plain.squares.mean()),
+        (richer.squares[same].mean(), track.squares.mean()),
+        _at_fixes(robot, track),
+        max(sigmas, default=0.0),
+        1 - track.is_inside.mean(),
+        sum(cause in ADVICE for _, cause in track.causes | richer.causes),
+    )
+
+
+def _ratio(pairs: Sequence[tuple[float, float] | None]) -> float:
+    """Return that of two RMS errors over some drives; NaN if there is nothing to compare."""
+    if None in pairs:
+        return math.nan
+    squares, others = np.mean(np.array(pairs), axis=0)
+    return math.sqrt(max(squares - _GRAIN**2, 0.0) / others)
+
+
+def _figures(drives: Sequence[Drive]) -> dict[str, tuple[float, float]]:
+    """Return each requirement's figure and limit. No further drive excuses a false belief."""
+    calibrated, richer, at_fixes, sigmas, outside, blamed = zip(*drives, strict=True)
     found = {
-        "Error with self-calibration, at most 1.2 times": _no_worse(squares, plain_squares, 1.2),
-        "Error with one more sensor, at most 1.1 times": _no_worse(richer_squares, squares, 1.1),
-        "Error no more than the fixes'": _against_fixes(robot, track),
-        "Learned values within 3 sigmas": Check(furthest, furthest <= 3, furthest <= 3),
-        "Outside the ellipse for 20% at most": _not_above_zero(outside.mean(), outside - 0.2),
-        "No fault is named": Check(blamed, not blamed, not blamed),
+        "Error with self-calibration, at most 1.2 times": (_ratio(calibrated), 1.2),
+        "Error with one more sensor, at most 1.1 times": (_ratio(richer), 1.1),
+        "Error no more than the fixes'": (_ratio(at_fixes), 1.0),
+        "Outside the ellipse for 20% at most": (float(np.mean(outside)), 0.2),
+        "Learned values within 3 sigmas": (sigmas[0], 3.0),
+        "No fault is named": (blamed[0], 0.0),
     }
-    return {name: check for name, check in found.items() if check is not None}
+    return {name: each for name, each in found.items() if not math.isnan(each[0])}
+
+
+def checks(seed: int) -> dict[str, Check]:
+    """Check each requirement on one robot."""
+    robot = random_robot(seed)
+    first = last = _figures(drives := [driven(robot)])
+    if any(figure > limit for figure, limit in first.values()):
+        last = _figures(drives + [driven(robot, 1 + number) for number in range(_MORE_DRIVES)])
+    return {name: Check(first[name][0], *last[name]) for name in first}
 
 
 def main() -> None:
@@ -104,11 +129,11 @@ def main() -> None:
     rows, worst = [], []
     for name in dict.fromkeys(name for each in results.values() for name in each):
         found = {seed: each[name] for seed, each in results.items() if name in each}
-        _, met, within_noise = np.mean(list(found.values()), axis=0)
-        rows.append((name, str(len(found)), f"{met:.1%}", f"{within_noise:.1%}"))
-        failed = sorted((c.figure, s) for s, c in found.items() if not c.is_within_noise)[::-1]
+        at_once, met = np.mean([(c.first <= c.limit, c.is_met) for c in found.values()], axis=0)
+        rows.append((name, str(len(found)), f"{at_once:.1%}", f"{met:.1%}"))
+        failed = sorted((c.figure, s) for s, c in found.items() if not c.is_met)[::-1]
         worst += [(name, f"{figure:.2f}", str(random_robot(s))) for figure, s in failed[:_WORST]]
-    table(("Requirement", "Robots", "Met", "Met within sampling noise"), rows)
+    table(("Requirement", "Robots", "Met on one drive", "Met over its drives"), rows)
     table(("Missed", "Figure", "Robot"), worst)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from random import Random
@@ -12,6 +13,9 @@ import numpy as np
 
 from pf_localization import sim
 from pf_localization.config.loading import settings_from
+from pf_localization.estimator.listener import Listener
+from pf_localization.estimator.records import Outcome
+from pf_localization.pipeline.localizer import Localizer
 from pf_localization.pipeline.pipeline import Pipeline
 from pf_localization.sim import messages
 from pf_localization.sim.sensors import Readings, Sensor
@@ -23,6 +27,7 @@ HALL_ROUTE = sim.Route(radius=1.8, centre=(-14.7, -0.5), speed=0.5)
 
 _FASTEST_AMONG_BEACONS = 3.0  # m/s
 _ON_ODOMETRY = ("planar", "spatial")
+_SEE_HEADING = ("pose", "camera", "lidar", "compass")
 _STRAIGHT = 1e5  # metres of radius
 
 
@@ -55,6 +60,18 @@ class Robot(NamedTuple):
     knows_start: bool
     path: str
 
+    @property
+    def shows_heading(self) -> bool:
+        """Whether any filter could tell which way it faces, and so where its base is."""
+        scenario = self.scenario
+        if any(each.name in _SEE_HEADING for each in scenario.sensors):
+            return True
+        if scenario.odometry is not None:
+            return self.knows_start or self.path != "parked"
+        if any(isinstance(each, sim.InertialUnit) for each in scenario.sensors):
+            return self.knows_start or self.path == "weaving"  # only an acceleration shows it
+        return False
+
     def __str__(self) -> str:
         scenario = self.scenario
         parts = [
@@ -74,6 +91,7 @@ class Track(NamedTuple):
     t: np.ndarray
     offsets: np.ndarray  # (n, 2): the estimate less the truth
     is_inside: np.ndarray  # the 95% ellipse
+    at_readings: dict[str, list[float]]  # by sensor: the squared errors at its own stamps
     learned: dict[str, Learned]
     causes: set[tuple[str, str]]  # of its warnings
 
@@ -162,11 +180,26 @@ def _beacons_about(route: sim.Route, lots: Random) -> dict[str, tuple[float, flo
     }
 
 
+class _AtReadings(Listener):
+    """Takes the error at each reading's stamp. The next pose may be a metre further on."""
+
+    def __init__(self, scenario: sim.Scenario, localizer: Localizer) -> None:
+        self._scenario, self._localizer = scenario, localizer
+        self.squares: dict[str, list[float]] = defaultdict(list)
+
+    def weighed(self, outcome: Outcome) -> None:
+        (stamp, name, *_), leader = outcome.measurement, self._localizer.estimator.bank.leader
+        if (t := stamp / 1e9 - self._scenario.epoch) >= SETTLED and leader is not None:
+            poses = leader.pose_at(self._localizer.track.at(stamp)), self._scenario.route.pose(t)
+            self.squares[name].append(math.dist(*(each.position[:2] for each in poses)) ** 2)
+
+
 def localized(scenario: sim.Scenario, knows_start: bool, values: dict[str, Any]) -> Track:
     """Run a scenario through the pipeline."""
     values = sim.parameters(scenario, known_start=knows_start) | {"seed": scenario.seed} | values
     pipeline = Pipeline(settings_from(values))
     pipeline.localizer.gives_twist = False
+    pipeline.localizer.listeners.append(readings := _AtReadings(scenario, pipeline.localizer))
     names, estimates = {item.topic: item.name for item in pipeline.inputs}, []
     for _, topic, _, message in sim.simulate(scenario):
         if topic in names:
@@ -178,4 +211,4 @@ def localized(scenario: sim.Scenario, knows_start: bool, values: dict[str, Any])
     inverses = np.linalg.inv([each.covariance[:2, :2] for each in estimates])
     is_inside = np.einsum("ni,nij,nj->n", offsets, inverses, offsets) < 5.991
     learned, causes = pipeline.localizer.calibration(), set(pipeline.health.warnings)
-    return Track(t, offsets, is_inside, learned, causes)
+    return Track(t, offsets, is_inside, readings.squares, learned, causes)

@@ -87,7 +87,7 @@ class Drive(Listener):
         if node.point is not state.anchor:
             step = node.motion.increment(state.anchor, node.point)
             mean[: node.motion.size] = node.motion.move(mean[None], state.chart, step)[0]
-        if node.motion.is_inertial and node.chart != state.chart:
+        if not node.motion.senses_motion and node.chart != state.chart:
             own = mean[None, : node.motion.size]
             own[:] = node.motion.recharted(own, state.chart, node.chart)
         mean[state.model.calibrated :] = node.state[state.model.calibrated :]  # the clones

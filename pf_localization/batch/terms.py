@@ -64,7 +64,7 @@ def move_between(
     motion, size = node.motion, len(before)
     step = motion.increment(last.point, node.point)
     moved, transition = motion.predict(before[None], before, last.chart, step)
-    if motion.is_inertial and node.chart != last.chart:
+    if not motion.senses_motion and node.chart != last.chart:
         moved = motion.recharted(_probes(moved[0]), last.chart, node.chart)
         turn = differences(moved.T, 0)
         noises = turn @ transition.noises @ turn.T

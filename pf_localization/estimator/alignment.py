@@ -9,7 +9,7 @@ import numpy as np
 
 from pf_localization.estimator import seeding
 from pf_localization.estimator.state import State
-from pf_localization.geometry.transforms import Quaternion, about_z, multiply, yaw_of
+from pf_localization.geometry.transforms import Quaternion, about_z, multiply, rotate, yaw_of
 from pf_localization.motion.inertial.kinematics import (
     ATTITUDE,
     FORCE_BIAS,
@@ -18,6 +18,7 @@ from pf_localization.motion.inertial.kinematics import (
     TILT,
     VELOCITY,
     YAW,
+    attitude_of,
 )
 from pf_localization.smc.arrays import Floats, Indices
 from pf_localization.smc.estimates import wrap
@@ -52,9 +53,11 @@ def is_placed(state: State) -> bool:
 def begin(state: State, attitude: Quaternion) -> None:
     """Keep the position and the velocity, but take every heading at the tilt of an attitude.
 
-    What was learned of the tilt and of the biases held for the old heading alone.
+    What was learned of the tilt and of the biases held for the old heading alone. The position is
+    the sensor's, about which the base swings: that of the base would give the old heading away.
     """
     cloud, model = state.cloud, state.model
+    cloud.particles.T[POSITION] += _levers(state)
     count, mean, covariance = model.settings.particles, cloud.mean(), cloud.covariance()
     level = multiply(about_z(-yaw_of(attitude)), attitude)
     columns, variances, chart = model.motion.place(
@@ -71,8 +74,15 @@ def begin(state: State, attitude: Quaternion) -> None:
         name: last for name, last in state.last.items() if not model.sensors[name].is_relative
     }
     cloud.restart(particles, covariance)
+    cloud.particles.T[POSITION] -= _levers(state)
     state.lacks_heading, state.searching, state.aligning = False, True, True
     pool(state)
+
+
+def _levers(state: State) -> Floats:
+    """Return the (3, N) way from each particle's base to the finest sensor."""
+    attitudes = attitude_of(state.cloud.particles.T[ATTITUDE], state.chart)
+    return np.array(rotate(attitudes, state.lever))
 
 
 def is_mirrored(state: State) -> bool:

@@ -101,6 +101,8 @@ class Filter:
         innovation = correction.correct(state, seen, weighing, evidence)
         if before is not None:
             alignment.keep_unseen(state, before)
+        if seen.model.finds_position and innovation.sigma < np.inf:
+            state.note_fix(measurement, innovation.sigma)
         self._finish(seen, innovation.sigma < np.inf)
         for listener in self.listeners:
             listener.updated(self, seen)
@@ -223,6 +225,10 @@ class Filter:
     def _sighted(self, measurement: Measurement, track: Track) -> Sighted:
         """Predict up to a measurement, and let its sensor's model prepare it."""
         state, point = self.state, point_of(measurement, self.state, track)
+        if state.model.motion.heading is None:
+            if state.finest is None and state.model.sensors[measurement.source].finds_position:
+                state.note_fix(measurement, np.inf)
+            self._renew_chart()
         self.predict(point, to_measure=True)
         if state.draws_pose and state.cloud.kalman_covariance[0, 0] > 0:  # it was tracking till now
             state.cloud.draw()
@@ -254,10 +260,10 @@ class Filter:
         return Summary(*state.model.motion.summary(*given), mean)
 
     def _renew_chart(self) -> None:
-        """Measure the columns from nearer by, once they have gone far."""
+        """Measure the columns from nearer by, once they have gone far or a finer sensor has come."""
         state, cloud, motion = self.state, self.state.cloud, self.state.model.motion
         reference, count = cloud.best()[: motion.size], len(cloud.particles)
-        if (chart := motion.renewed_chart(reference, state.chart)) is None:
+        if (chart := motion.renewed_chart(reference, state.chart, state.lever)) is None:
             return
         columns = motion.recharted(with_probes(cloud.particles, reference), state.chart, chart)
         jacobian = differences(columns.T, count)

@@ -13,8 +13,9 @@ from pf_localization.estimator.state import LastReading, State
 from pf_localization.estimator.state_model import Mounting
 from pf_localization.geometry import transforms as geometry
 from pf_localization.geometry.poses import Poses
-from pf_localization.geometry.transforms import Transform, Vector
+from pf_localization.geometry.transforms import Transform, Vector, add, scaled, subtract
 from pf_localization.motion.base import Chart, MotionModel
+from pf_localization.motion.constant_velocity import mean_arm
 from pf_localization.motion.records import Twist
 from pf_localization.motion.track import Track, TrackPoint
 from pf_localization.sensors.conversion import Measurement
@@ -84,7 +85,7 @@ def sighted(
     """Return a measurement that its sensor's model has prepared."""
     model, name = state.model, measurement.source
     measurement, mounting = model.mended(measurement), model.mountings[name]
-    if model.motion.heading is None and any(measurement.mount.position[:2]):
+    if model.motion.heading is None and measurement.mount.position[:2] != state.chart.lever[:2]:
         measurement = _on_mean_lever(measurement, state, estimate().covariance.item(5, 5))
     velocity = None if mounting.latency.column is None else track.steady_twist(point.stamp)
     if velocity is not None:
@@ -98,13 +99,13 @@ def sighted(
 
 
 def _on_mean_lever(measurement: Measurement, state: State, variance: float) -> Measurement:
-    """Shorten a sensor's lever arm to its mean, where the yaw is only the direction of travel.
+    """Shorten the arm from the chart's point to a sensor to its mean.
 
-    At rest that may be any. For a yaw of variance σ², the mean is exp(−σ² / 2) of the arm.
+    The yaw is only the direction of travel, and at rest that may be any.
     """
-    (x, y, z), kept = measurement.mount.position, math.exp(-variance / 2)
-    state.lever_variance = (x * x + y * y) * (1 - kept * kept)
-    return measurement._replace(mount=measurement.mount._replace(position=(kept * x, kept * y, z)))
+    position, lever = measurement.mount.position, state.chart.lever
+    x, y, _ = add(lever, scaled(subtract(position, lever), mean_arm(variance)))
+    return measurement._replace(mount=measurement.mount._replace(position=(x, y, position[2])))
 
 
 def observe(state: State, seen: Sighted, reference: Floats) -> Observation:

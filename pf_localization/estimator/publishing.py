@@ -27,7 +27,7 @@ _RIGHT_METRES, _RIGHT_SIGMAS = 0.5, 3.0
 _RIGHT_RADIANS = math.radians(10), math.radians(30)
 # The spread of a place that no hypothesis is at: anywhere in a hall, or near one that was trusted.
 _ANYWHERE = [np.diag([metres, metres, 0.0, 0.0, 0.0, 1.8]) ** 2 for metres in (25.0, 5.0)]
-_NOWHERE, _LEVEL = np.zeros((6, 6)), np.diag([1.0, 1.0, 0.0, 0.0, 0.0, 0.0])
+_NOWHERE = np.zeros((6, 6))
 _LEAST_LEAD = SECOND // 200
 _GLIDE = 1.0  # m/s and rad/s at which the pose goes over to a finer one within its ellipse
 
@@ -137,8 +137,6 @@ class Publisher:
         if (doubt := leader.filter.state.doubt) is not None:
             axes = model.motion.axes(mean)
             covariance = covariance + axes.dot(doubt[: axes.shape[1], : axes.shape[1]]).dot(axes.T)
-        if lever := leader.filter.state.lever_variance:
-            covariance = covariance + lever / 2 * _LEVEL
         seconds, sigma = calibration.lead(model, mean)
         if sigma:
             twist = self._track.steady_twist(end.stamp)

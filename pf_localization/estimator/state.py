@@ -12,14 +12,18 @@ import numpy as np
 from pf_localization.estimator.biases import Biases
 from pf_localization.estimator.state_model import StateModel
 from pf_localization.geometry.poses import Poses
-from pf_localization.geometry.transforms import Vector
+from pf_localization.geometry.transforms import ORIGIN, Vector
 from pf_localization.motion.base import Chart
 from pf_localization.motion.track import TrackPoint
+from pf_localization.sensors.conversion import Measurement
 from pf_localization.smc import Regulariser
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.layout import Fault, Learned
 from pf_localization.smc.marginalised import MarginalisedFilter
 from pf_localization.smc.noise_levels import NoiseLevels
+from pf_localization.support import SECOND
+
+_FINER, _SILENT = 1.5, 3 * SECOND
 
 
 class LastReading(NamedTuple):
@@ -29,6 +33,15 @@ class LastReading(NamedTuple):
     point: TrackPoint
     was_measured: bool
     prepared: Any = None  # by its sensor's model
+
+
+class Finest(NamedTuple):
+    """The sensor that now gives the position best."""
+
+    name: str
+    lever: Vector  # its place on the base
+    stamp: int
+    sigma: float
 
 
 @dataclass
@@ -51,7 +64,7 @@ class State:
     aligning: bool = False
     lacks_heading: bool = False  # whether it will begin aligning once it has a position
     most_particles: int | None = None  # where it is fewer than the settings allow
-    lever_variance: float = 0.0  # of the base about a sensor, which the cloud leaves out
+    finest: Finest | None = None
     doubt: Floats | None = None  # (d, d): what those that are held add to its second moment
     faults: dict[Fault, int] = field(default_factory=dict)  # that are going on, and since when
     # By sensor and beacon: where it has turned out to be, and the sigma of that.
@@ -64,6 +77,18 @@ class State:
     def draws_pose(self) -> bool:
         """Whether the particles carry all of the pose's uncertainty."""
         return self.searching and not self.aligning
+
+    @property
+    def lever(self) -> Vector:
+        """The point on the base whose position is known, whatever the heading."""
+        return ORIGIN if self.finest is None else self.finest.lever
+
+    def note_fix(self, measurement: Measurement, sigma: float) -> None:
+        """Let a sensor of the position become the finest, if it clearly is, or that is silent."""
+        (stamp, name, _, mount), best = measurement, self.finest
+        is_due = best is None or name == best.name or stamp - best.stamp > _SILENT
+        if is_due or (best is not None and _FINER * sigma < best.sigma):
+            self.finest = Finest(name, mount.position, stamp, sigma)
 
     @classmethod
     def at(

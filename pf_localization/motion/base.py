@@ -12,7 +12,14 @@ import numpy as np
 
 from pf_localization.config.settings import GyroNoise, MotionSettings
 from pf_localization.geometry.poses import Poses
-from pf_localization.geometry.transforms import NO_ROTATION, Quaternion, Transform, about_z
+from pf_localization.geometry.transforms import (
+    NO_ROTATION,
+    ORIGIN,
+    Quaternion,
+    Transform,
+    Vector,
+    about_z,
+)
 from pf_localization.motion.mistakes import Mistake
 from pf_localization.motion.records import Step, Twist
 from pf_localization.motion.track import TrackPoint
@@ -35,6 +42,7 @@ class Chart(NamedTuple):
 
     attitude: Quaternion = NO_ROTATION  # of which the columns hold small corrections, in space
     height: float = 0.0  # of the base, where that is not estimated
+    lever: Vector = ORIGIN  # the point on the base whose position they hold, if no heading is known
 
 
 _NO_CHART = Chart()
@@ -104,8 +112,11 @@ class MotionModel(ABC):
         """Return the chart in which `move` gives its result."""
         return chart
 
-    def renewed_chart(self, state: Floats, chart: Chart) -> Chart | None:
-        """Return a better chart, if a (d,) state has gone too far from this one."""
+    def renewed_chart(self, state: Floats, chart: Chart, lever: Vector) -> Chart | None:
+        """Return a better chart for a (d,) state, if there is one.
+
+        `lever` is where on the base the finest sensor of the position sits.
+        """
         return None
 
     def recharted(self, states: Floats, old: Chart, new: Chart) -> Floats:

@@ -18,6 +18,8 @@ from pf_localization.geometry.transforms import (
     multiply,
     rotate,
     scaled,
+    subtract,
+    turned,
 )
 from pf_localization.motion.base import Chart, MotionModel
 from pf_localization.motion.records import Step, Twist
@@ -32,13 +34,17 @@ _START_SPEED = 7.0  # m/s of standard deviation: a walker or a car
 _PACES = (3.0, 20.0)  # m/s between which the noise grows with speed: a car swerves as no one walks
 _CALMEST = -2.0  # log of the noise variance: after a straight stretch, the next bend must still fit
 _STEERAGE = 0.1  # m/s, below which there is no course to speak of
+_ASKEW = 1.0  # radians by which a thing without wheels may face away from its course
+_SAME_LEVER = 0.02  # metres
 _LONGEST_COAST = 30.0  # seconds after which the last velocity says nothing
 
 
 class ConstantVelocityMotion(MotionModel):
     """Columns: the position (2 or 3), yaw, and the velocity in the map (2 or 3).
 
-    Unless a sensor sees the heading, yaw is the direction of travel.
+    Unless a sensor sees the heading, yaw is the direction of travel, and the position is that of
+    the finest sensor. Were it the base's, a lever arm would feed each change of course back into
+    the next innovation, and the course would spin.
     """
 
     senses_motion = False
@@ -115,17 +121,33 @@ class ConstantVelocityMotion(MotionModel):
         """Return the pose of a (d,) state, and the whole mixture's (6, 6) spread about it."""
         shared = covariance
         pose, covariance = super().summary(particles, weights, state, shared, chart)
-        level = slice(self._axes + 1, self._axes + 3)
-        east, north = state[level].tolist()
-        if self.heading is not None or east == north == 0:
+        if self.heading is not None:
             return pose, covariance
-        spread = estimates.covariance(particles[:, level], weights, state[level])
-        yaw = math.atan2(north, east)
-        across, squared = np.array([-math.sin(yaw), math.cos(yaw)]), east**2 + north**2 + 1e-12
-        covariance[5] = covariance[:, 5] = 0.0
-        variance = across @ (spread + shared[level, level]) @ across / squared
-        covariance[5, 5] = min(variance, math.pi**2 / 3)
-        return pose._replace(orientation=about_z(yaw)), covariance
+        level, yaw = slice(self._axes + 1, self._axes + 3), state.item(self._axes)
+        if any(velocity := state[level].tolist()):
+            spread = estimates.covariance(particles[:, level], weights, state[level])
+            yaw, squared = math.atan2(velocity[1], velocity[0]), math.hypot(*velocity) ** 2 + 1e-12
+            across = np.array([-math.sin(yaw), math.cos(yaw)])
+            covariance[5] = covariance[:, 5] = 0.0
+            variance = across @ (spread + shared[level, level]) @ across / squared
+            covariance[5, 5] = min(variance, math.pi**2 / 3)
+        # The base is on an arc about the sensor. For a yaw of variance σ², the mean of the arm is
+        # exp(−σ² / 2) of it, and the rest of its square is spread.
+        kept, square = mean_arm(covariance[5, 5]), math.hypot(*chart.lever) ** 2
+        covariance[[0, 1], [0, 1]] += square * (1 - (kept * mean_arm(_ASKEW**2)) ** 2) / 2
+        place = subtract(pose.position, scaled(turned(chart.lever, yaw), kept))
+        return Transform(place, about_z(yaw)), covariance
+
+    def renewed_chart(self, state: Floats, chart: Chart, lever: Vector) -> Chart | None:
+        """Return a chart at the finest sensor, if no heading is known."""
+        is_there = self.heading is not None or math.dist(lever[:2], chart.lever[:2]) < _SAME_LEVER
+        return None if is_there else chart._replace(lever=(lever[0], lever[1], 0.0))
+
+    def recharted(self, states: Floats, old: Chart, new: Chart) -> Floats:
+        """Return the same (N, size) states, with the position of another point on the base."""
+        moved = states[:, : self.size].copy(order="F")
+        moved.T[:2] += turned(subtract(new.lever, old.lever), moved[:, self._axes])[:2]
+        return moved
 
     def poses(
         self, particles: Floats, chart: Chart, step: Step, shift: tuple[Twist, Any] | None = None
@@ -135,6 +157,8 @@ class ConstantVelocityMotion(MotionModel):
         moved = particles[:, : self._axes].T + seconds * particles[:, self._velocity].T
         z = moved[2] if self._axes == 3 else np.full(len(particles), chart.height)
         yaw = particles[:, self._axes] + self._turn(particles, step)
+        if any(chart.lever):
+            moved[:2] -= turned(chart.lever, yaw)[:2]
         return LevelPoses((moved[0], moved[1], z), yaw)
 
     def carry_on(self, pose: Transform, state: Floats, step: Step) -> Transform:
@@ -173,3 +197,8 @@ class ConstantVelocityMotion(MotionModel):
         if self.heading is None:
             return 0.0
         return step.delta.yaw - self.gyro_bias.of(state) * step.gyro_seconds
+
+
+def mean_arm(variance: float) -> float:
+    """Return the share of a lever arm that is left in its mean, for a variance of the yaw."""
+    return math.exp(-variance / 2)

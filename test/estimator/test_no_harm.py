@@ -23,7 +23,7 @@ def causes(result):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [23, 42, 46, 60, 61, 62])
 def test_a_part_of_the_sweep_of_healthy_robots(seed):
-    missed = {name for name, check in healthy.checks(seed).items() if not check.is_within_noise}
+    missed = {name for name, check in healthy.checks(seed).items() if not check.is_met}
     assert not missed, str(robots.random_robot(seed))
 
 

@@ -251,7 +251,7 @@ class InertialMotion(MotionModel):
         x, y, z, *angles = state[:6].tolist()
         return Transform((x, y, z), attitude_of(angles, chart))
 
-    def renewed_chart(self, state: Floats, chart: Chart) -> Chart | None:
+    def renewed_chart(self, state: Floats, chart: Chart, lever: Vector) -> Chart | None:
         """Return a chart at the state's own tilt once that is far off, as in a drone's flip."""
         if math.hypot(*state[TILT]) < _FAR_TILT:
             return None
