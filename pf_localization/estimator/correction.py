@@ -32,6 +32,7 @@ _OUTLIER_VOTE = 1.5  # the squared sigmas that it counts as in learning the nois
 _GROSS = 12.0  # sigmas, at which a Student-t of 4 has a tail of one in 4,000
 _BLOCKED_MEMORY, _MOST_BLOCKED = 5.0, 0.95  # readings of one beacon, and a share of them
 _PARKED_AGING = 0.02  # how fast errors that come with the place change while parked
+_BY_CHANCE = 8.0  # variances that a square may exceed its own by: three sigmas
 _WIDE = 9.0  # times a sensor's variance, from which a cloud covers whatever a ring may be
 
 
@@ -70,7 +71,9 @@ class Weighing:
         white, slow = biases.model.variances(cloud.levels, len(sigmas))
         own = white + slow
         surprises = rows_of(*sigmas.shape).sums.dot(square / (variance + own))
-        misfit = sum((square - variance).tolist()) / len(values)
+        # Where the state is far less sure than the sensor, its own error is no sign of a bias.
+        misfit = sum((square - variance * (1 + _BY_CHANCE * (variance > _WIDE * own))).tolist())
+        misfit /= len(values)
         picks = biases.predict(cloud, residuals, bias_clock(seen), misfit)
         if residuals.slow_scales is not None:
             scales = residuals.slow_scales.ravel()

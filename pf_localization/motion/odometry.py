@@ -28,6 +28,7 @@ _SLIP, _LEAST_SLIP, _SLIP_LIMITS = 0.5, 0.2, (-0.1, 1.5)  # shares of the motion
 _SLIP_TIME = 60.0  # seconds
 _MISSED_TURN = 0.7  # radians
 _SIDESTEP = 0.08  # m/√m: a few sigmas of the sideways noise of wheels
+_SWERVE = 1.0  # rad/s at which a robot may turn out and back within one step
 PIVOT = "pivot"
 # The chance that each is off, and the least error that is worth correcting.
 _OTHER_PIVOT, _OTHER_SIDEWAYS = (0.0003, 0.03), (0.01, 0.05)
@@ -264,7 +265,9 @@ def along_arc(step: Step, corrections: Corrections, extra_turn: Any) -> Vector:
     yaw, stretch = step.delta.yaw, corrections.stretch
     ahead, left, up = turned(step.delta.position, -yaw / 2)
     swing = corrections.pivot * (2 * math.sin(yaw / 2) + extra_turn)
-    if left * left > _SIDESTEP**2 * math.hypot(ahead, left):  # and not just noise
+    # Wheels that only steer also end up aside of the arc, the more so the longer the step is.
+    steered = abs(ahead) * (abs(yaw) + _SWERVE * abs(step.seconds)) / 2
+    if abs(left) > steered + _SIDESTEP * math.hypot(ahead, left) ** 0.5:
         left = left * corrections.sideways
     return ahead * stretch, left * stretch - swing, up and up * stretch
 

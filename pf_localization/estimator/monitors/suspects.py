@@ -83,7 +83,7 @@ class Suspects:
         self._count += 1
         if self._count <= _SETTLING or state.faults:  # another fault would be taken for these
             self.tests.fade(0.0 if self._count <= _SETTLING else 0.9)
-        if self._count % _TEST_EVERY:
+        if self._count % _TEST_EVERY and self._count > 1:
             return []
         now = state.anchor.moving_seconds
         self.tests.fade(math.exp((self._faded - now) / _MEMORY))
@@ -153,6 +153,8 @@ class Suspects:
         return math.hypot(*self._verdicts[suspect].sizes) > self._chances.least(suspect)
 
     def _is_earned(self, suspect: Suspect) -> bool:
+        if self._chances.log_odds(suspect) > _EARNED:  # It is off as a rule.
+            return self._verdicts[suspect].log_odds > _EARNED
         return self._is_sizeable(suspect) and self._verdicts[suspect].log_odds > _EARNED
 
     def _doubt(self) -> Floats:
@@ -174,7 +176,7 @@ class Suspects:
         log_odds, evidence, sizes, covariance = self._verdicts[suspect]
         source, _, cause = suspect.name.rpartition(".")
         chance = 1 / (1 + math.exp(-log_odds))
-        self._found[suspect] = Event(source or ODOMETRY, cause, stamp, (), chance)
+        self._found[suspect] = Event(source or ODOMETRY, cause, stamp, tuple(sizes), chance)
         state.held -= {part.name for part in suspect.parts}
         errors = self.tests.free(self._rows[suspect.name], covariance)
         state.doubt, self._verdicts = None, self._tested(state)
@@ -184,7 +186,10 @@ class Suspects:
         return Correction(sizes.dot(errors), errors.T.dot(covariance).dot(errors))
 
     def _hold_the_refuted(self, state: State) -> list[Correction]:
-        """Hold one that has been released, if the odds are now 20 to 1 that it is as stated."""
+        """Hold one that has been released, if the odds are now 20 to 1 that it is as stated.
+
+        A release widens its size on purpose, and that is no evidence. So it must have shrunk too.
+        """
         released = [each for each in state.model.layout.suspects if each not in self._verdicts]
         if not released:
             return []
@@ -192,7 +197,9 @@ class Suspects:
         for suspect in released:
             sizes, spread = suspect.moments(mean, covariance)
             evidence = savage_dickey(sizes, spread, suspect.variances)
-            if self._chances.log_odds(suspect) + evidence < -_EARNED:
+            was = math.hypot(*self._found[suspect].size) if suspect in self._found else math.inf
+            has_shrunk = math.hypot(*sizes) + math.sqrt(spread.trace()) < was / 2
+            if has_shrunk and self._chances.log_odds(suspect) + evidence < -_EARNED:
                 rows, columns = self._rows[suspect.name], suspect.columns
                 self.tests.hold(rows, columns, covariance, sizes, suspect.variances)
                 self._found.pop(suspect, None)
