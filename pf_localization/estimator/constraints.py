@@ -25,6 +25,7 @@ from pf_localization.support import SECOND
 
 _RESTING_SPEED, _RESTING_RATE = 0.01, 0.002  # m/s and rad/s, of standard deviation
 _CRAWL, _CREEP = 0.3, 0.06  # m/s
+_SEEN = 1.5  # times the sigma of a speed, which one standstill in ten seems to exceed
 _FLOOR = 0.5  # metres by which a robot with a 2-D lidar leaves its height
 _GATE = 14.0  # squared sigmas, of three components
 _SLIP = 0.05, 0.015  # m/s, and a share of the speed: tyres and springs give a little
@@ -71,7 +72,8 @@ class Constraints:
         if speed > _CRAWL + 4 * sigma:
             self._has_shaken = not stretch.is_quiet
         self._is_refuted &= stretch.is_quiet
-        drift = self._drift(filter_, stretch)
+        slowest, drift = self._mean_speeds(filter_, stretch)
+        self._is_refuted |= slowest > 0  # and it cannot stop without the IMU showing that
         was_resting, self.is_resting, steps = self.is_resting, False, []
         if state.draws_pose:
             return []
@@ -81,7 +83,9 @@ class Constraints:
             if fastest < _CREEP or was_resting:
                 steps.append(filter_.constrain(lambda x: -x.T[VELOCITY], _RESTING_SPEED, _GATE)[0])
                 self.is_resting = steps[0] is not None
-            if self.is_resting or (fastest < _CRAWL and not steps):
+            # The gyro is worth zeroing before that is sure, if the robot is not seen to move.
+            may_rest = self._has_shaken or drift < _CRAWL or speed < _SEEN * sigma
+            if self.is_resting or (fastest < _CRAWL and may_rest and not steps):
                 steps.append(_hold_still(filter_, stretch.rate))
         if state.model.is_on_one_floor:
             start = state.model.settings.initial_pose
@@ -91,15 +95,16 @@ class Constraints:
             steps.append(self._hold_course(filter_, stretch, speed))
         return [step for step in steps if step is not None]
 
-    def _drift(self, filter_: Filter, stretch: Stretch) -> float:
-        """Return the most that the mean speed can have been since the IMU fell quiet."""
+    def _mean_speeds(self, filter_: Filter, stretch: Stretch) -> tuple[float, float]:
+        """Return the least and the most that the mean speed can be since the IMU fell quiet."""
         pose, covariance, _ = filter_.estimate()
         now = pose.position, covariance[0, 0] + covariance[1, 1], stretch.end.stamp / SECOND
         if not stretch.is_quiet or self._quiet_from is None or now[1] < self._quiet_from[1] / 4:
             self._quiet_from = now if stretch.is_quiet else None
-            return math.inf
+            return 0.0, math.inf
         place, variance, since = self._quiet_from
-        return (math.dist(place, now[0]) + 2 * math.sqrt(variance + now[1])) / (now[2] - since)
+        way, doubt = math.dist(place[:2], now[0][:2]), 2 * math.sqrt(variance + now[1])
+        return (way - doubt) / (now[2] - since), (way + doubt) / (now[2] - since)
 
     def _hold_course(self, filter_: Filter, stretch: Stretch, speed: float) -> KalmanStep | None:
         """Anything can go straight for a while. So only a bend is evidence for wheels."""

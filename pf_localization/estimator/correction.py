@@ -71,9 +71,9 @@ class Weighing:
         white, slow = biases.model.variances(cloud.levels, len(sigmas))
         own = white + slow
         surprises = rows_of(*sigmas.shape).sums.dot(square / (variance + own))
-        # Where the state is far less sure than the sensor, its own error is no sign of a bias.
-        misfit = sum((square - variance * (1 + _BY_CHANCE * (variance > _WIDE * own))).tolist())
-        misfit /= len(values)
+        # Where the state is far less sure than a fix, its own error is no sign of a bias.
+        slack = 0.0 if seen.model.draws_rings else _BY_CHANCE * (variance > _WIDE * own)
+        misfit = sum((square - variance * (1 + slack)).tolist()) / len(values)
         picks = biases.predict(cloud, residuals, bias_clock(seen), misfit)
         if residuals.slow_scales is not None:
             scales = residuals.slow_scales.ravel()

@@ -16,6 +16,7 @@ from pf_localization.geometry.poses import Poses
 from pf_localization.geometry.transforms import Transform, Vector, add, scaled, subtract
 from pf_localization.motion.base import Chart, MotionModel
 from pf_localization.motion.constant_velocity import mean_arm
+from pf_localization.motion.inertial.kinematics import TILT
 from pf_localization.motion.records import Twist
 from pf_localization.motion.track import Track, TrackPoint
 from pf_localization.sensors.conversion import Measurement
@@ -123,6 +124,8 @@ def observe(state: State, seen: Sighted, reference: Floats) -> Observation:
         jacobian[:, seen.mounting.columns + model.placing.columns] = 0.0
     elif state.aligning and seen.model.is_relative:  # its scale acts along each particle's heading
         jacobian[:, model.motion.size : model.calibrated] = 0.0
+    elif state.aligning and not seen.model.sees_heading:
+        jacobian[:, TILT] = 0.0  # A tilt lifts a lever arm or lowers it, by which way that points.
     return Observation(residuals, values[:, :count] * scales, jacobian)
 
 

@@ -102,14 +102,14 @@ class StateModel:
         self.sees_tilt = any(model.sees_tilt for model in drafts)
         finders = [model for model in drafts if model.finds_position]
         self.is_indoors = bool(finders) and all(model.errs_with_place for model in finders)
-        self._finders = len(finders)
+        self._finders, self._has_rings = len(finders), any(model.draws_rings for model in finders)
         self.motion = self._motion_model(layout)
         self.sensors = sensor_models(layout)
         self.finds_position = any(model.finds_position for model in self.sensors.values())
         # A map in the plane says nothing of the height, which an IMU alone would soon lose.
         self.is_on_one_floor = bool(finders) and all(m.settings.type == "scan" for m in finders)
-        has_rings = self.motion.is_inertial and any(model.draws_rings for model in finders)
-        self.beacon_plane = _plane_of(settings.beacons) if has_rings else None
+        may_be_mirrored = self.motion.is_inertial and self._has_rings
+        self.beacon_plane = _plane_of(settings.beacons) if may_be_mirrored else None
         self.mountings = {name: self._mounting(name) for name in self.sensors}
         # A sensor of beacons has no sources while a survey has yet to place any.
         on_earth = {model.on_earth for model in finders if model.sources}
@@ -172,7 +172,7 @@ class StateModel:
             return SpatialMotion(*given, MIRRORED in self.mistakes)
         if motion.is_inertial:
             return InertialMotion(self.settings, layout, self.is_indoors, self.mistakes)
-        return (TiltingMotion if self.sees_tilt else ConstantVelocityMotion)(*given)
+        return (TiltingMotion if self.sees_tilt else ConstantVelocityMotion)(*given, self._has_rings)
 
     def _mounting(self, name: str) -> Mounting:
         """Only the robot's own sense of its motion can show any of these."""

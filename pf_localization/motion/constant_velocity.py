@@ -30,7 +30,8 @@ from pf_localization.smc.marginalised import MarginalisedFilter, Transition
 from pf_localization.smc.noise_levels import FIXED, Level, Numbers
 from pf_localization.smc.small import outer
 
-_START_SPEED = 7.0  # m/s of standard deviation: a walker or a car
+# Of the velocity, in m/s: a walker or a car; but among anchors, whose first ranges may be wild, less.
+_START_SPEEDS = (7.0, 7.0, 2.0), (1.5, 1.5, 0.5)
 _PACES = (3.0, 20.0)  # m/s between which the noise grows with speed: a car swerves as no one walks
 _CALMEST = -2.0  # log of the noise variance: after a straight stretch, the next bend must still fit
 _STEERAGE = 0.1  # m/s, below which there is no course to speak of
@@ -56,11 +57,12 @@ class ConstantVelocityMotion(MotionModel):
         layout: Layout,
         gyros: Sequence[GyroNoise],
         heading_is_seen: bool,
+        is_among_anchors: bool = False,
     ) -> None:
         axes = self._axes = settings.dimensions
         super().__init__(settings, layout, gyros, columns=2 * axes + 1 + self.tilts)
         self.sampled = self.shape = axes + heading_is_seen
-        self.angles = (axes,)
+        self.angles, self._speeds = (axes,), _START_SPEEDS[is_among_anchors][:axes]
         self.heading = axes if heading_is_seen else None
         self._velocity = slice(axes + 1 + self.tilts, 2 * axes + 1 + self.tilts)
         self.size = layout.size
@@ -72,7 +74,7 @@ class ConstantVelocityMotion(MotionModel):
         axes, count = self._axes, self._velocity.stop
         columns, variances = np.zeros((len(poses.yaw), count)), np.zeros(count)
         columns.T[: axes + 1] = np.broadcast_arrays(*poses.position[:axes], poses.yaw)
-        variances[self._velocity] = _START_SPEED**2
+        variances[self._velocity] = np.square(self._speeds)
         return columns, variances, Chart(height=float(np.mean(poses.position[2])))
 
     def move(self, states: Floats, chart: Chart, step: Step) -> Floats:

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left
-from collections import deque
 from typing import Any, NamedTuple
 
 from pf_localization.config.settings import MotionSettings
@@ -20,13 +19,12 @@ from pf_localization.motion.gyro_check import GyroCheck
 from pf_localization.motion.jumps import JumpGuard
 from pf_localization.motion.records import Step, Tilt, Twist
 from pf_localization.motion.standstill import Standstill
+from pf_localization.motion.tilts import Tilts
 from pf_localization.support import SECOND
 
 _TWIST_TIME = SECOND // 10
 _RESTING_TIME = 2.0  # seconds of a parked gyro that make one reading of its bias
 _LONGEST_GAP = 10.0  # seconds; beyond this, the clock was set rather than the robot driven
-_MOST_TILTS = 64
-_STANDING, _TILT_NOISE = 0.01, 0.05  # metres or radians of motion; and radians
 _PRUNE_EVERY = 64  # points
 _MOST_POINTS = 100_000
 _NO_STEP = Step()
@@ -75,8 +73,7 @@ class Track:
         self._guard = JumpGuard(settings.max_speed)
         self._standstill, self._excitation = Standstill(), Excitation()
         self._gyro_check = GyroCheck()
-        self._tilts: deque[Tilt] = deque(maxlen=_MOST_TILTS)
-        self._tilted_at = IDENTITY  # where the tilt last changed
+        self._tilts = Tilts()
         self.period = 0.0  # the usual seconds between its points
         self.needed_from: int | None = None
         self._resting = (0.0, 0.0)  # the gyro's turn while parked, and the time for it
@@ -106,26 +103,12 @@ class Track:
         self.needed_from = stamp
 
     def add_tilt(self, tilt: Tilt) -> None:
-        """Take an IMU's word for the roll and pitch.
-
-        While the robot stands, small changes are noise. They would seem to swing a mast about,
-        from which a filter would read a heading.
-        """
-        if self._tilts and self._points:
-            held = self._tilts[-1].orientation
-            has_moved = max(self._tilted_at.extent_to(self.end.pose)) > _STANDING
-            if has_moved or 2 * math.dist(held, tilt.orientation) > _TILT_NOISE:
-                self._tilted_at = self.end.pose
-            else:
-                tilt = tilt._replace(orientation=held)
-        self._tilts.append(tilt)
+        """Take an IMU's word for the roll and pitch."""
+        self._tilts.add(tilt, self.end.pose if self._points else None)
 
     def tilt(self, stamp: int) -> Transform | None:
         """Return the roll and pitch of the base about a stamp, if they are known."""
-        nearest = min(self._tilts, key=lambda tilt: abs(tilt.stamp - stamp), default=None)
-        if nearest is None or abs(nearest.stamp - stamp) > SECOND:
-            return None
-        return Transform(orientation=nearest.orientation)
+        return self._tilts.at(stamp)
 
     def attitude(self, point: TrackPoint) -> Quaternion | None:
         """Return the tilt with which a filter in 3-D can start, if the track knows it."""

@@ -5,7 +5,8 @@ sensors give it, is first fitted to the fixes in closed form, and the filter the
 
 Without a `datum`, fixes are withheld from the filter until that fit is good. With one, the map is
 taken to point east. Meanwhile a second estimator, the scout, follows the map's own sensors alone.
-If the fixes contradict it, the filter starts again from the scout's pose, and they are withheld.
+If the fixes contradict it, and the filter cannot fit both, that starts again from the scout's pose,
+and they are withheld.
 """
 
 import cmath
@@ -138,13 +139,13 @@ class Georeference:
         witness = estimator if self.withholds else self._scout and self._scout[0]
         if witness is None or (leader := self._sure_leader(witness, track)) is None:
             return None
-        start = self._judge(leader, witness, track)
+        start = self._judge(leader, witness, track, _is_torn(estimator))
         is_idle = self._latest and track.end.stamp - self._latest[-1].point.stamp > _IDLE
         if is_idle and self._is_vouched_for(estimator.bank.leader, track):
             self._scout = None  # until fixes come again
         return start
 
-    def _judge(self, leader: Hypothesis, witness: Estimator, track: Track) -> Start | None:
+    def _judge(self, leader: Hypothesis, witness: Estimator, track: Track, is_torn: bool) -> Start | None:
         has_datum, was_withheld = self._settings.datum is not None, self.withholds
         if has_datum and len(self._latest) > 1 and self._is_near(self._latest[0], track):
             pairs = [_paired(each, leader, track) for each in self._latest]
@@ -152,7 +153,8 @@ class Georeference:
                 self._lose(witness)  # as by a lorry in the yard, that looks like a wall
                 return None
             misses = [math.dist(p.fix[:2], p.point[:2]) / _sigma(p) for p in pairs]
-            self.withholds = max(misses) > 2 if was_withheld else min(misses) > _SIGNIFICANT
+            is_contradicted = is_torn and min(misses) > _SIGNIFICANT
+            self.withholds = max(misses) > 2 if was_withheld else is_contradicted
         found = self._fit(leader, track) if witness.state == "tracking" else None
         is_clear = found is not None and found.yaw_sigma < _LINEAR
         if (
@@ -257,6 +259,12 @@ class Georeference:
             state = leader.filter.state
             if state.model.placing.columns and MAP_YAW not in state.held:
                 self.placement = state.model.placing.refined(leader.learned())
+
+
+def _is_torn(estimator: Estimator) -> bool:
+    """Tell whether some sensor speaks against the pose. If none does, it is the scout that errs."""
+    leader = estimator.bank.leader
+    return leader is None or any(d.log_odds > VOUCHED for d in leader.doubts.recent().values())
 
 
 def _start_from(leader: Hypothesis, track: Track) -> Start:
