@@ -84,7 +84,7 @@ class Constraints:
                 steps.append(filter_.constrain(lambda x: -x.T[VELOCITY], _RESTING_SPEED, _GATE)[0])
                 self.is_resting = steps[0] is not None
             # The gyro is worth zeroing before that is sure, if the robot is not seen to move.
-            may_rest = self._has_shaken or drift < _CRAWL or speed < _SEEN * sigma
+            may_rest = self._has_shaken or speed < _SEEN * sigma * (1 + (drift < _CRAWL))
             if self.is_resting or (fastest < _CRAWL and may_rest and not steps):
                 steps.append(_hold_still(filter_, stretch.rate))
         if state.model.is_on_one_floor:

@@ -18,8 +18,9 @@ from pf_localization.geometry.transforms import (
 
 _LEAST_PAIRS = 5
 _MOUNT_SIGMA, _LATENCY_SIGMA = 0.3, 0.1  # metres and seconds, of an antenna that is not set up well
-# The share of a fix's variance that changes slowly; of a filter's, which is renewed by every reading.
-_LASTING_FIX, _LASTING_POINT = 0.9, 0.4
+# The shares of each variance that may change slowly, and from pair to pair. Which it does is not
+# known, so they add up to more than all of it.
+_LASTING, _PASSING = 0.9, 0.6
 _MEMORY = 60.0  # seconds
 _OUTLIER = 14.0  # a χ² of two degrees of freedom, that one in a thousand exceeds
 _MOST_STRETCH = 0.05  # of a map
@@ -121,13 +122,9 @@ def _covariance(pairs: Sequence[Pair]) -> np.ndarray:
         np.array, zip(*pairs, strict=True)
     )
     lasting = np.exp(-np.abs(seconds[:, None] - seconds) / _MEMORY)
-    of_fix, of_point = (
-        share * lasting + (1 - share) * np.eye(len(pairs))
-        for share in (_LASTING_FIX, _LASTING_POINT)
-    )
+    correlation = _LASTING * lasting + _PASSING * np.eye(len(pairs))
     covariance: np.ndarray = (
-        np.outer(fix_sigmas, fix_sigmas) * of_fix
-        + np.outer(point_sigmas, point_sigmas) * of_point
+        (np.outer(fix_sigmas, fix_sigmas) + np.outer(point_sigmas, point_sigmas)) * correlation
         + _MOUNT_SIGMA**2 * np.outer(headings, headings.conj())
         + _LATENCY_SIGMA**2 * np.outer(velocities, velocities.conj())
     )
