@@ -221,5 +221,5 @@ def _learn_noise(
     levels = tuple(map(mul, of_white * sources, measured))
     given = total - np.diag(weighing.white) if state.searching else None
     return state.cloud.levels.observe(
-        weighing.jacobian, mean, weighing.white, levels, inflation, given
+        weighing.jacobian, mean, weighing.white, levels, inflation, given, seen.model.has_heading
     )

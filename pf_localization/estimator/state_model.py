@@ -89,6 +89,7 @@ class StateModel:
             settings.beacon_orientations,
             settings.beacon_sigmas,
             settings.motion.has_odometry,
+            not (settings.motion.has_odometry or settings.motion.is_inertial),
         )
         priors = {name: prior for each in self.mistakes for name, prior in each.priors.items()}
         self.layout = layout = Layout(settings.self_calibration, priors)

@@ -61,7 +61,8 @@ class GnssSettings(PositionSettings):
     bias_share: float = bias_share_setting(0.9)
     multipath: float = setting(
         1.0,
-        "How strongly fixes that drift far off are distrusted: 0 in the open, 3 among buildings.",
+        "How strongly fixes that drift far off are distrusted: 0 in the open, 3 among buildings. "
+        "It needs odometry or an IMU.",
         low=0,
         high=4,
         live=True,
@@ -238,8 +239,8 @@ class GnssModel(PositionModel):
         return _SLOW_PARTS
 
     def slow_tails(self) -> float:
-        """Return the `multipath` setting."""
-        return float(self.settings.multipath)
+        """Return the `multipath` setting, if anything could tell a drifting fix from a swerve."""
+        return 0.0 if self.site.coasts else float(self.settings.multipath)
 
 
 GNSS = SensorType(GnssSettings, GnssConversion, GnssModel)

@@ -34,6 +34,7 @@ class Site(NamedTuple):
     orientations: Mapping[str, Vector] = {}  # roll, pitch and yaw, of the beacons that have them
     sigmas: Mapping[str, float] = {}  # metres: how well each was surveyed, where that is given
     has_odometry: bool = True
+    coasts: bool = False  # whether there is no IMU to drive it either
 
 
 class Residuals(NamedTuple):

@@ -128,11 +128,13 @@ class NoiseLevels:
         levels: Numbers,
         inflation: Floats,
         given: Floats | None = None,
+        teaches: bool = True,
     ) -> KalmanStep | None:
         """Learn from an (m,) innovation, whose (m,) `white` variances have `levels`.
 
         `inflation` holds (m, m) factors on its covariance, which discount outliers. With a `given`
         covariance of all but the white noise, the budget is passed by, and no step returned.
+        One whose variances are only upper bounds `teaches` nothing, and just the budget follows it.
         """
         count, (rows, size), budget = len(self.factors), jacobian.shape, self._budget
         if given is None:
@@ -162,8 +164,9 @@ class NoiseLevels:
             budget -= change
             budget -= change.swapaxes(1, 2)
             step = KalmanStep(jacobian, gain, innovation, covariance, precision)
-        self._information += information[1:, 1:]
-        self._step(score[1:], apart=given is not None)
+        if teaches:
+            self._information += information[1:, 1:]
+            self._step(score[1:], apart=given is not None)
         return step
 
     def _step(self, score: Floats, apart: bool = False) -> None:
