@@ -1,6 +1,6 @@
 """Blame only on evidence: each kind of fault, at three sizes, with several mixes of sensors.
 
-usage: python -m bench.faults [KIND ...]
+usage: python -m bench.faults [--seed 100] [KIND ...]
 
 A fault costs accuracy if the error without self-calibration is over twice that of the sound robot
 without it. A finding blames the input that it is about, unless it also offers the true cause.
@@ -8,9 +8,9 @@ without it. A finding blames the input that it is about, unless it also offers t
 
 from __future__ import annotations
 
+import argparse
 import math
 import re
-import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor
@@ -43,12 +43,15 @@ MIXES = {  # A fault of a sensor is the first one's.
     "camera": (_CAMERA,),
     "camera, RTK": (_CAMERA, _RTK),
     "lidar": (_LIDAR,),
+    "lidar, gyro": (_LIDAR, _GYRO),
+    "RTK, UWB": (_RTK, _UWB),
 }
 _DURATION, _HEALTHY = 60.0, 100
 
 # The findings that give a cause. Those of no sensor are the odometry's, or a gyro's.
 _CAUSE = re.compile(
     r"\(corrected\)|noisier than|repeats|they slip|Beacon \w+ is|has jumped|turn rates are|units"
+    "|from east"
 )
 
 
@@ -97,6 +100,26 @@ def _moved_beacon(scenario: sim.Scenario, metres: float) -> Case:
     x, y, z = scenario.beacons["north"]
     values = {"beacons.north": [x + 0.6 * metres, y + 0.8 * metres, z]}
     return Case(scenario, scenario.sensors[0].name, values)
+
+
+def _like_an_ld19(scenario: sim.Scenario, rate: float) -> Case:
+    lidar = replace(_LIDAR, rate=rate, sweep=1 / rate, is_reversed=True, stamps_late=True)
+    return Case(replace(scenario, sensors=(lidar, *scenario.sensors[1:])), lidar.name)
+
+
+def _on_rollers(scenario: sim.Scenario, scale: float) -> Case:
+    route = replace(scenario.route, drive="omnidirectional")
+    return _wheels("sideways_scale")(replace(scenario, route=route), scale)
+
+
+def _turned_map(scenario: sim.Scenario, angle: float) -> Case:
+    """The beacons and the start are surveyed in axes that are turned against east."""
+    turn = sim.Pose.from_angles((0.0, 0.0, 0.0), 0.0, 0.0, -angle)
+    places = {name: list((turn @ sim.Pose(at)).position) for name, at in scenario.beacons.items()}
+    start = turn @ scenario.route.pose(0.0)
+    pose = {"x": start.position[0], "y": start.position[1], "yaw": start.yaw}
+    values = {f"beacons.{name}": place for name, place in places.items()}
+    return Case(scenario, "map", values | {f"initial_pose.{key}": pose[key] for key in pose})
 
 
 def _frozen(scenario: sim.Scenario, seconds: float) -> Case:
@@ -164,6 +187,16 @@ KINDS = {
         ("RTK", "UWB", "camera", "lidar"),
         _wheels("turn_scale"),
     ),
+    "Steps to the side": Kind(
+        "teps to the side", (1.15, 1.3, 0.75), ("RTK, gyro", "camera", "lidar"), _on_rollers
+    ),
+    "Reversed, late scans": Kind(
+        "stamps (run|are|were)|against the order",
+        (13.0, 10.0, 6.0),
+        ("lidar", "lidar, gyro"),
+        _like_an_ld19,
+    ),
+    "Turned map": Kind("from east", (0.05, 0.5, 2.0), ("RTK, UWB", "camera, RTK"), _turned_map),
     "Gyro bias": Kind(
         "gyro drifts", (0.005, 0.01, 0.02), ("RTK, gyro", "UWB, gyro"), _device("bias", 1)
     ),
@@ -187,7 +220,7 @@ class Outcome(NamedTuple):
 
 def sound_drive(mix: str, seed: int) -> sim.Scenario:
     """Return a minute of weaving, with two stops."""
-    building = sim.HALL if mix == "lidar" else None
+    building = sim.HALL if _LIDAR in MIXES[mix] else None
     route = replace(HALL_ROUTE if building else sim.Route(radius=5.0), parked=((12, 14), (24, 26)))
     return sim.Scenario(
         route=route, duration=_DURATION, building=building, sensors=MIXES[mix], seed=seed
@@ -242,7 +275,11 @@ def healthy(seed: int) -> Outcome:
 
 def main() -> None:
     """Print a row for each kind, and then every false finding."""
-    names = sys.argv[1:] or [*KINDS, "None"]
+    parser = argparse.ArgumentParser()
+    parser.add_argument("kinds", nargs="*", default=[*KINDS, "None"])
+    parser.add_argument("--seed", type=int, default=100, help="the first one")
+    options = parser.parse_args()
+    names, first = options.kinds, options.seed
     cases = [
         (name, mix, size)
         for name, kind in KINDS.items()
@@ -251,8 +288,8 @@ def main() -> None:
         if name in names
     ]
     with ProcessPoolExecutor() as pool:
-        jobs = [(case, pool.submit(faulty, *case, 100 + i)) for i, case in enumerate(cases)]
-        seeds = range(3000, 3000 + _HEALTHY * ("None" in names))
+        jobs = [(case, pool.submit(faulty, *case, first + i)) for i, case in enumerate(cases)]
+        seeds = range(30 * first, 30 * first + _HEALTHY * ("None" in names))
         jobs += [(("None", "robot", seed), pool.submit(healthy, seed)) for seed in seeds]
         results = [(case, job.result()) for case, job in jobs]
     rows = []

@@ -1,5 +1,6 @@
 """Findings from the tallies of the inputs, each with the times at which `Health` saw it."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
@@ -28,6 +29,11 @@ class Inputs(NamedTuple):
     def faults_of(self, name: str) -> list[str]:
         """Return the faults of the robot that were noted of an input."""
         return [cause for cause in ADVICE if self._count(name, cause)]
+
+    def last_found(self) -> float:
+        """Return when the latest of the robot's faults was found; never, if it has none."""
+        faults = [(name, cause) for name in self.health for cause in self.faults_of(name)]
+        return max((self.seen[key][0] for key in faults if key in self.seen), default=-math.inf)
 
     def fits_nowhere(self, name: str, since: float) -> bool:
         """Tell whether a search found no place for a lidar's scans, at some time or later."""

@@ -34,6 +34,12 @@ class Component:
     used: Indices  # booleans
     beacons: np.ndarray  # names
 
+    def after(self, t: float) -> "Component":
+        """Return the part from some time on."""
+        late = self.t >= t
+        columns = self.t, self.residuals, self.sigmas, self.used, self.beacons
+        return Component(self.name, self.unit, *(column[late] for column in columns))
+
 
 def scatter(values: Floats) -> float:
     """Return a standard deviation that outliers do not inflate."""

@@ -116,8 +116,10 @@ def _sensor(run: Run, name: str, is_sound: bool, inputs: Inputs) -> Iterator[Fin
     yield from gap_findings(components[0].t, run.duration, "No readings")
     if is_sound and not inputs.faults_of(name):
         if not _swings_about(run):
-            sensor = run.settings.sensors[name]
-            yield from noise_findings(name, sensor, components, run.calibration)
+            # Until another input's fault was found, this sensor was compared with a wrong pose.
+            sensor, mended = run.settings.sensors[name], inputs.last_found()
+            since = [part.after(mended) for part in components]
+            yield from noise_findings(name, sensor, since, run.calibration)
         yield from beacon_findings(components, run.settings)
         yield from depth_findings(run.calibration, name)
 

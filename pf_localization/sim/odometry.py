@@ -27,6 +27,7 @@ class Odometry:
     topic: str = "odom"
     rate: float = 20.0  # Hz
     scale: float = 1.0  # distance read over distance gone
+    sideways_scale: float = 1.0  # a further factor on steps to the side, as rollers slip
     turn_scale: float = 1.0  # turn read over turn made
     drift: float = 0.0  # rad/s added to the heading while driving
     translation_noise: float = 0.02  # m after one metre; variance grows with distance
@@ -70,7 +71,8 @@ class Odometry:
         shift_error = noise(rng, scaled(along, self.translation_noise * math.sqrt(distance)))
         turn_error = noise(rng, scaled(about, self.rotation_noise * math.sqrt(distance + angle)))
         yaw = turn[2] * self.turn_scale + self.drift * seconds + slip[1] * distance
+        ahead, left, up = step.position
         return Pose.from_turn(
-            added(scaled(step.position, self.scale + slip[0]), shift_error),
+            added(scaled((ahead, left * self.sideways_scale, up), self.scale + slip[0]), shift_error),
             added((turn[0], turn[1], yaw), turn_error),
         )
