@@ -164,7 +164,7 @@ KINDS = {
         _set("rotation", lambda _, angle: [0.0, 0.0, angle]),
     ),
     "Mount turned": Kind(
-        "mounted otherwise",
+        "mounted otherwise|seems to look",
         ([0.0, 0.0, _QUARTER], [0.0, 0.0, _HALF], [_HALF, 0.0, 0.0]),
         ("camera", "camera, RTK", "lidar"),
         _set("rotation", lambda _, angles: angles),

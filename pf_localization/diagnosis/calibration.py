@@ -19,7 +19,7 @@ from pf_localization.smc.layout import Learned
 History = Sequence[tuple[float, Mapping[str, Learned]]]
 """What had been learned by name, at evenly spread times in seconds after the start."""
 
-_SURE_SIGMAS = 3.0  # With a dozen calibrations, two sigmas would accuse every other robot.
+_SURE_SIGMAS = 4.0  # With a dozen calibrations, three would accuse one sound robot in thirty.
 _REVEALED = 0.7  # of its first sigma, below which the drive has said something of a calibration
 _ON_TRUST = "mount_", "pivot_", "sideways_"  # taken as stated, until a drive speaks against them
 

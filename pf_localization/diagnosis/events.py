@@ -58,7 +58,7 @@ def is_refuted(source: str, cause: str, learned: Mapping[str, Learned]) -> bool:
         return False
     nominal = FLAWS[CALIBRATED[cause][0]].nominal
     size = math.hypot(*(part.value - nominal for part in parts))
-    return size + 2 * max(part.sigma for part in parts) < _least_fault(cause)
+    return size + 2 * min(part.sigma for part in parts) < _least_fault(cause)
 
 
 def _least_fault(cause: str) -> float:

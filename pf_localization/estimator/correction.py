@@ -212,6 +212,7 @@ def _learn_noise(
     offsets = weighing.first - mean[:, None]
     total = (offsets * weights).dot(offsets.T) + weighing.expected
     squares = rows_of(sources, width).sums.dot(mean * mean / total.diagonal())
+    taken = inflation
     if max(squares.tolist()) > (wild := _OUTLIER_SQUARE + 2 * width):
         vote = _OUTLIER_VOTE * width if residuals.rejected is None else _OUTLIER_SQUARE
         trust = np.where(squares > wild, vote / (squares + 1e-9), trust)
@@ -220,6 +221,10 @@ def _learn_noise(
     of_white = state.model.biases[seen.measurement.source].levels()[0]
     levels = tuple(map(mul, of_white * sources, measured))
     given = total - np.diag(weighing.white) if state.searching else None
-    return state.cloud.levels.observe(
+    step = state.cloud.levels.observe(
         weighing.jacobian, mean, weighing.white, levels, inflation, given, seen.model.has_heading
     )
+    if step is None or inflation is taken:
+        return step
+    cross = step.gain.dot(step.covariance * inflation)  # P Hᵀ
+    return step._replace(gain=np.linalg.solve(step.covariance * taken, cross.T).T)

@@ -21,8 +21,9 @@ from functools import partial
 import numpy as np
 
 from pf_localization.estimator import alignment, correction
+from pf_localization.estimator.aftermath import Aftermath
 from pf_localization.estimator.listener import Listener
-from pf_localization.estimator.observation import Forecast, Sighted, clone_pose, point_of, sighted
+from pf_localization.estimator.observation import Forecast, Sighted, point_of, sighted
 from pf_localization.estimator.records import Correction, Innovation, Summary
 from pf_localization.estimator.schedule import Schedule, share_to_draw, wanted_count
 from pf_localization.estimator.state import LastReading, State
@@ -48,15 +49,17 @@ class Filter:
         self.peaks: list[Indices] = []  # the members of each, if there are several
         self._schedule = Schedule(state.anchor)
         self._changes = 0
-        self._to_clone: Sighted | None = None  # a reading of relative motion that has just ended
+        self._aftermath: Aftermath | None = None  # of the last measurement
         self._summary: Summary | None = None
 
     def predict(self, point: TrackPoint, *, to_measure: bool = False) -> None:
         """Move the cloud on to a point of the track, unless that is near enough to wait."""
         state, cloud, motion = self.state, self.state.cloud, self.state.model.motion
-        if self._to_clone is not None:  # only now, when the monitors have seen its update
-            clone_pose(state, self._to_clone, self._reference())
-            self._to_clone = self._summary = None
+        if self._aftermath is not None:
+            self._aftermath.settle(state, self._reference)
+            if self._aftermath.seen.model.is_relative:  # its clone has moved
+                self._summary = None
+            self._aftermath = None
         if not self._schedule.is_move_due(state, point, to_measure):
             return
         if not state.searching and self._schedule.take_draw(point):
@@ -103,7 +106,7 @@ class Filter:
             alignment.keep_unseen(state, before)
         if seen.model.finds_position and innovation.sigma < np.inf:
             state.note_fix(measurement, innovation.sigma)
-        self._finish(seen, innovation.sigma < np.inf)
+        self._finish(Aftermath(seen, innovation.step), innovation.sigma < np.inf)
         for listener in self.listeners:
             listener.updated(self, seen)
         return innovation._replace(
@@ -205,7 +208,7 @@ class Filter:
         cloud, seen = self.state.cloud, self._sighted(measurement, track)
         weighing = correction.Weighing.of(self.state, seen, self._reference())
         log = weighing.log_likelihood(cloud.particles, seen)
-        self._finish(seen, False)
+        self._finish(Aftermath(seen, None), False)
         return float(log.max() + np.log(cloud.weights @ np.exp(log - log.max()) + 1e-300))
 
     def fork(self) -> Filter:
@@ -235,10 +238,10 @@ class Filter:
         self.resample()
         return sighted(measurement, point, state, self.estimate, track)
 
-    def _finish(self, seen: Sighted, was_measured: bool) -> None:
+    def _finish(self, aftermath: Aftermath, was_measured: bool) -> None:
+        seen, self._aftermath = aftermath.seen, aftermath
         stamp, name = seen.measurement[:2]
         self.state.last[name] = LastReading(stamp, seen.point, was_measured, seen.prepared)
-        self._summary, self._to_clone = None, seen if seen.model.is_relative else None
         self._changed()
 
     def _changed(self) -> None:

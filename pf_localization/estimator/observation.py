@@ -22,7 +22,7 @@ from pf_localization.motion.track import Track, TrackPoint
 from pf_localization.sensors.conversion import Measurement
 from pf_localization.sensors.model import Judged, SensorModel, judged
 from pf_localization.smc.arrays import Floats
-from pf_localization.smc.marginalised import PROBE, Transition, differences, with_probes
+from pf_localization.smc.marginalised import PROBE, differences, with_probes
 from pf_localization.support import SECOND
 from pf_localization.support.errors import Unusable
 
@@ -129,16 +129,6 @@ def observe(state: State, seen: Sighted, reference: Floats) -> Observation:
     return Observation(residuals, values[:, :count] * scales, jacobian)
 
 
-def clone_pose(state: State, seen: Sighted, reference: Floats) -> None:
-    """Let a sensor of relative motion remember where each particle is now."""
-    cloud, columns = state.cloud, seen.model.clone
-    count = len(cloud.particles)
-    states = with_probes(cloud.particles, reference[: state.model.modelled])
-    states.T[columns] = _clone(seen, states)
-    cloud.particles[:, columns] = states[:count, columns]
-    cloud.move(Transition(differences(states.T, count)))
-
-
 class Forecast(NamedTuple):
     """How a reading that was seen from a `reference` state should change as the robot goes on."""
 
@@ -153,7 +143,7 @@ class Forecast(NamedTuple):
         end, later = stamp + seen.point.stamp - seen.measurement.stamp, now.copy()
         if seen.model.measures_rate and self.last is not None:  # over a span of the same length
             start = self._at(track.at(end - seen.point.stamp + self.last.point.stamp))
-            later.T[seen.model.clone] = _clone(start, now)
+            later.T[seen.model.clone] = clone_of(start, now)
         change: Floats = (
             seen.residuals(now).values - self._at(track.at(end)).residuals(later).values
         )
@@ -168,7 +158,7 @@ class Forecast(NamedTuple):
         return self.seen._replace(step=self.seen.motion.increment(self.anchor, point))
 
 
-def _clone(seen: Sighted, states: Floats) -> Any:
+def clone_of(seen: Sighted, states: Floats) -> Any:
     """Return the sensor's x, y and z and the base's yaw, for each state."""
     poses = seen.poses(states)
     return np.broadcast_arrays(*poses.to_parent(seen.measurement.mount.position), poses.yaw)
@@ -236,10 +226,9 @@ class Expectation:
     @cached_property
     def _moments(self) -> tuple[Transform, Floats]:
         seen, state, (pose, covariance, mean) = self._seen, self._state, self._estimate()
-        is_held = all(part.column is None or part.name in state.held for part in seen.mounting)
         # A match is looked for only near the prior, which so must reach to where a suspect puts it.
         doubt = state.doubt if seen.model.matcher is not None else None
-        if is_held and seen.placing is None and doubt is None:
+        if seen.mounting.is_held(state.held) and seen.placing is None and doubt is None:
             return seen.motion.carry_on(pose, mean, seen.step), covariance
         # The sensor's own place may be far better known than the base's and the mount apart.
         size = state.model.modelled

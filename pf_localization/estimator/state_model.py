@@ -1,6 +1,6 @@
 """Put the models that the settings ask for on one state vector."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from pf_localization.motion.constant_velocity import ConstantVelocityMotion
 from pf_localization.motion.inertial.strapdown import InertialMotion
 from pf_localization.motion.mistakes import MIRRORED, Mistake
 from pf_localization.motion.planar import PlanarMotion
+from pf_localization.motion.records import Twist
 from pf_localization.motion.spatial import SpatialMotion
 from pf_localization.motion.tilting import TiltingMotion
 from pf_localization.sensors.conversion import Measurement
@@ -50,6 +51,21 @@ class Mounting(NamedTuple):
     def columns(self) -> list[int]:
         """The columns of those that are not switched off."""
         return [part.column for part in self if part.column is not None]
+
+    def is_held(self, held: Set[str]) -> bool:
+        """Tell whether all of them are as stated, given the names of those that are held."""
+        return all(part.column is None or part.name in held for part in self)
+
+    def taking_up(self, size: int, share: complex, velocity: Twist | None) -> Floats:
+        """Return the map of a state's errors by which its position takes up a share of these.
+
+        `share` is complex, so that it can also turn them from the base's axes into the map's.
+        """
+        jacobian, speed = np.eye(size), 0j if velocity is None else complex(*velocity.linear[:2])
+        for part, along in zip(self, (-speed, 1, 1j), strict=False):
+            if part.column is not None:
+                jacobian[:2, part.column] = -(share * along).real, -(share * along).imag
+        return jacobian
 
     def folded(self, poses: Poses, states: Floats, mount: Transform) -> Poses:
         """Return base poses that put the stated mount where the corrected one really is.
@@ -173,7 +189,9 @@ class StateModel:
             return SpatialMotion(*given, MIRRORED in self.mistakes)
         if motion.is_inertial:
             return InertialMotion(self.settings, layout, self.is_indoors, self.mistakes)
-        return (TiltingMotion if self.sees_tilt else ConstantVelocityMotion)(*given, self._has_rings)
+        return (TiltingMotion if self.sees_tilt else ConstantVelocityMotion)(
+            *given, self._has_rings
+        )
 
     def _mounting(self, name: str) -> Mounting:
         """Only the robot's own sense of its motion can show any of these."""

@@ -145,7 +145,9 @@ class Georeference:
             self._scout = None  # until fixes come again
         return start
 
-    def _judge(self, leader: Hypothesis, witness: Estimator, track: Track, is_torn: bool) -> Start | None:
+    def _judge(
+        self, leader: Hypothesis, witness: Estimator, track: Track, is_torn: bool
+    ) -> Start | None:
         has_datum, was_withheld = self._settings.datum is not None, self.withholds
         if has_datum and len(self._latest) > 1 and self._is_near(self._latest[0], track):
             pairs = [_paired(each, leader, track) for each in self._latest]

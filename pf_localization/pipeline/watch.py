@@ -1,7 +1,14 @@
 """Tell the health of the faults that the estimator is working around, while they last."""
 
 from pf_localization.config.settings import Settings
-from pf_localization.diagnosis.events import CALIBRATED, Known, is_refuted, is_worth_naming, withdrawn, worded
+from pf_localization.diagnosis.events import (
+    CALIBRATED,
+    Known,
+    is_refuted,
+    is_worth_naming,
+    withdrawn,
+    worded,
+)
 from pf_localization.estimator.estimator import Estimator
 from pf_localization.estimator.hypotheses.hypothesis import Hypothesis
 from pf_localization.estimator.records import Event

@@ -73,6 +73,8 @@ class Odometry:
         yaw = turn[2] * self.turn_scale + self.drift * seconds + slip[1] * distance
         ahead, left, up = step.position
         return Pose.from_turn(
-            added(scaled((ahead, left * self.sideways_scale, up), self.scale + slip[0]), shift_error),
+            added(
+                scaled((ahead, left * self.sideways_scale, up), self.scale + slip[0]), shift_error
+            ),
             added((turn[0], turn[1], yaw), turn_error),
         )

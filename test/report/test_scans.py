@@ -12,11 +12,9 @@ from PIL import Image
 from helpers.runs import made_up, replayed, with_fits
 from pf_localization import sim
 from pf_localization.config.settings import MotionSettings
-from pf_localization.estimator.records import Estimate
-from pf_localization.geometry.transforms import IDENTITY, Transform, about_z, from_euler
+from pf_localization.geometry.transforms import Transform, about_z, from_euler
 from pf_localization.maps.distances import DistanceField
 from pf_localization.maps.grid import Grid
-from pf_localization.motion.records import Twist
 from pf_localization.motion.track import Track
 from pf_localization.replay.scans import OFF_WALL, ON_WALL, UNMAPPED, ScanLog
 from pf_localization.report import occupancy
@@ -44,13 +42,13 @@ def test_a_late_sweep_of_an_upside_down_lidar_on_a_turning_robot_lands_where_it_
     track, log = Track(MotionSettings(), 2 * SECOND), ScanLog()
     for step in range(51):
         track.extend(step * SECOND // 50, base(0).towards(base(step / 50)), SECOND // 50)
-    estimate = Estimate(SECOND, base(1.0), np.eye(6), Twist(), IDENTITY, 0)
+    twist = track.twist(SECOND)
 
-    log.add(Measurement(round(0.8 * SECOND), "lidar", scan, mount), estimate, track)
+    log.add(Measurement(round(0.8 * SECOND), "lidar", scan, mount), base(0.8), twist)
     assert log.latest.points == pytest.approx(np.array(hits)[:, :2], abs=0.02)
     assert log.latest.kinds.tolist() == [ON_WALL] * 12 + [OFF_WALL] * 4 + [UNMAPPED] * 2
     empty = scan._replace(points=scan.points[:0], delays=delays[:0])
-    log.add(Measurement(SECOND, "lidar", empty, mount), estimate, track)
+    log.add(Measurement(SECOND, "lidar", empty, mount), base(1.0), twist)
     np.testing.assert_equal(log.fits, [(0.8, 0.75), (1.0, np.nan)])
 
 

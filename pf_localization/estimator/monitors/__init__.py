@@ -29,6 +29,9 @@ class Monitors:
         ]
         self._monitors: list[Displacements | Jumps | Suspects] = [*beacons, jumps, self.suspects]
         self._is_following = False
+        self._has_past = bool(
+            state.last
+        )  # whether the filter has had updates that it did not follow
 
     @property
     def signatures(self) -> list[Signatures]:
@@ -41,12 +44,15 @@ class Monitors:
         if innovation.fit is not None and (cause := innovation.fit.shows):
             state.model.toggle(next(m for m in outcome.model.mistakes if m.cause == cause))
         self._is_following &= not state.searching
+        self._has_past |= state.searching
         if step is None:
             return []
         if not self._is_following:  # nothing from before a search holds after it
             self._is_following = True
             for monitor in monitors:
                 monitor.restart()
+            if self._has_past:
+                self.suspects.take_up(state, track)
         self.suspects.consider(outcome, state, track)
         return [found for monitor in monitors for found in monitor.observe(step, outcome, state)]
 

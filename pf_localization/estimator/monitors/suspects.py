@@ -10,6 +10,7 @@ That is stepwise selection, so it also goes backwards: one that was released for
 since explained is held again, and what was said of it is taken back.
 """
 
+import cmath
 import math
 from collections.abc import Iterator
 from itertools import accumulate
@@ -66,6 +67,13 @@ class Suspects:
         """Forget all evidence."""
         self.tests.restart(self._columns)
         self._count = 0
+
+    def take_up(self, state: State, track: Track) -> None:
+        """Begin from a filter that has followed its finest sensor, wherever that really sits."""
+        if state.finest is not None and (heading := state.model.motion.heading) is not None:
+            mounting, size = state.model.mountings[state.finest.name], state.model.calibrated
+            turn = cmath.exp(1j * state.cloud.mean().item(heading))
+            self.tests.move(mounting.taking_up(size, turn, track.steady_twist(track.end.stamp)))
 
     def consider(self, outcome: Outcome, state: State, track: Track) -> None:
         """Take what an update tells of the robot, beside its innovation."""
