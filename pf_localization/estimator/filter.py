@@ -263,7 +263,7 @@ class Filter:
         return Summary(*state.model.motion.summary(*given), mean)
 
     def _renew_chart(self) -> None:
-        """Measure the columns from nearer by, once they have gone far or a finer sensor has come."""
+        """Measure the columns from nearer by, if they have gone far or a finer sensor has come."""
         state, cloud, motion = self.state, self.state.cloud, self.state.model.motion
         reference, count = cloud.best()[: motion.size], len(cloud.particles)
         if (chart := motion.renewed_chart(reference, state.chart, state.lever)) is None:

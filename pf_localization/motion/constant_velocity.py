@@ -30,7 +30,7 @@ from pf_localization.smc.marginalised import MarginalisedFilter, Transition
 from pf_localization.smc.noise_levels import FIXED, Level, Numbers
 from pf_localization.smc.small import outer
 
-# Of the velocity, in m/s: a walker or a car; but among anchors, whose first ranges may be wild, less.
+# Of the velocity, in m/s: a walker or a car. Among anchors less, or wild ranges would fling it.
 _START_SPEEDS = (7.0, 7.0, 2.0), (1.5, 1.5, 0.5)
 _PACES = (3.0, 20.0)  # m/s between which the noise grows with speed: a car swerves as no one walks
 _CALMEST = -2.0  # log of the noise variance: after a straight stretch, the next bend must still fit

@@ -108,7 +108,11 @@ class Jumps:
         shift, covariance = self.tests.mending(best)
         rivals = [r for r, (other, _) in zip(ratios, self._spans, strict=True) if other != fault]
         total = shift[fault.column] + _size(fault, state)
-        is_sound = abs(size) > fault.least and fault.limits[0] < total < fault.limits[1]
+        is_possible = fault.limits[0] < total < fault.limits[1]
+        if fault in state.faults and max(total, shift[fault.column]) <= fault.limits[0]:
+            # It has ended. It seems to have done more, as that was a little before the test began.
+            shift, is_possible = shift * max(1 - total / shift[fault.column], 0.0), True
+        is_sound = abs(size) > fault.least and is_possible
         if not (fault.name and is_sound and ratios[best] > max(rivals, default=0.0) + _LEAD):
             return []
         covariance[fault.column, fault.column] += (size / 4) ** 2  # the onset is not exact
