@@ -35,6 +35,7 @@ class Span(NamedTuple):
     course_variance: float = 0.0  # of the direction of travel, as the filter expects it
     on_earth: bool = False  # whether its axes are east and north
     in_map_axes: bool = False  # whether its residuals are to be turned into those
+    tilted: tuple[float, float] = (0.0, 0.0)  # radians of roll and pitch during it
 
 
 class Move(NamedTuple):

@@ -21,6 +21,7 @@ from pf_localization.geometry.transforms import (
     ORIGIN,
     Transform,
     about_z,
+    from_rotation_vector,
     rotate,
     scaled,
     subtract,
@@ -31,7 +32,7 @@ from pf_localization.messages.reading import child_frame_of, frame_of, vector_of
 from pf_localization.sensors.conversion import Conversion, Record, SensorType
 from pf_localization.sensors.course import TrackCheck, course_of
 from pf_localization.sensors.gnss import GPS_FIX
-from pf_localization.sensors.model import Site
+from pf_localization.sensors.model import Prior, Site
 from pf_localization.sensors.relative import (
     LONGEST_GAP,
     NO_STAMP,
@@ -148,6 +149,14 @@ class VelocityModel(RelativeModel):
         """Return the velocity, without the rounding errors of its averaging."""
         return reading.sensed and tuple(reading.sensed.mean.round(9).tolist())
 
+    def prepare(self, reading: Span, mount: Transform, prior: Prior) -> Span:
+        """In 3-D, add how far the base has rolled and pitched, which a clone does not remember."""
+        span = super().prepare(reading, mount, prior)
+        if not self.site.is_3d or prior.twist is None:
+            return span
+        roll, pitch, _ = scaled(prior.twist.angular, (span.end - span.start) / SECOND)
+        return span._replace(tilted=(roll, pitch))
+
     def _is_in_own_axes(self, reading: Span) -> bool:
         return reading.sensed is not None and not reading.sensed.in_world
 
@@ -160,6 +169,8 @@ class VelocityModel(RelativeModel):
             travel, turn_rate = subtract(poses.to_parent(mount.position), move.start), angular[2]
         else:  # the chord of an arc points the way that the base did halfway along
             chord = subtract(mount.position, poses.to_child(move.start))
+            if any(reading.tilted):
+                chord = rotate(from_rotation_vector(scaled((*reading.tilted, 0.0), 0.5)), chord)
             travel, linear = rotate(about_z(move.turn / 2), chord), mount.rotate(linear)
             turn_rate = poses.rotate(mount.rotate(angular))[2]
             shares = rotation_matrix(mount.orientation) ** 2
