@@ -58,7 +58,9 @@ class Estimator:
             n: Seeder(starter, m.draws_rings) for n, m in finders.items() if not m.matcher
         }
         self._searchers = {
-            n: Searcher(starter, m.matcher, runner) for n, m in finders.items() if m.matcher
+            n: Searcher(starter, m.matcher, runner, not self._seeders)
+            for n, m in finders.items()
+            if m.matcher
         }
         self._novelties = {name: Novelty() for name in self._searchers}
         self._trials, self._publisher = Trials(), Publisher(self._track)
@@ -106,7 +108,7 @@ class Estimator:
         (stamp, name, *_), bank, track = measurement, self.bank, self._track
         if (before := bank.leader) is None:
             if (searcher := self._searchers.get(name)) is not None:
-                searcher.start(measurement, self._starter.model(self._mistakes))
+                searcher.start(measurement, self._mistakes)
                 track.keep_from(searcher.needs_track_from)
                 if searcher.refusal is None:
                     return None

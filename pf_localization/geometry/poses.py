@@ -8,6 +8,8 @@ import numpy as np
 from pf_localization.geometry.transforms import ORIGIN, Quaternion, Vector, about_z, add, subtract
 from pf_localization.smc.arrays import Floats
 
+IN_PLANE = np.ix_([0, 1, 5], [0, 1, 5])  # x, y and yaw of a (6, 6) covariance in ROS's order
+
 
 class Poses(Protocol):
     """N poses of the robot's base in the map. A `Transform` of (N,) arrays is one of these."""

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from pf_localization.geometry.poses import Poses
+from pf_localization.geometry.poses import IN_PLANE, Poses
 from pf_localization.geometry.transforms import Transform, Vector
 from pf_localization.motion.mistakes import Mistake
 from pf_localization.motion.records import Twist
@@ -22,8 +22,6 @@ from pf_localization.smc.arrays import Floats
 from pf_localization.smc.layout import Layout
 
 SEED_WIDTH = 3.0  # a first cloud is this much wider than its measurement, which then weighs it
-
-_PLANE = np.ix_([0, 1, 5], [0, 1, 5])
 
 
 class Site(NamedTuple):
@@ -134,7 +132,7 @@ class Prior(Protocol):
 
 def in_plane(prior: Prior) -> tuple[Floats, Floats]:
     """Return a prior's x, y and yaw, and their (3, 3) covariance."""
-    return np.array([*prior.pose.position[:2], prior.pose.yaw]), prior.covariance[_PLANE]
+    return np.array([*prior.pose.position[:2], prior.pose.yaw]), prior.covariance[IN_PLANE]
 
 
 def _contents(value: Any) -> Hashable:

@@ -27,6 +27,7 @@ from pf_localization.estimator.hypotheses.places import (
 from pf_localization.estimator.hypotheses.questions import GOOD, REACH, Search
 from pf_localization.estimator.starting import Starter
 from pf_localization.estimator.state import LastReading
+from pf_localization.geometry.poses import IN_PLANE
 from pf_localization.motion.mistakes import Mistake
 from pf_localization.sensors.matching import STOREY, Places, is_another_storey
 from pf_localization.support import SECOND
@@ -42,10 +43,8 @@ _COVERED = 6.0  # squared sigmas in x, y and yaw: nine times in ten
 class Answers:
     """Spawns the places that searches have found."""
 
-    def __init__(self, starter: Starter) -> None:
-        self._starter = starter
-        sensors = starter.model().sensors.values()
-        self.is_alone = all(each.matcher or not each.finds_position for each in sensors)
+    def __init__(self, starter: Starter, is_alone: bool) -> None:
+        self._starter, self.is_alone = starter, is_alone
 
     def begin(self, bank: Bank, search: Search, found: Places) -> None:
         """Start a bank. Beside another sensor it takes a clear fit: the robot may be outdoors."""
@@ -173,5 +172,5 @@ def _covers(hypothesis: Hypothesis, place: Place, search: Search) -> bool:
         return False
     apart = in_plane(place.guess.pose)[0] - in_plane(pose)[0]
     apart[2] = math.remainder(apart[2], math.tau)
-    spread = (covariance + place.guess.covariance)[np.ix_([0, 1, 5], [0, 1, 5])]
+    spread = (covariance + place.guess.covariance)[IN_PLANE]
     return bool(apart @ np.linalg.solve(spread, apart) < _COVERED)

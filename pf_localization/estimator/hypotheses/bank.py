@@ -16,6 +16,7 @@ from pf_localization.estimator.hypotheses.doubt import SUSPECT, VOUCHED
 from pf_localization.estimator.hypotheses.hypothesis import Hypothesis, View
 from pf_localization.estimator.monitors import is_strained
 from pf_localization.estimator.records import Innovation
+from pf_localization.geometry.poses import IN_PLANE
 from pf_localization.motion.track import Track
 from pf_localization.sensors.conversion import Measurement
 from pf_localization.sensors.matching import is_another_storey
@@ -39,7 +40,6 @@ _FAULT_LIFE = 3.0  # seconds in which a slip or a disturbance that goes on costs
 _SAME_PLACE = 4.0  # squared sigmas
 _SAME_SIZE = 4.0  # the most that the sigmas of one place differ by, as a ratio
 _GRAIN = np.diag([0.03, 0.03, 0.01]) ** 2  # metres and radians below which no two places differ
-_PLANE = np.ix_([0, 1, 5], [0, 1, 5])
 
 
 class Bank:
@@ -253,7 +253,7 @@ def are_one(one: Hypothesis, other: Hypothesis) -> bool:
         return False
     if is_another_storey(rival.position[2] - pose.position[2], first[2, 2] + second[2, 2]):
         return False
-    first, second = first[_PLANE] + _GRAIN, second[_PLANE] + _GRAIN
+    first, second = first[IN_PLANE] + _GRAIN, second[IN_PLANE] + _GRAIN
     sizes = np.array([[each[0, 0] + each[1, 1], each[2, 2]] for each in (first, second)])
     if (sizes.max(axis=0) > _SAME_SIZE**2 * sizes.min(axis=0)).any():
         return False

@@ -13,7 +13,6 @@ from pf_localization.estimator.hypotheses.hypothesis import Hypothesis, View
 from pf_localization.estimator.hypotheses.pacing import Backoff
 from pf_localization.estimator.hypotheses.questions import Asker, Search
 from pf_localization.estimator.starting import Starter
-from pf_localization.estimator.state_model import StateModel
 from pf_localization.motion.mistakes import Mistake
 from pf_localization.sensors.conversion import Measurement
 from pf_localization.sensors.matching import Fit, Matcher
@@ -33,10 +32,10 @@ FITS_NOWHERE = Unusable(
 
 
 class Searcher:
-    """Searches the map for one sensor."""
+    """Searches the map for one sensor. It `is_alone` if only such sensors find the position."""
 
-    def __init__(self, starter: Starter, matcher: Matcher, runner: Runner) -> None:
-        self._starter, self._answers = starter, Answers(starter)
+    def __init__(self, starter: Starter, matcher: Matcher, runner: Runner, is_alone: bool) -> None:
+        self._starter, self._answers = starter, Answers(starter, is_alone)
         self._asker = Asker(starter, matcher, runner)
         self._pending: list[Search] = []
         self._backoff, self._wide_backoff = Backoff(*_PAUSE), Backoff(*_WIDE_PAUSE)
@@ -72,11 +71,12 @@ class Searcher:
         self._pending, self._news, self._has_judged, self.refusal = [], 1.0, False, None
         self._backoff.reset()
 
-    def start(self, measurement: Measurement, model: StateModel) -> None:
+    def start(self, measurement: Measurement, known: frozenset[Mistake]) -> None:
         """Look for a first place, unless that is under way or has just failed."""
         self._note(measurement)
         if not self._pending and self._wide_backoff.is_due(measurement.stamp):
             self._wide_backoff.note_try(measurement.stamp)
+            model = self._starter.model(known)
             self._pending.append(self._asker.ask(measurement, model, None, True))
 
     def propose(

@@ -45,15 +45,8 @@ class Seeder:
         self._recent.append(measurement)
         leader, settings = bank.hypotheses[0], self._starter.settings
         doubt = leader.doubts[name]
-        finest = min(
-            (d.sigma for d in leader.doubts.recent().values() if d is not doubt), default=0.0
-        )
-        is_finer = doubt.count == 1 and _FINER * doubt.sigma < finest < math.inf
-        if (
-            is_finer
-            and leader.filter.state.searching
-            and not (leader.is_trusted or is_wild or self._draws_rings)
-        ):
+        is_guess = leader.filter.state.searching and not leader.is_trusted
+        if is_guess and not (is_wild or self._draws_rings) and _is_new_and_finer(leader, name):
             # Few particles of a cloud from a rough fix are where a fine one is. So start from that.
             bank.hypotheses.clear()
             bank.spawn(
@@ -62,15 +55,10 @@ class Seeder:
             return
         # A first cloud from one ring is itself unproven, until a few more have come.
         is_unproven = not leader.is_trusted and doubt.count in _SECOND_LOOKS and self._draws_rings
-        is_explained = any(
-            each is not leader
-            and each.doubts.get(name, doubt).log_odds < max(SUSPECT, doubt.log_odds - 2)
-            for each in bank.places
-        )
         is_due = (
             is_wild
             and doubt.log_odds > SUSPECT
-            and not is_explained
+            and not _is_explained(bank, name)
             and self._backoff.is_due(stamp)
         )
         if len(bank.places) < MOST_PLACES and (
@@ -99,3 +87,17 @@ class Seeder:
             rival.update(each, starter.track)
         rival.updates = 0
         return rival
+
+
+def _is_new_and_finer(leader: Hypothesis, name: str) -> bool:
+    """Tell whether a sensor has just given its first reading, far finer than all others."""
+    doubt = leader.doubts[name]
+    others = (each.sigma for each in leader.doubts.recent().values() if each is not doubt)
+    return doubt.count == 1 and _FINER * doubt.sigma < min(others, default=0.0) < math.inf
+
+
+def _is_explained(bank: Bank, name: str) -> bool:
+    """Tell whether some other place already fits a sensor that the leader does not."""
+    doubt = bank.hypotheses[0].doubts[name]
+    fits = max(SUSPECT, doubt.log_odds - 2)
+    return any(each.doubts.get(name, doubt).log_odds < fits for each in bank.places[1:])

@@ -51,10 +51,8 @@ class Trials:
             self._turned = point.pose
             is_due = twin not in bank.hypotheses and self._twin_backoff.is_due(point.stamp)
             if is_due and model.finds_position and MIRRORED in model.possible_mistakes():
-                self._twin_backoff.note_try(point.stamp)
-                self._twin = twin = leader.fork()
+                twin = self._twin_of(leader, point.stamp)
                 twin.filter.state.model.toggle(MIRRORED)
-                twin.born, twin.seconds = point.stamp, 0.0
                 twin.is_earned = twin.is_given = False
                 bank.spawn(twin, LOG_PRIOR)
 
@@ -67,9 +65,8 @@ class Trials:
         levels = state.model.motion.levels.values()
         is_due = self._twin not in bank.hypotheses[1:] and self._twin_backoff.is_due(stamp)
         if is_due and (_is_noisy(leader) or leader.doubts.log_odds > SUSPECT):
-            self._twin_backoff.note_try(stamp)
-            self._twin = twin = leader.fork()
-            twin.born, twin.seconds, twin.updates, twin.refines = stamp, 0.0, 0, True
+            twin = self._twin_of(leader, stamp)
+            twin.updates, twin.refines = 0, True
             twin.filter.state.cloud.levels.assume({level: 0.0 for level in levels if level})
             attitude = state.model.motion.standing(track.attitude(state.anchor) or NO_ROTATION)
             alignment.begin(twin.filter.state, attitude)
@@ -88,6 +85,12 @@ class Trials:
         self._backoff.note_try(stamp)
         running = {each.mistakes for each in bank.hypotheses}
         return [each for each in alternatives(leader) if each - _voted(leader) not in running]
+
+    def _twin_of(self, leader: Hypothesis, stamp: int) -> Hypothesis:
+        self._twin_backoff.note_try(stamp)
+        self._twin = twin = leader.fork()
+        twin.born, twin.seconds = stamp, 0.0
+        return twin
 
 
 def alternatives(leader: Hypothesis) -> list[frozenset[Mistake]]:

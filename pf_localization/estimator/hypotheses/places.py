@@ -7,6 +7,7 @@ import numpy as np
 
 from pf_localization.estimator.hypotheses.evidence import VIEW_SLACK
 from pf_localization.estimator.records import PoseGuess
+from pf_localization.geometry.poses import IN_PLANE
 from pf_localization.geometry.transforms import Transform, about_z, multiply
 from pf_localization.sensors.matching import STOREY, Places
 from pf_localization.smc.arrays import Floats
@@ -77,7 +78,7 @@ def _gaussian(all_poses: Transform, best: int, poses: Floats, shares: Floats) ->
     apart[:, 2] = wrap(apart[:, 2])
     shift = shares @ apart
     covariance = np.diag(_FOUND_SIGMAS**2)
-    covariance[np.ix_([0, 1, 5], [0, 1, 5])] += ((apart - shift).T * shares) @ (apart - shift)
+    covariance[IN_PLANE] += ((apart - shift).T * shares) @ (apart - shift)
     east, north, turn = shift.tolist()
     return PoseGuess(
         Transform((x + east, y + north, z), multiply(about_z(turn), pose.orientation)), covariance

@@ -13,6 +13,7 @@ from pf_localization.estimator.hypotheses.places import (
 )
 from pf_localization.estimator.starting import Starter
 from pf_localization.estimator.state_model import StateModel
+from pf_localization.geometry.poses import IN_PLANE
 from pf_localization.geometry.transforms import Transform
 from pf_localization.motion.mistakes import Mistake
 from pf_localization.motion.records import Twist
@@ -59,7 +60,7 @@ class Asker:
         state, covariance = parent.filter.state, parent.filter.estimate().covariance
         pose = parent.pose_at(self._starter.track.at(measurement.stamp))
         x, y, yaw = centre = in_plane(pose)[0]
-        covariance, region = covariance[np.ix_([0, 1, 5], [0, 1, 5])], Region(x, y, yaw, _NEARBY)
+        covariance, region = covariance[IN_PLANE], Region(x, y, yaw, _NEARBY)
         if fit.is_wide:
             radius = REACH * math.sqrt(max(covariance[0, 0], covariance[1, 1]))
             region = Region(x, y, yaw, radius, REACH * math.sqrt(covariance[2, 2]))

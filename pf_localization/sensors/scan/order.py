@@ -32,10 +32,9 @@ def in_likelier_order(
 ) -> Fix:
     """Match a scan, in the other order too while that is open, or if it does not fit."""
     (overlay, fix), last = matched(scan), prior.last_prepared
+    rate = prior.twist.angular[2] if prior.twist else 0.0
     odds = 0.0 if last is None else last.other_order
-    turn = (
-        abs(prior.twist.angular[2]) * np.ptp(scan.delays) if prior.twist and scan.delays.size else 0
-    )
+    turn = 2 * abs(rate) * np.abs(scan.delays).max(initial=0.0)
     if turn < _TELLING_TURN or (odds <= -_DECISIVE and _fits(fix)):
         return fix._replace(other_order=odds)
     other_overlay, other = matched(against_time(scan))
