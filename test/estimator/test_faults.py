@@ -119,7 +119,7 @@ def test_wheels_that_spin_are_named_and_believed_again_afterwards(grip):
     assert max(robot.errors) < 0.7 and robot.error < 0.1 and max(robot.yaw_errors) < 0.1
     assert robot.named() == {("odometry", "slipping")}
     robot.grip = 1.0
-    assert max(robot.weave(10).errors) < 1.0 and robot.error < 0.15
+    assert max(robot.weave(10).errors) < 0.6 and robot.error < 0.15
     assert robot.localizer.leader.state.faults == {}
     assert robot.localizer.calibration()["odometry_scale"].value == pytest.approx(1, abs=0.03)
 

@@ -21,7 +21,7 @@ def causes(result):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [23, 42, 46, 60, 61, 62])
+@pytest.mark.parametrize("seed", [23, 42, 46, 60, 61, 62, 1014, 1043, 1345, 1473, 1561, 1589, 1817])
 def test_a_part_of_the_sweep_of_healthy_robots(seed):
     missed = {name for name, check in healthy.checks(seed).items() if not check.is_met}
     assert not missed, str(robots.random_robot(seed))
@@ -74,6 +74,37 @@ def test_without_a_heading_a_body_velocity_still_helps():
         localize(replace(boat, sensors=each)) for each in ((gps,), (gps, robots.Dvl("dvl")))
     )
     assert aided.rmse(after=10) < alone.rmse(after=10) and aided.coverage(after=10) > 0.9
+
+
+@pytest.mark.slow
+def test_a_speed_does_not_harm_a_tag_that_swerves_under_a_rough_receiver():
+    gps, route = sim.Gnss("gps", bias=0.5), sim.Route(speed=3.8, radius=15.0)
+    tags = [sim.Scenario(route, 30.0, odometry=None, seed=seed) for seed in range(4)]
+    alone, aided = (
+        np.mean([localize(replace(tag, sensors=each)).rmse(after=10) for tag in tags])
+        for each in ((gps,), (gps, robots.Dvl("dvl")))
+    )
+    assert aided < 1.1 * alone
+
+
+@pytest.mark.parametrize(("drive", "most"), [("differential", 0.1), ("omnidirectional", 0.6)])
+def test_a_lever_arm_does_not_spin_a_tag_s_course(drive, most):
+    route = sim.Route(drive, speed=1.4, radius=5.6, parked=((0.0, 3.0),))
+    antenna = replace(RTK, offset=(0.4, 0.0, 0.5))
+    result = localize(sim.Scenario(route, 25.0, odometry=None, sensors=(antenna,)), known_start=True)
+    assert result.rmse(after=6) < most and result.coverage(after=6) > 0.8
+
+
+def test_wild_first_differences_do_not_fling_a_tag_away():
+    def edit(event):
+        if event.topic == "uwb" and event.stamp < scenario.epoch + 0.5:
+            event.message.range += rng.uniform(-3.5, 3.5)
+        return event.message
+
+    tag = replace(sim.DRONE.sensors[1], rate=100.0)
+    scenario = replace(sim.DRONE, duration=4.0, sensors=(tag,))
+    for rng in map(np.random.default_rng, range(3)):
+        assert localize(scenario, known_start=True, edit=edit).errors().max() < 3
 
 
 def test_codes_under_the_camera_hold_the_pose_to_millimetres():

@@ -36,3 +36,11 @@ def test_a_real_change_comes_through_and_a_gentle_bend_is_real():
 def test_on_a_straight_only_a_turn_beyond_the_noise_is_real():
     excitation = fed(np.ones(100), np.random.default_rng(0).normal(0, 0.02, 100))
     assert not excitation.is_real(0.002, 0.1) and excitation.is_real(0.03, 0.1)
+
+
+def test_an_abrupt_turn_is_not_smeared():
+    noise = np.random.default_rng(0).normal(0, 0.01, (2, 51))
+    excitation = fed(1 + noise[0], np.append(np.zeros(50), 1.5) + noise[1])
+    local = Twist((1.0, 0.0, 0.0), (0.0, 0.0, 1.5))
+    assert excitation.steady(50 * STEP).angular[2] < 0.5
+    assert excitation.steady(50 * STEP, local).angular[2] == pytest.approx(1.5, abs=0.12)

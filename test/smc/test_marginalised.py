@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.stats import multivariate_normal
 
 from pf_localization.smc import Regulariser
-from pf_localization.smc.glr import BiasTests, ConstantTests, JumpTests
+from pf_localization.smc.glr import BiasTests, ConstantTests, JumpTests, KalmanStep, savage_dickey
 from pf_localization.smc.marginalised import (
     MarginalisedFilter,
     Transition,
@@ -127,3 +127,34 @@ def test_a_constant_has_the_exact_bayes_factor_of_the_augmented_model():
     assert evidence == pytest.approx(densities[0] - densities[1])
     assert size.item() == pytest.approx(0.25 * steps @ np.linalg.solve(slab, z))
     assert variance.item() == pytest.approx(0.25 - 0.25**2 * steps @ np.linalg.solve(slab, steps))
+    assert savage_dickey(size, variance, np.array([0.25])) == pytest.approx(evidence)
+
+
+def kalman_step(covariance, jacobian, innovation):
+    total = jacobian @ covariance @ jacobian.T + np.eye(len(jacobian))
+    precision = np.linalg.inv(total)
+    return KalmanStep(jacobian, covariance @ jacobian.T @ precision, innovation, total, precision)
+
+
+@given(st.integers(0, 1000))
+def test_a_constant_that_is_held_again_has_the_verdict_that_it_was_freed_with(seed):
+    rng, variances = np.random.default_rng(seed), np.array([0.25])
+    test, covariance = ConstantTests([1, 2], 3), np.diag([1.0, 0.0, 0.0])
+    step = kalman_step(covariance, rng.normal(size=(2, 3)), rng.normal(size=2))
+    test.observe(step)
+    errors, (evidence, size, variance) = test.errors.copy(), test.verdict(slice(1), variances)
+    freed = test.free(slice(1), variance)
+    assert not test.errors[0].any()
+    covariance += freed.T @ variance @ freed - step.gain @ step.jacobian @ covariance
+    test.hold(slice(1), [1], covariance, size, variances)
+    assert test.errors == pytest.approx(errors)
+    assert test.verdict(slice(1), variances)[0] == pytest.approx(evidence)
+
+
+@given(st.integers(0, 1000))
+def test_a_step_that_allows_for_a_move_has_the_gain_of_the_wider_covariance(seed):
+    rng = np.random.default_rng(seed)
+    root, move = rng.normal(size=(3, 3)), rng.normal(size=3)
+    given = rng.normal(size=(2, 3)), np.zeros(2)
+    wider = kalman_step(root @ root.T + np.outer(move, move), *given)
+    assert kalman_step(root @ root.T, *given).allowing(move).gain == pytest.approx(wider.gain)
