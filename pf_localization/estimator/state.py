@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -121,6 +122,17 @@ class State:
         )
         biases = {name: Biases(each) for name, each in model.biases.items()}
         return cls(model, cloud, chart, anchor, rng, biases, held)
+
+    def relearn_noise(self) -> None:
+        """Forget the noise levels, which were learned under a model that has turned out wrong.
+
+        An IMU that was noisy may well be so still, and would soon lose the robot. So that stays.
+        """
+        levels, motion = self.cloud.levels, self.model.motion
+        of_imu = motion.levels.values() if motion.is_inertial else ()
+        kept = {level: math.log(levels.factors[level]) for level in of_imu}
+        levels.relearn()
+        levels.assume({level: log for level, log in kept.items() if log > 0})
 
     def copy(self) -> State:
         """Return a state that goes its own way. It has models of its own, as plug-ins may learn."""

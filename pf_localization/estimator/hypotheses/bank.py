@@ -164,6 +164,7 @@ class Bank:
         if winner in places:  # the weights of mistakes are over the best place's, as before
             self._rebase(places)
         else:
+            winner.filter.state.relearn_noise()  # the old leader's levels were its limits
             self.hypotheses[1:] = [each for each in self.hypotheses[1:] if each not in places]
             self.unlisted = -math.inf
             self._rebase(self.hypotheses)

@@ -29,9 +29,7 @@ class Monitors:
         ]
         self._monitors: list[Displacements | Jumps | Suspects] = [*beacons, jumps, self.suspects]
         self._is_following = False
-        self._has_past = bool(
-            state.last
-        )  # whether the filter has had updates that it did not follow
+        self._has_past = bool(state.last)  # updates that it did not follow
 
     @property
     def signatures(self) -> list[Signatures]:

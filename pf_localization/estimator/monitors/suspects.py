@@ -189,7 +189,7 @@ class Suspects:
         errors = self.tests.free(self._rows[suspect.name], covariance)
         state.doubt, self._verdicts = None, self._tested(state)
         if evidence > _EARNED:  # The filter has been in the wrong, and has taken that for noise.
-            _relearn_noise(state)
+            state.relearn_noise()
             covariance = _WIDENING * covariance + outer(sizes / 3)
         return Correction(sizes.dot(errors), errors.T.dot(covariance).dot(errors))
 
@@ -215,11 +215,3 @@ class Suspects:
                 self._verdicts = self._tested(state)
                 return [Correction(0 * mean, 0 * covariance, held=suspect.parts)]
         return []
-
-
-def _relearn_noise(state: State) -> None:
-    """An IMU that was noisy may well be so still, and would soon lose the robot. So that stays."""
-    levels, motion = state.cloud.levels, state.model.motion
-    kept = {n: math.log(levels.factors[n]) for n in motion.levels.values() if motion.is_inertial}
-    levels.relearn()
-    levels.assume({level: log for level, log in kept.items() if log > 0})
