@@ -56,12 +56,11 @@ def test_a_saved_mount_that_has_since_been_put_right_is_held_again():
 
 @pytest.mark.slow
 def test_what_another_cause_has_since_explained_is_withdrawn():
-    run = faults.replayed(injected("Mount turned", "camera", [0.0, 0.0, math.pi], 735), {})
-    assert any("seems to sit" in text for text in run.warnings)
-    assert any("`mount` is withdrawn" in text for text in run.warnings)
+    run = faults.replayed(injected("Mount turned", "camera, RTK", [0.0, 0.0, math.pi], 730), {})
+    assert any("`beacon displaced` is withdrawn" in text for text in run.warnings)
     texts = " ".join(each.text for each in findings(run))
     assert "sensors.camera.rotation" in texts
-    assert "seems to sit" not in texts and "withdrawn" not in texts
+    assert "beacon" not in texts.lower() and "withdrawn" not in texts
 
 
 @pytest.mark.slow

@@ -21,7 +21,7 @@ def causes(result):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [23, 42, 46, 60, 61, 62, 1014, 1043, 1345, 1473, 1561, 1589, 1817])
+@pytest.mark.parametrize("seed", [23, 29, 42, 46, 60, 61, 1014, 1043, 1345, 1473, 1561, 1589, 1817])
 def test_a_part_of_the_sweep_of_healthy_robots(seed):
     missed = {name for name, check in healthy.checks(seed).items() if not check.is_met}
     assert not missed, str(robots.random_robot(seed))
@@ -79,11 +79,9 @@ def test_without_a_heading_a_body_velocity_still_helps():
 @pytest.mark.slow
 def test_a_speed_does_not_harm_a_tag_that_swerves_under_a_rough_receiver():
     gps, route = sim.Gnss("gps", bias=0.5), sim.Route(speed=3.8, radius=15.0)
-    tags = [sim.Scenario(route, 30.0, odometry=None, seed=seed) for seed in range(4)]
-    alone, aided = (
-        np.mean([localize(replace(tag, sensors=each)).rmse(after=10) for tag in tags])
-        for each in ((gps,), (gps, robots.Dvl("dvl")))
-    )
+    scenario = sim.Scenario(route, 30.0, odometry=None, sensors=(gps,))
+    tag = robots.Robot(scenario, robots.Dvl("dvl"), False, "weaving")
+    aided, alone = np.sqrt(np.mean([healthy.driven(tag, i).richer for i in range(4)], axis=0))
     assert aided < 1.1 * alone
 
 
@@ -91,7 +89,9 @@ def test_a_speed_does_not_harm_a_tag_that_swerves_under_a_rough_receiver():
 def test_a_lever_arm_does_not_spin_a_tag_s_course(drive, most):
     route = sim.Route(drive, speed=1.4, radius=5.6, parked=((0.0, 3.0),))
     antenna = replace(RTK, offset=(0.4, 0.0, 0.5))
-    result = localize(sim.Scenario(route, 25.0, odometry=None, sensors=(antenna,)), known_start=True)
+    result = localize(
+        sim.Scenario(route, 25.0, odometry=None, sensors=(antenna,)), known_start=True
+    )
     assert result.rmse(after=6) < most and result.coverage(after=6) > 0.8
 
 
