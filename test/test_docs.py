@@ -84,7 +84,7 @@ def follow(page, capsys):
         words = []
         for word in shlex.split(command, comments=True):
             words += sorted(Path().glob(word)) if "*" in word else [word]
-        result = run(capsys, *words, *(["--budget", "20"] if words[0] == "tune" else []))
+        result = run(capsys, *words, *(["--budget", "30"] if words[0] == "tune" else []))
         assert result.code == 0, f"{line}: {result.err}"
         if redirected:
             Path(redirected.split()[0]).write_text(result.out, encoding="utf-8")
@@ -93,7 +93,7 @@ def follow(page, capsys):
 @pytest.mark.slow
 def test_the_tutorial_works_as_it_is_written(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    record(Path("my_bag"), replace(sim.DEMO, duration=60.0))  # into the hall
+    record(Path("my_bag"), replace(sim.DEMO, duration=100.0))  # through the hall
     Path("site.yaml").write_text(re.search(r"```yaml\n(.*?)```", text_of(TUTORIAL), re.DOTALL)[1])
     follow(TUTORIAL, capsys)
     summary = json.loads(text_of(Path("out/tuned/summary.json")))

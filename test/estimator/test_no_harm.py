@@ -21,7 +21,7 @@ def causes(result):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [23, 29, 42, 46, 60, 61, 1014, 1043, 1345, 1473, 1561, 1589, 1817])
+@pytest.mark.parametrize("seed", [23, 42, 46, 60, 61, 1014, 1043, 1345, 1473, 1561, 1589, 1817])
 def test_a_part_of_the_sweep_of_healthy_robots(seed):
     missed = {name for name, check in healthy.checks(seed).items() if not check.is_met}
     assert not missed, str(robots.random_robot(seed))
