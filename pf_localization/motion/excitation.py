@@ -4,7 +4,8 @@ A latency shows only when the velocity changes, and a turn scale only in a turn.
 those slopes from the odometry, whose noise is also in the innovation. So on a straight and steady
 drive, noise alone would seem to reveal them (the errors-in-variables bias). There are two cures:
 
-- A turn counts only beyond three sigmas of the noise that is measured: a dead zone.
+- A turn counts only beyond three sigmas of the noise that is measured: a dead zone. In a bend,
+  that zone lies about the slow mean of the turn rate.
 - The velocity is a slow mean of samples that are too old to share noise with the innovation: an
   instrumental variable. Only a change that is far beyond the noise comes through at once.
 """
@@ -44,7 +45,7 @@ class Excitation:
         self._stamps: list[int] = []
         self._steady: list[list[float]] = []
         self._bend = 0.0  # rad/s, averaged over the long window
-        self._is_turning = True
+        self._usual_turn: float | None = None  # rad/s, unless the turn is changing
 
     def observe(self, stamp: int, twist: Twist) -> None:
         """Take the velocity over the span that ends at a stamp."""
@@ -69,7 +70,8 @@ class Excitation:
             del stamps[:_KEPT], self._steady[:_KEPT]
         self._bend += 2 * (now[5] - self._bend) / _LONG_WINDOW
         is_bending = abs(self._bend) >= self._zones[5] / _LONG_WINDOW**0.5
-        self._is_turning = is_bending or abs(sums[5]) >= root * self._zones[5]
+        usual = self._slow[5] * is_bending
+        self._usual_turn = usual if abs(sums[5] / count - usual) < self._zones[5] / root else None
 
     def steady(self, stamp: int, local: Twist | None = None) -> Twist:
         """Return the velocity about a stamp. The odometry's latest noise is not in it.
@@ -85,13 +87,14 @@ class Excitation:
         x, y, z, roll, pitch, turn = steady
         return Twist((x, y, z), (roll, pitch, turn))
 
-    def is_real(self, turn: float, seconds: float) -> bool:
-        """Tell whether the next turn of the wheels is more than their noise."""
-        if self._is_turning:
-            return True
+    def real_turn(self, turn: float, seconds: float) -> float:
+        """Return the next turn of the wheels without their noise, for a scale to act on."""
+        if self._usual_turn is None:
+            return turn
         # Their noise adds up as a random walk. One step is given a wider zone, as there are many.
         zone = 1.5 * self._zones[5] * math.sqrt(seconds * max(seconds, SAMPLE / SECOND))
-        return abs(turn) > zone
+        usual = self._usual_turn * seconds
+        return turn if abs(turn - usual) > zone else usual
 
     def _near(self, slow: Sequence[float], quick: Sequence[float], width: float) -> list[float]:
         """Return a slow velocity, brought to within so many dead zones of a quick one."""

@@ -206,7 +206,7 @@ class Track:
         elif gyro is not None:
             extra_turn, gyro_seconds = gyro - wheels, seconds
         elif math.hypot(wheels, *delta.position) > 1e-9:
-            wheel_turn, wheel_seconds = wheels * self._excitation.is_real(wheels, seconds), seconds
+            wheel_turn, wheel_seconds = self._excitation.real_turn(wheels, seconds), seconds
         if parked and gyro is not None:
             self._resting = (self._resting[0] + gyro, self._resting[1] + seconds)
         else:

@@ -30,12 +30,12 @@ def test_a_real_change_comes_through_and_a_gentle_bend_is_real():
     excitation = fed(np.repeat([1.0, 2.0], 50) + noise[0], 0.03 + noise[1])
     before, after = (excitation.steady(i * STEP).linear[0] for i in (40, 53))
     assert after - before == pytest.approx(1.0, abs=0.12)
-    assert excitation.is_real(0.003, 0.1)
+    assert excitation.real_turn(0.0, 0.1) == pytest.approx(0.003, abs=0.001)
 
 
 def test_on_a_straight_only_a_turn_beyond_the_noise_is_real():
     excitation = fed(np.ones(100), np.random.default_rng(0).normal(0, 0.02, 100))
-    assert not excitation.is_real(0.002, 0.1) and excitation.is_real(0.03, 0.1)
+    assert excitation.real_turn(0.002, 0.1) == 0 and excitation.real_turn(0.03, 0.1) == 0.03
 
 
 def test_an_abrupt_turn_is_not_smeared():
