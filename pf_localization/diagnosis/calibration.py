@@ -156,16 +156,26 @@ def _turning(robot: Robot, name: str, angle: float) -> str:
 
 def _mount_offset(robot: Robot, name: str, _: float) -> str:
     dx, dy = (robot.learned.get(f"{name}.mount_{axis}", Learned(0.0, 0.0)).value for axis in "xy")
+    return f"If that is where it is mounted, set {_shifting(robot, name, dx, dy)}."
+
+
+def _shifting(robot: Robot, name: str, dx: float, dy: float) -> str:
+    """Word the setting that moves a sensor from its stated mount."""
     x, y, z = robot.settings.sensors[name].offset or robot.offsets.get(name, (0.0, 0.0, 0.0))
-    line = setting(f"sensors.{name}.offset", (x + dx, y + dy, z), 2)
-    return f"If that is where it is mounted, set {line}."
+    return setting(f"sensors.{name}.offset", (x + dx, y + dy, z), 2)
 
 
-def _base_frame(robot: Robot, _: str, __: float) -> str:
-    return (
+def _base_frame(robot: Robot, _: str, pivot: float) -> str:
+    text = (
         "Tracks and skid steering do that, and need no cure. With a driven axle, "
         f"{robot.settings.base_frame} belongs at its middle."
     )
+    witnesses = [name for name in robot.settings.sensors if f"{name}.mount_x" in robot.learned]
+    if len(witnesses) != 1:
+        return text
+    (name,) = witnesses
+    line = _shifting(robot, name, -pivot, 0.0)
+    return f"{text} It looks the same if {name} does not sit where it is said to: then set {line}."
 
 
 def _range_unit(robot: Robot, name: str, scale: float) -> str:

@@ -64,7 +64,7 @@ def noise_findings(
         is_rejected = parts[0].used.mean() < 0.5
         is_lasting = fmean(map(_white_noise, parts)) < ratio / 2
         levels = [learned.get(f"{name}.{part.name}_noise") for part in parts]
-        if gains := [level.value for level in levels if level is not None]:
+        if gains := [_sure_gain(level) for level in levels if level is not None]:
             ratio = median([1.0, ratio, fmean(gains)])  # Both must agree; the milder one counts.
         claim = float(np.median(parts[0].sigmas))
         sizes = f"about {figure(ratio * claim, unit)}, not {figure(claim, unit)}"
@@ -123,6 +123,11 @@ def unit_findings(ranges: Sequence[float], places: Floats) -> Iterator[Finding]:
             f"{figure(spread, 'm')} apart. Check the units: are "
             f"{'the ranges' if typical > spread else 'the beacons'} in millimetres or centimetres?",
         )
+
+
+def _sure_gain(level: Learned) -> float:
+    """Return a learned factor on a sensor's claim, or 1 if its excess may well be chance."""
+    return 1.0 if 1 < level.value < 1 + 2 * level.sigma else level.value
 
 
 def _white_noise(part: Component) -> float:

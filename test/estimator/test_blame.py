@@ -10,6 +10,8 @@ from bench import faults
 from helpers.halls import LIDAR, ROOM, indoors
 from helpers.simulation import localize
 from pf_localization import sim
+from pf_localization.config.loading import settings_from
+from pf_localization.diagnosis.calibration import Robot, worded_flaws
 from pf_localization.estimator.records import PoseGuess
 from pf_localization.report.findings import findings
 from pf_localization.smc.layout import Learned
@@ -30,6 +32,14 @@ def test_a_straight_after_a_search_does_not_vouch_for_the_stamps():
     route = sim.Route(speed=2.0, radius=1e5, centre=(-38942.0, -35868.0))
     result = localize(sim.Scenario(route, 10.0, sensors=(RTK, sim.Imu("imu", rate=20.0))))
     assert result.pipeline.localizer.calibration()["rtk.latency"].sigma > 0.12  # of 0.2
+
+
+@pytest.mark.slow
+def test_noise_in_a_fast_and_gentle_bend_is_no_turn_scale():
+    routes = [sim.Route(speed=22.0, radius=320.0, start=1.1 * seed) for seed in range(8)]
+    drives = [sim.Scenario(each, 30.0, sensors=(RTK,), seed=i) for i, each in enumerate(routes)]
+    scales = [localize(each, known_start=True).learned("turn_scale") for each in drives]
+    assert np.mean(scales) == pytest.approx(1.0, abs=0.025)
 
 
 @pytest.mark.slow
@@ -99,3 +109,18 @@ def test_a_swerve_between_two_sparse_messages_is_no_step_to_the_side():
     scenario = sim.Scenario(route, 60.0, odometry=odometry, sensors=(sim.PoseFix("fix", rate=1.0),))
     found = localize(scenario, known_start=True).pipeline.localizer.calibration()
     assert found["sideways_scale"][:2] == pytest.approx((1.0, 0.2), abs=0.01)
+
+
+@pytest.mark.parametrize("names", [["rtk"], ["rtk", "fix"]])
+def test_a_pivot_that_one_sensor_alone_has_seen_may_be_that_sensor_s_offset(names):
+    scenario = sim.Scenario(sensors=(RTK, sim.PositionFix("fix")))
+    learned = {f"{name}.mount_x": Learned(0.0, 0.1) for name in names}
+    learned["pivot_x"] = Learned(-0.6, 0.01)
+    robot = Robot(settings_from(sim.parameters(scenario)), learned, (), {})
+    text = worded_flaws(["pivot_x"], robot)
+    assert ("`sensors.rtk.offset: [0.6, 0.0, 0.0]`" in text) == (names == ["rtk"])
+
+
+@pytest.mark.slow
+def test_a_noise_level_that_is_hardly_known_accuses_nobody():
+    assert faults.healthy(27058).slanders == []
