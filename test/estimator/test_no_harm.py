@@ -95,7 +95,8 @@ def test_a_lever_arm_does_not_spin_a_tag_s_course(drive, most):
     assert result.rmse(after=6) < most and result.coverage(after=6) > 0.8
 
 
-def test_wild_first_differences_do_not_fling_a_tag_away():
+@pytest.mark.parametrize("seed", range(3))
+def test_wild_first_differences_do_not_fling_a_tag_away(seed):
     def edit(event):
         if event.topic == "uwb" and event.stamp < scenario.epoch + 0.5:
             event.message.range += rng.uniform(-3.5, 3.5)
@@ -103,8 +104,8 @@ def test_wild_first_differences_do_not_fling_a_tag_away():
 
     tag = replace(sim.DRONE.sensors[1], rate=100.0)
     scenario = replace(sim.DRONE, duration=4.0, sensors=(tag,))
-    for rng in map(np.random.default_rng, range(3)):
-        assert localize(scenario, known_start=True, edit=edit).errors().max() < 3
+    rng = np.random.default_rng(seed)
+    assert localize(scenario, known_start=True, edit=edit).errors().max() < 3
 
 
 def test_codes_under_the_camera_hold_the_pose_to_millimetres():
