@@ -4,11 +4,13 @@ import cmath
 from collections.abc import Callable
 from typing import NamedTuple
 
+from pf_localization.estimator import every_heading
 from pf_localization.estimator.observation import Sighted, clone_of
 from pf_localization.estimator.state import State
 from pf_localization.smc.arrays import Floats
 from pf_localization.smc.glr import KalmanStep
 from pf_localization.smc.marginalised import Transition, differences, with_probes
+from pf_localization.smc.noise_levels import FIXED
 
 
 class Aftermath(NamedTuple):
@@ -49,8 +51,16 @@ def _keep_mount_unseen(state: State, seen: Sighted, yaw: float, turn: float) -> 
 def _clone_pose(state: State, seen: Sighted, reference: Floats) -> None:
     """Let a sensor of relative motion remember where each particle is now."""
     cloud, columns = state.cloud, seen.model.clone
-    count = len(cloud.particles)
-    states = with_probes(cloud.particles, reference[: state.model.modelled])
-    states.T[columns] = clone_of(seen, states)
-    cloud.particles[:, columns] = states[:count, columns]
-    cloud.move(Transition(differences(states.T, count)))
+    count, size = len(cloud.particles), state.model.modelled
+
+    def cloned(states: Floats) -> Floats:
+        states.T[columns] = clone_of(seen, states)
+        return states.T
+
+    values = cloned(with_probes(cloud.particles, reference[:size]))
+    cloud.particles.T[columns] = values[columns, :count]
+    if state.aligning:
+        jacobian, scatter = every_heading.slope(cloud, size, cloned)
+        cloud.move(Transition(jacobian, scatter[None], (FIXED,)))
+    else:
+        cloud.move(Transition(differences(values, count)))

@@ -5,9 +5,13 @@ all else is left to the Kalman covariance. Any other difference would weigh them
 would then choose a heading while the robot stands still.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from pf_localization.estimator import seeding
+from pf_localization.estimator.observation import Sighted
 from pf_localization.estimator.state import State
 from pf_localization.geometry.transforms import Quaternion, about_z, multiply, rotate, yaw_of
 from pf_localization.motion.inertial.kinematics import (
@@ -20,6 +24,8 @@ from pf_localization.motion.inertial.kinematics import (
     YAW,
     attitude_of,
 )
+from pf_localization.motion.integration import cross
+from pf_localization.sensors.relative import RelativeModel
 from pf_localization.smc.arrays import Floats, Indices
 from pf_localization.smc.estimates import wrap
 from pf_localization.smc.marginalised import Transition
@@ -79,6 +85,24 @@ def begin(state: State, attitude: Quaternion) -> None:
     pool(state)
 
 
+@contextmanager
+def about_the_sensor(state: State) -> Iterator[None]:
+    """Let a correction δθ of the tilt swing each base about the finest sensor.
+
+    That is at the end of an arm aᵢ, of which the shared gain knows only the mean ā. The rest would
+    lift it at some headings and lower it at others, and its next reading would choose between them:
+
+        pᵢ ← pᵢ − δθᵢ × (aᵢ − ā)
+    """
+    cloud = state.cloud
+    before = cloud.particles.T[TILT].copy() if state.aligning and any(state.lever) else None
+    yield
+    if before is not None:
+        arms, (x, y) = _levers(state), cloud.particles.T[TILT] - before
+        arms -= (arms @ cloud.weights)[:, None]
+        cloud.particles.T[POSITION] -= cross((x, y, 0.0), tuple(arms))
+
+
 def _levers(state: State) -> Floats:
     """Return the (3, N) way from each particle's base to the finest sensor."""
     attitudes = attitude_of(state.cloud.particles.T[ATTITUDE], state.chart)
@@ -101,19 +125,25 @@ def is_mirrored(state: State) -> bool:
     )
 
 
-def keep_unseen(state: State, before: Floats) -> None:
+def keep_unseen(state: State, before: Floats, seen: Sighted) -> None:
     """Keep the heading unknown to a sensor of the robot's own motion, after an update.
 
     A turn δψ of the whole world changes each level vector x of the state by (z × x) δψ, and no such
     sensor sees that. The update has moved the mean from `before`, so the covariance must follow, as
     it does in an invariant Kalman filter (Barrau and Bonnabel, 2017). Else it would soon seem to.
+    If the update was in the robot's own axes, each particle's share of it turns with that particle.
     """
     cloud, model = state.cloud, state.model
-    change, jacobian = cloud.weights @ cloud.particles - before, np.eye(model.modelled)
+    change, swing = cloud.weights @ cloud.particles - before, np.zeros(model.modelled)
     for x in (
         part.start for part in (POSITION, TILT, VELOCITY, GYRO_BIAS, FORCE_BIAS, *model.clones)
     ):
-        jacobian[x : x + 2, YAW] = -change[x + 1], change[x]
+        swing[x : x + 2] = -change[x + 1], change[x]
+    if isinstance(seen.model, RelativeModel) and seen.model.is_in_own_axes(seen.prepared):
+        turns = wrap(cloud.particles[:, YAW] - cloud.mean()[YAW])
+        cloud.particles[:, : model.modelled] += np.outer(turns, swing)
+    jacobian = np.eye(model.modelled)
+    jacobian[:, YAW] += swing
     cloud.move(Transition(jacobian))
 
 

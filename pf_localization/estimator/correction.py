@@ -62,12 +62,14 @@ class Weighing:
     def of(cls, state: State, seen: Sighted, reference: Floats) -> Weighing:
         """Linearise a measurement, and bring its sensor's biases up to its time."""
         cloud, biases = state.cloud, state.biases[seen.measurement.source]
-        residuals, values, jacobian = observation = observe(state, seen, reference)
+        residuals, values, jacobian, scatter = observation = observe(state, seen, reference)
         weights, sigmas = cloud.weights, residuals.sigmas
         mean = values.dot(weights)
         square = mean * mean
         variance = np.maximum((values * values).dot(weights) - square, 0.0)
         variance += jacobian.dot(cloud.kalman_covariance).dot(jacobian.T).diagonal()
+        if scatter is not None:
+            variance += scatter.diagonal()
         white, slow = biases.model.variances(cloud.levels, len(sigmas))
         own = white + slow
         surprises = rows_of(*sigmas.shape).sums.dot(square / (variance + own))
@@ -85,6 +87,8 @@ class Weighing:
         jacobian = jacobian + picks
         expected = covariance = jacobian.dot(cloud.kalman_covariance).dot(jacobian.T)
         diagonals(expected)[:] += white
+        if scatter is not None:
+            expected += scatter
         is_sure = residuals.rejected is not None  # its model has ruled out an outlier
         slip = None
         if is_sure and not state.searching and surprises.sum() > _OUTLIER_SQUARE:

@@ -20,7 +20,7 @@ from functools import partial
 
 import numpy as np
 
-from pf_localization.estimator import alignment, correction
+from pf_localization.estimator import alignment, correction, every_heading
 from pf_localization.estimator.aftermath import Aftermath
 from pf_localization.estimator.listener import Listener
 from pf_localization.estimator.observation import Forecast, Sighted, point_of, sighted
@@ -38,6 +38,8 @@ from pf_localization.smc.noise_levels import FIXED
 
 _REVIEW_EVERY = 50  # changes to a tracking cloud, which seldom grows a second peak
 _KNOWN_HEADING = 0.4  # radians of standard deviation, within which a sine is nearly its angle
+# An error δψ also shortens a velocity v by v δψ² / 2, and a sensor of that would see it.
+_ALIGNED_HEADING = 0.15
 
 
 class Filter:
@@ -70,6 +72,9 @@ class Filter:
             cloud.keep_above(motion.non_negative, 0.0)
         step, best = motion.increment(state.anchor, point), int(cloud.weights.argmax())
         moved, transition = motion.predict(cloud.particles, self._reference(), state.chart, step)
+        if state.aligning:
+            move = partial(motion.move, chart=state.chart, step=step)
+            transition = every_heading.move(cloud, transition, move)
         cloud.particles[:, : motion.size] = moved
         self._schedule.moved(
             cloud.move(transition), point.moving_seconds - state.anchor.moving_seconds
@@ -85,6 +90,7 @@ class Filter:
             cloud.draw_column(2)
         if state.aligning:
             cloud.draw_column(alignment.YAW)
+            alignment.pool(state)  # The draw has spread the gyro's bias too.
         elif state.searching:
             particles = cloud.particles
             cloud.draw(1.0, partial(motion.steer, particles=particles, reference=particles[best]))
@@ -101,9 +107,10 @@ class Filter:
         evidence = state.cloud.update(weighing.log_likelihood, seen, min_ess=self._tempering)
         is_unseen = state.model.clones and seen.motion.is_inertial and not state.searching
         before = state.cloud.weights @ state.cloud.particles if is_unseen else None
-        innovation = correction.correct(state, seen, weighing, evidence)
+        with alignment.about_the_sensor(state):
+            innovation = correction.correct(state, seen, weighing, evidence)
         if before is not None:
-            alignment.keep_unseen(state, before)
+            alignment.keep_unseen(state, before, seen)
         if seen.model.finds_position and innovation.sigma < np.inf:
             state.note_fix(measurement, innovation.sigma)
         self._finish(Aftermath(seen, innovation.step), innovation.sigma < np.inf)
@@ -148,7 +155,8 @@ class Filter:
             heaviest = np.zeros_like(heaviest)
             heaviest[found[0]] = cloud.weights[found[0]] / cloud.weights[found[0]].sum()
         self._summary = self._summarised(heaviest)
-        is_lost = motion.heading is not None and self._summary.covariance[5, 5] > _KNOWN_HEADING**2
+        known = _ALIGNED_HEADING if state.aligning and state.model.clones else _KNOWN_HEADING
+        is_lost = motion.heading is not None and self._summary.covariance[5, 5] > known**2
         was_searching, state.searching = (
             state.searching,
             bool(self.peaks or is_lost or state.lacks_heading),
@@ -194,7 +202,8 @@ class Filter:
         total = expected + estimates.covariance(values.T, cloud.weights, mean)
         if not mean.dot(np.linalg.solve(total, mean)) < gate:
             return None, mean, total
-        cloud.weigh_and_correct(jacobian, expected, values)
+        with alignment.about_the_sensor(self.state):
+            cloud.weigh_and_correct(jacobian, expected, values)
         for listener in self.listeners:
             listener.constrained(self, residuals, sigma)
         given = total - np.diag(white) if self.state.searching else None
@@ -251,8 +260,7 @@ class Filter:
 
     def _reference(self) -> Floats:
         """Return the (d,) state about which to linearise."""
-        # The mean of a heading and that of its clone need not belong together.
-        if self.state.draws_pose or (self.state.aligning and self.state.model.clones):
+        if self.state.searching:  # The mean of all headings is no state that the robot can be in.
             return self.state.cloud.best()
         return self.state.cloud.mean() if self._summary is None else self._summary.state
 

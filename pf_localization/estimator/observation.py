@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pf_localization.estimator import every_heading
 from pf_localization.estimator.placing import Placing
 from pf_localization.estimator.records import Summary
 from pf_localization.estimator.state import LastReading, State
@@ -16,7 +17,6 @@ from pf_localization.geometry.poses import Poses
 from pf_localization.geometry.transforms import Transform, Vector, add, scaled, subtract
 from pf_localization.motion.base import Chart, MotionModel
 from pf_localization.motion.constant_velocity import mean_arm
-from pf_localization.motion.inertial.kinematics import TILT
 from pf_localization.motion.records import Twist
 from pf_localization.motion.track import Track, TrackPoint
 from pf_localization.sensors.conversion import Measurement
@@ -65,6 +65,7 @@ class Observation(NamedTuple):
     residuals: Judged  # as the model gave them
     values: Floats  # (m, N): z − h(xᵢ)
     jacobian: Floats  # (m, d): H = ∂h/∂x, at the reference
+    scatter: Floats | None = None  # (m, m): what adds to S because H differs by heading
 
 
 def point_of(measurement: Measurement, state: State, track: Track) -> TrackPoint:
@@ -118,14 +119,19 @@ def observe(state: State, seen: Sighted, reference: Floats) -> Observation:
     count, rows = len(particles), residuals.sigmas.size
     values, scales = residuals.values.reshape(rows, -1), (1 / residuals.sigmas).reshape(rows, 1)
     jacobian = np.zeros((rows, particles.shape[1]))
+    if state.aligning:
+        jacobian[:, : model.modelled], scatter = every_heading.slope(
+            state.cloud,
+            model.modelled,
+            lambda states: seen.residuals(states).values.reshape(rows, -1),
+        )
+        return Observation(
+            residuals, values[:, :count] * scales, jacobian * -scales, scatter * scales * scales.T
+        )
     jacobian[:, : model.modelled] = differences(values, count) * -scales
     if state.draws_pose:  # no one slope holds over the whole cloud for these
         jacobian[:, : model.motion.size] = jacobian[:, model.calibrated : model.modelled] = 0.0
         jacobian[:, seen.mounting.columns + model.placing.columns] = 0.0
-    elif state.aligning and seen.model.is_relative:  # its scale acts along each particle's heading
-        jacobian[:, model.motion.size : model.calibrated] = 0.0
-    elif state.aligning and not seen.model.sees_heading:
-        jacobian[:, TILT] = 0.0  # A tilt lifts a lever arm or lowers it, by which way that points.
     return Observation(residuals, values[:, :count] * scales, jacobian)
 
 

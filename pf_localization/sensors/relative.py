@@ -72,7 +72,7 @@ class RelativeModel(SensorModel):
         """Blank a reading that does not start where the particles were cloned."""
         if reading.start != prior.last_stamp:
             return Span(reading.end, reading.end)
-        if self.is_aligned_later and prior.searching and self._is_in_own_axes(reading):
+        if self.is_aligned_later and prior.searching and self.is_in_own_axes(reading):
             return reading._replace(in_map_axes=True)
         if self.has_heading:
             return reading
@@ -93,14 +93,13 @@ class RelativeModel(SensorModel):
         values, sigmas = self._compare(
             reading, mount, poses, Move((x, y, z), wrap(poses.yaw - yaw), particles)
         )
-        if (
-            reading.in_map_axes
-        ):  # in which the Jacobian is the same at every heading, but for a climb's
+        if reading.in_map_axes:  # in which the Jacobian is nearly the same at every heading
             values = [*turned((values[0], values[1], 0.0), poses.yaw)[:2], *values[2:]]
-            sigmas = [*[max(sigmas[:2])] * 2, *[math.inf] * (size - 3), sigmas[-1]]
+            sigmas = [*[max(sigmas[:2])] * 2, *sigmas[2:]]
         return Residuals(np.array(np.broadcast_arrays(*values))[None], np.array([sigmas]))
 
-    def _is_in_own_axes(self, reading: Span) -> bool:
+    def is_in_own_axes(self, reading: Span) -> bool:
+        """Tell whether a reading turns with the robot."""
         return True
 
     @abstractmethod

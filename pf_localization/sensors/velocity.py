@@ -157,7 +157,8 @@ class VelocityModel(RelativeModel):
         roll, pitch, _ = scaled(prior.twist.angular, (span.end - span.start) / SECOND)
         return span._replace(tilted=(roll, pitch))
 
-    def _is_in_own_axes(self, reading: Span) -> bool:
+    def is_in_own_axes(self, reading: Span) -> bool:
+        """A velocity in the world's axes is not."""
         return reading.sensed is not None and not reading.sensed.in_world
 
     def _compare(
