@@ -25,6 +25,7 @@ from pf_localization.support import SECOND
 
 _RESTING_SPEED, _RESTING_RATE = 0.01, 0.002  # m/s and rad/s, of standard deviation
 _CRAWL, _CREEP = 0.3, 0.06  # m/s
+_USUAL_BIAS = 0.02  # rad/s, which few gyros exceed
 _SEEN = 1.5  # times the sigma of a speed, which one standstill in ten seems to exceed
 _FLOOR = 0.5  # metres by which a robot with a 2-D lidar leaves its height
 _GATE = 14.0  # squared sigmas, of three components
@@ -85,7 +86,8 @@ class Constraints:
                 self.is_resting = steps[0] is not None
             # The gyro is worth zeroing before that is sure, if the robot is not seen to move.
             may_rest = self._has_shaken or speed < _SEEN * sigma * (1 + (drift < _CRAWL))
-            if self.is_resting or (fastest < _CRAWL and may_rest and not steps):
+            may_rest = may_rest and fastest < _CRAWL and not steps
+            if self.is_resting or (may_rest and not _seems_to_turn(filter_, stretch.rate)):
                 steps.append(_hold_still(filter_, stretch.rate))
         if state.model.is_on_one_floor:
             start = state.model.settings.initial_pose
@@ -130,6 +132,13 @@ class Constraints:
         self.evidence += nats * news if nats > 0 else max(nats, -_SHOWN / 2)
         self.evidence = min(max(self.evidence, -_SHOWN), _MOST_EVIDENCE)
         return taken
+
+
+def _seems_to_turn(filter_: Filter, rate: Vector) -> bool:
+    """A crawl round a bend is as quiet as a standstill, and is far commoner than a large bias."""
+    motion, chart = filter_.state.model.motion, filter_.state.chart
+    twist = motion.twist(filter_.estimate().state, Twist(angular=rate), chart)
+    return math.hypot(*twist.angular) > _USUAL_BIAS
 
 
 def _hold_still(filter_: Filter, rate: Vector) -> KalmanStep | None:

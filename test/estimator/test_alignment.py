@@ -56,3 +56,12 @@ def test_with_a_velocity_sensor_the_heading_is_only_as_sure_as_the_fixes_make_it
     runs = [headings(route, 20.0, seed, GPS, DVL) for seed in range(100, 106)]
     errors, sigmas = np.array([(errors[-1], sigmas[-1]) for errors, sigmas in runs]).T
     assert sigmas.max() < 0.15 and np.mean((errors / sigmas) ** 2) < 4
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_crawl_round_a_bend_is_not_taken_for_the_gyros_bias(seed):
+    route = sim.Route(speed=0.1, radius=3.0, start=1.0)
+    fix = sim.PositionFix("fix", sigma=0.3)
+    scenario = sim.Scenario(route, 20.0, odometry=None, sensors=(IMU, fix), seed=seed)
+    result = localize(scenario, known_start=True)
+    assert abs(result.turns[-1, 2]) < 3 * result.estimates[-1].covariance[5, 5] ** 0.5
