@@ -170,7 +170,7 @@ def test_from_the_yard_into_the_hall_without_a_jump():
     assert (
         steps[result.t[1:] >= matched[0] - 0.1].max() < 0.2 < steps[result.t[1:] > 10].max()
     )  # a GNSS fix's
-    assert result.errors(after=48).max() < 0.1
+    assert result.errors(after=matched[0] + 2).max() < 0.1
     assert result.coverage(after=10) > 0.85
     assert set(result.states[result.t > 10]) == {"tracking"}
     assert "recovered" not in causes(result.pipeline)
