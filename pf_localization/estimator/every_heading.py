@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pf_localization.motion.inertial.kinematics import YAW
+from pf_localization.smc import estimates
 from pf_localization.smc.arrays import Floats
-from pf_localization.smc.estimates import wrap
 from pf_localization.smc.marginalised import (
     MarginalisedFilter,
     Transition,
@@ -56,7 +56,7 @@ def move(
 
 def _at_quantiles(cloud: MarginalisedFilter) -> Floats:
     """Return the particles that stand for equal shares of the headings."""
-    yaws, weights = cloud.particles[:, YAW], cloud.weights
-    order = wrap(yaws - np.arctan2(weights @ np.sin(yaws), weights @ np.cos(yaws))).argsort()
+    yaws, weights = cloud.particles[:, [YAW]], cloud.weights
+    order = estimates.wrap(yaws - estimates.mean(yaws, weights, [0])).ravel().argsort()
     chosen: Floats = cloud.particles[order[weights[order].cumsum().searchsorted(_QUANTILES)]]
     return chosen
